@@ -1,0 +1,1 @@
+"""Calibrated predictive distributions for streamflow."""

@@ -1,0 +1,45 @@
+import os
+import tarfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+SHARED = Path(os.environ.get("HYDRODASK_SHARED", Path(__file__).parents[2] / "shared"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    """Under CI everything a test needs is installed, so a skip there hides a fault."""
+    report = yield
+    if report.skipped and os.environ.get("HYDRODASK_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"skipped where no skip is allowed: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip(f"the real data and reference outputs are not at {SHARED}")
+    return SHARED
+
+
+def _unpacked(archive, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unpacked")
+    with tarfile.open(archive) as tar:
+        tar.extractall(folder, filter="data")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def camels_ch(shared, tmp_path_factory):
+    return _unpacked(shared / "data/camels_ch.tar.xz", tmp_path_factory) / "camels_ch"
+
+
+@pytest.fixture(scope="session")
+def layouts(shared, tmp_path_factory):
+    return _unpacked(shared / "data/layouts.tar.xz", tmp_path_factory) / "layouts"
