@@ -1,0 +1,48 @@
+"""The files a cluster keeps in the study folder while it runs: TLS keys and worker logs."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from distributed import Security
+from filelock import FileLock
+
+from hydrodask.cluster.worker import CERTIFICATE, KEY
+
+KEYS_PREFIX = ".cluster-keys-"
+LOGS = "logs"
+
+
+@contextmanager
+def temporary_keys(folder: Path) -> Iterator[tuple[Security, Path]]:
+    """A certificate for this run alone, in a folder that only this user can open."""
+    for stale in folder.glob(f"{KEYS_PREFIX}*"):  # of a driver that was killed
+        with suppress(OSError), FileLock(stale / "lock", timeout=0):
+            shutil.rmtree(stale, ignore_errors=True)
+    security = Security.temporary()
+    keys = Path(tempfile.mkdtemp(prefix=KEYS_PREFIX, dir=folder))
+    try:
+        with FileLock(keys / "lock", mode=0o600):
+            for name, text in (CERTIFICATE, security.tls_ca_file), (KEY, security.tls_worker_key):
+                (keys / name).touch(mode=0o600)
+                (keys / name).write_text(text)
+            yield security, keys
+    finally:
+        shutil.rmtree(keys, ignore_errors=True)
+
+
+@contextmanager
+def worker_logs(folder: Path, label: str) -> Iterator[Path]:
+    """The folder for what workers print. Only logs with something in them outlive the run."""
+    logs = folder / LOGS
+    logs.mkdir(exist_ok=True)
+    try:
+        yield logs
+    finally:
+        with suppress(OSError):
+            for log in logs.glob(f"{label}-*.log"):
+                if log.stat().st_size == 0:
+                    log.unlink()
+            logs.rmdir()
