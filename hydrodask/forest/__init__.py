@@ -1,0 +1,1 @@
+"""Quantile regression forests (Meinshausen 2006) on binned rows."""

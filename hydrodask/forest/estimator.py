@@ -1,0 +1,162 @@
+"""The forest as a scikit-learn estimator."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
+
+from hydrodask.forest.coding import Coding
+from hydrodask.forest.grower import (
+    Grower,
+    Growth,
+    MaxFeatures,
+    MaxSamples,
+    draws_a_row,
+    features_a_split,
+)
+from hydrodask.forest.library import grow_with_library
+from hydrodask.forest.predictor import Weights
+
+_ROWS_AT_ONCE = 4096
+_FEATURES = {"dtype": np.float32, "order": "C", "ensure_all_finite": "allow-nan"}
+
+
+class QuantileForest(RegressorMixin, BaseEstimator):
+    """Quantile regression forest (Meinshausen 2006) that keeps every target in every leaf.
+
+    Parameters
+    ----------
+    n_estimators : int
+        Trees.
+    min_samples_leaf : int
+        The fewest distinct training rows in a leaf.
+    max_features : int, float, "sqrt", "log2" or None
+        Features tried at a split: a count, a share, a function of their number, or all.
+    max_samples : int, float or None
+        Mean number of draws for a tree: a count, a share of the rows, or as many as there are rows.
+    bootstrap : bool
+        If false, every tree takes every row once.
+    engine : "histogram" or "quantile-forest"
+        What grows the trees: binned splits, or that library's exact ones.
+    random_state : int, RandomState or None
+    n_jobs : int or None
+        Threads. The result does not depend on it.
+
+    Attributes
+    ----------
+    feature_importances_ : the share of the squared error removed by each feature's splits.
+    levels_ : the values a quantile can take: every training target, or 2,048 at most of them.
+    """
+
+    def __init__(
+        self,
+        n_estimators: int = 100,
+        *,
+        min_samples_leaf: int = 10,
+        max_features: MaxFeatures = "sqrt",
+        max_samples: MaxSamples = None,
+        bootstrap: bool = True,
+        engine: str = "histogram",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_estimators = n_estimators
+        self.min_samples_leaf = min_samples_leaf
+        self.max_features = max_features
+        self.max_samples = max_samples
+        self.bootstrap = bootstrap
+        self.engine = engine
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def fit(self, X: Any, y: Any) -> "QuantileForest":
+        """Grow the trees. `X` may hold NaN; `y` may not."""
+        self._check_parameters()
+        X, y = validate_data(self, X, y, y_numeric=True, **_FEATURES)
+        growth = Growth(
+            min_leaf=int(self.min_samples_leaf),
+            max_features=features_a_split(self.max_features, X.shape[1]),
+            rate=draws_a_row(self.max_samples, len(y)) if self.bootstrap else None,
+            seed=int(check_random_state(self.random_state).randint(2**31)),
+        )
+        coding = Coding.fit(X, y)
+        rows = coding.encode(X, y) if self.engine == "histogram" else None
+
+        def grow(numbers: list[int]) -> list[tuple[np.ndarray, np.ndarray]]:
+            if rows is None:
+                return [grow_with_library(X, y, coding, growth, number) for number in numbers]
+            grower = Grower(lambda: [rows], len(rows), coding, growth)
+            return [grower.grow(number) for number in numbers]
+
+        shares = np.array_split(range(self.n_estimators), effective_n_jobs(self.n_jobs))
+        shards = self._in_threads(grow, [share.tolist() for share in shares if len(share)])
+        grown = [tree for shard in shards for tree in shard]
+        gains = np.sum([gain for _, gain in grown], axis=0)
+        self.levels_ = coding.levels
+        self.trees_ = np.concatenate([tree for tree, _ in grown])
+        self.feature_importances_ = gains / (gains.sum() or 1.0)
+        return self
+
+    def predict(self, X: Any, quantiles: float | Sequence[float] | str = 0.5) -> np.ndarray:
+        """Conditional quantiles: (rows,) for one level or "mean", (rows, levels) for a list."""
+        check_is_fitted(self)
+        X = validate_data(self, X, reset=False, **_FEATURES)
+        mean = isinstance(quantiles, str)
+        levels = np.atleast_1d(np.asarray(0.5 if mean else quantiles, np.float64))
+        valid = levels.ndim == 1 and np.all((levels >= 0) & (levels <= 1))
+        if not valid or (mean and quantiles != "mean"):
+            raise ValueError(f'quantiles must lie between 0 and 1, or be "mean"; got {quantiles!r}')
+        order = np.argsort(levels)
+        restore = slice(None) if np.all(np.diff(order) > 0) else np.argsort(order)
+        result = np.empty((len(X), len(levels)))
+
+        def fill(start: int) -> None:
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            weights = Weights(X[rows], self.levels_)
+            weights.add(self.trees_)
+            if mean:
+                result[rows, 0] = weights.mean()
+            else:
+                result[rows] = weights.quantiles(levels[order])[:, restore]
+
+        self._in_threads(fill, range(0, len(X), _ROWS_AT_ONCE))
+        return result if np.ndim(quantiles) else result[:, 0]
+
+    def _in_threads(self, function: Any, items: Any) -> list[Any]:
+        return Parallel(self.n_jobs, require="sharedmem")(delayed(function)(i) for i in items)
+
+    def _check_parameters(self) -> None:
+        def count(value: Any) -> bool:
+            return isinstance(value, numbers.Integral) and int(value) >= 1
+
+        def amount(value: Any) -> bool:
+            return value is None or count(value) or (isinstance(value, float) and 0 < value <= 1)
+
+        checks = {
+            "n_estimators": (count(self.n_estimators), "a whole number from 1"),
+            "min_samples_leaf": (count(self.min_samples_leaf), "a whole number from 1"),
+            "max_features": (
+                amount(self.max_features) or self.max_features in ("sqrt", "log2"),
+                'a count, a share in (0, 1], "sqrt", "log2" or None',
+            ),
+            "max_samples": (
+                amount(self.max_samples) if self.bootstrap else self.max_samples is None,
+                "a count, a share in (0, 1] or None, and None without bootstrap",
+            ),
+            "engine": (
+                self.engine in ("histogram", "quantile-forest"),
+                '"histogram" or "quantile-forest"',
+            ),
+        }
+        for name, (valid, expected) in checks.items():
+            if not valid:
+                raise ValueError(f"{name} must be {expected}; got {getattr(self, name)!r}")
