@@ -3,7 +3,7 @@
 import inspect
 import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 from distributed import Client
@@ -57,8 +57,11 @@ class Watch:
 
     def wait_for(self, client: Client, count: int) -> None:
         """Wait for one proven worker, then a little for the rest of `count`."""
-        pause = 0.02
+        pause, lure = 0.02, None
         while not (self.check(client) and (self.findings or not self.folder)):
+            if lure is None and self.fleet is None:
+                # A user's adaptive cluster starts no worker until it has a task.
+                lure = client.submit(int, pure=False)
             time.sleep(pause)
             pause = min(pause * 1.05, 1)
         deadline = time.monotonic() + 10
@@ -68,7 +71,7 @@ class Watch:
     def _no_worker(self) -> str:
         span = f"{self.settings.wait_seconds():g} s"
         if self.fleet is None:
-            return f"The Dask scheduler has had no worker for {span}. Start some, or raise cluster.wait."
+            return f"The scheduler had no worker for {span}. Start some, or raise cluster.wait."
         if self.fleet.refusal:
             return f"There has been no worker for {span}. {self.fleet.refusal}"
         if not self.settings.is_batch:
@@ -113,7 +116,7 @@ def capacity(client: Client) -> Capacity:
     # Recent versions of Dask list only five workers unless asked for all.
     truncates = "n_workers" in inspect.signature(client.scheduler_info).parameters
     request = {"n_workers": -1} if truncates else {}
-    workers = []
+    workers: list[dict[str, Any]] = []
     while not workers:
         watch.wait_for(client, 1)
         workers = list(client.sync(client.scheduler.identity, **request)["workers"].values())

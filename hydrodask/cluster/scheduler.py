@@ -13,7 +13,7 @@ from hydrodask.config.cluster import ClusterSettings
 from hydrodask.errors import InputError
 
 _ALLOWED_FAILURES = 10  # workers that may end under one task, as jobs do at their walltime
-_DASK_CONFIG = {
+_DASK_CONFIG: dict[str, Any] = {
     "distributed.scheduler.http.routes": [],  # TLS does not cover the HTTP port
     "distributed.scheduler.idle-timeout": None,
     "distributed.scheduler.no-workers-timeout": None,

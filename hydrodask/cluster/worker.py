@@ -35,7 +35,7 @@ _DASK_CONFIG = {
     "distributed.worker.profile.enabled": False,
     "distributed.worker.http.routes": [],
 }
-_SPILL_SECONDS = 3  # time to get back under the memory limit
+_LOOKS_OVER_LIMIT = 12  # in a row, four a second: time to spill and get back under it
 _LONGEST_MARGIN = 300  # seconds kept free at the end of the walltime
 
 
@@ -83,13 +83,12 @@ def _leave_with_driver(worker: Any) -> None:
 
 async def _enforce_memory(limit: int) -> None:
     """Return when the process has stayed over its limit. Mapped files do not count."""
-    process, last_within = psutil.Process(), time.monotonic()
-    while time.monotonic() - last_within < _SPILL_SECONDS:
+    process, looks_over = psutil.Process(), 0
+    while looks_over < _LOOKS_OVER_LIMIT:
         await asyncio.sleep(0.25)
         memory = process.memory_info()
         used = memory.rss - getattr(memory, "shared", 0)
-        if used <= limit:
-            last_within = time.monotonic()
+        looks_over = looks_over + 1 if used > limit else 0
     print(
         f"A worker used {used / 1e6:.0f} MB, over its limit of {limit / 1e6:.0f} MB, and was "
         "stopped: raise cluster.memory.",
