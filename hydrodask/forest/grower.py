@@ -14,13 +14,11 @@ from hydrodask.forest.bootstrap import (
     weight_limits,
 )
 from hydrodask.forest.coding import Coding
-from hydrodask.forest.splitting import record_width, split_records
+from hydrodask.forest.splitting import TARGET_STEPS, record_width, split_records
 from hydrodask.forest.tree import assemble
 
 MaxFeatures = int | float | str | None
 MaxSamples = int | float | None
-# Targets are summed as integers below 2^24, which leaves room for 2^29 draws in 53 bits.
-_TARGET_STEPS = 2.0**24
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,7 @@ class Grower:
         self._bounds = np.empty(len(self._splits) + 2, np.int64)
         self._entries = np.empty(capacity, np.uint16)
         spread = coding.levels / 2 - coding.levels[0] / 2
-        self._targets = np.rint(spread / (spread[-1] or 1.0) * _TARGET_STEPS).astype(np.int64)
+        self._targets = np.rint(spread / (spread[-1] or 1.0) * TARGET_STEPS).astype(np.int64)
 
     def weights(self, seed: int, first_row: int, count: int) -> np.ndarray:
         if self._growth.rate is None:

@@ -41,21 +41,6 @@ def take_flags(_: Any, flags: Any, start: Any) -> Any:
 
 
 @intrinsic
-def add_pair(_: Any, array: Any, index: Any, first: Any, second: Any) -> Any:
-    """Add to two neighbouring int64 values in one instruction."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        vector = ir.VectorType(_I64, 2)
-        address = _address(context, builder, signature.args[0], args[0], args[1], vector)
-        pair = ir.Constant(vector, None)
-        for lane in (0, 1):
-            pair = builder.insert_element(pair, args[2 + lane], _I32(lane))
-        builder.store(builder.add(builder.load(address, align=8), pair), address, align=8)
-
-    return types.void(array, types.int64, types.int64, types.int64), build
-
-
-@intrinsic
 def copy_bytes(_: Any, array: Any, target: Any, source: Any, size: Any) -> Any:
     """Copy within a byte array. A size known when compiling becomes a few vector moves."""
 

@@ -11,7 +11,7 @@ import numpy as np
 from hydrodask.compiled import inline, kernel
 from hydrodask.forest.bootstrap import GOLDEN, scramble
 from hydrodask.forest.coding import CODE_BYTES, MISSING_BIN
-from hydrodask.forest.intrinsics import add_pair, copy_bytes, lowest_bit, take_flags
+from hydrodask.forest.intrinsics import copy_bytes, lowest_bit, take_flags
 from hydrodask.forest.tree import MAX_WEIGHT, WEIGHT_BITS
 
 Array = np.ndarray
@@ -19,7 +19,13 @@ U = np.uint64
 BINS = 256
 # Features counted in one pass over a node; their histograms fit in the first-level cache.
 _BATCH = 6
-# A histogram cell is two words: Σ weight × target, and 2³² × Σ weight + rows.
+# A histogram cell is one word: rows in the lowest 13 bits, Σ weight in the next 15 and
+# Σ weight × target above them. A larger node is counted a chunk at a time.
+_CHUNK, _WEIGHT_AT, _SUM_AT = 4096, 13, 28
+TARGET_STEPS = 2**20
+# Up to this size a node flags the bins it fills, and only those are visited.
+_SMALL = 192
+# Totals are two words: Σ weight × target, and the mass, 2³² × Σ weight + rows.
 _ROWS = 0xFFFFFFFF
 # The smaller child is grown first, so the stack stays below log₂ of the rows.
 _STACK = 64
@@ -37,54 +43,65 @@ def _count(
     batch: int,
     cells: Array,
     flags: Array,
-) -> tuple[int, int]:
-    c0, c1, c2, c3, c4, c5 = columns[0], columns[1], columns[2], columns[3], columns[4], columns[5]
-    total, mass = 0, 0
+    flagged: bool,
+) -> None:
+    offsets = columns[0], columns[1], columns[2], columns[3], columns[4], columns[5]
     for record in range(first, end):
         at = record * width
         entry = np.int64(entries[U(at >> 1)])
-        weight = entry & MAX_WEIGHT
-        value = targets[U(entry >> WEIGHT_BITS)] * weight
-        size = (weight << 32) | 1
-        total += value
-        mass += size
-        _mark(np.int64(memory[U(at + c0)]), value, size, cells, flags)
-        if batch > 1:
-            _mark(BINS + memory[U(at + c1)], value, size, cells, flags)
-        if batch > 2:
-            _mark(2 * BINS + memory[U(at + c2)], value, size, cells, flags)
-        if batch > 3:
-            _mark(3 * BINS + memory[U(at + c3)], value, size, cells, flags)
-        if batch > 4:
-            _mark(4 * BINS + memory[U(at + c4)], value, size, cells, flags)
-        if batch > 5:
-            _mark(5 * BINS + memory[U(at + c5)], value, size, cells, flags)
-    return total, mass
+        word = targets[U(entry >> WEIGHT_BITS)] * (entry & MAX_WEIGHT) + 1
+        for slot in range(_BATCH):
+            if slot < batch:
+                cell = U(slot * BINS + memory[U(at + offsets[slot])])
+                cells[cell] += word
+                if flagged:
+                    flags[cell] = 1
 
 
 @inline
-def _mark(cell: int, value: int, size: int, cells: Array, flags: Array) -> None:
-    add_pair(cells, 2 * cell, value, size)
-    flags[U(cell)] = 1
+def _unpack(word: int) -> tuple[int, int]:
+    weight = (word >> _WEIGHT_AT) & ((1 << (_SUM_AT - _WEIGHT_AT)) - 1)
+    return word >> _SUM_AT, (weight << 32) | (word & ((1 << _WEIGHT_AT) - 1))
 
 
 @inline
-def _accumulate(
+def _flush(batch: int, cells: Array, wide: Array) -> None:
+    for cell in range(batch * BINS):
+        total, mass = _unpack(cells[cell])
+        wide[0, cell] += total
+        wide[1, cell] += mass
+        cells[cell] = 0
+
+
+@inline
+def _list_small(
     slot: int, cells: Array, flags: Array, bins: Array, sums: Array, masses: Array
 ) -> int:
     """List a histogram's occupied bins with their running totals, and leave it empty."""
-    found, total, mass = 0, 0, 0
+    found, running = 0, 0
     for base in range(slot * BINS, (slot + 1) * BINS, 64):
         word = take_flags(flags, base)
         while word:
             cell = base + lowest_bit(word)
             word &= word - 1
-            total += cells[U(2 * cell)]
-            mass += cells[U(2 * cell + 1)]
-            cells[U(2 * cell)] = 0
-            cells[U(2 * cell + 1)] = 0
-            bins[U(found)], sums[U(found)], masses[U(found)] = cell & 255, total, mass
+            running += cells[U(cell)]
+            cells[U(cell)] = 0
+            bins[U(found)], sums[U(found)] = cell & 255, running
             found += 1
+    for index in range(found):
+        sums[index], masses[index] = _unpack(sums[index])
+    return found
+
+
+@inline
+def _list_large(slot: int, wide: Array, bins: Array, sums: Array, masses: Array) -> int:
+    found, total, mass = 0, 0, 0
+    for index in range(BINS):
+        cell = U(slot * BINS + index)
+        total += wide[0, cell]
+        mass += wide[1, cell]
+        bins[U(found)], sums[U(found)], masses[U(found)] = index, total, mass
+        found += wide[1, cell] != 0
     return found
 
 
@@ -171,7 +188,7 @@ def split_records(
     memory: Array,
     width: int,
     rows: int,
-    targets: Array,
+    steps: Array,
     edges: Array,
     min_leaf: int,
     max_features: int,
@@ -183,12 +200,15 @@ def split_records(
 ) -> int:
     """Grow a tree on the first `rows` records of `memory`, which has room for twice as many.
 
+    `steps` is each code's target, as an integer from 0 to TARGET_STEPS.
     Fills `splits`, `bounds`, `leaf_entries` and `gains` (by feature); returns the splits made.
     """
     entries = memory.view(np.uint16)
     thresholds = edges.view(np.int32)
     features = len(edges)
-    cells = np.zeros(2 * _BATCH * BINS, np.int64)
+    targets = (steps << _SUM_AT) | (1 << _WEIGHT_AT)
+    cells = np.zeros(_BATCH * BINS, np.int64)
+    wide = np.zeros((2, _BATCH * BINS), np.int64)
     flags = np.zeros(_BATCH * BINS, np.uint8)
     columns = np.zeros(_BATCH, np.int64)
     bins = np.empty(BINS, np.int64)
@@ -220,12 +240,26 @@ def split_records(
                 varying[top, other] = varying[top, here]
                 varying[top, here] = feature
                 columns[slot] = CODE_BYTES + feature
-            total, mass = _count(
-                memory, entries, first, end, width, targets, columns, batch, cells, flags
-            )
+            if size <= _SMALL:
+                _count(
+                    memory, entries, first, end, width, targets, columns, batch, cells, flags, True
+                )
+            else:
+                wide[:] = 0
+                for start in range(first, end, _CHUNK):
+                    stop = min(start + _CHUNK, end)
+                    _count(
+                        memory, entries, start, stop, width, targets, columns, batch, cells, flags,
+                        False,
+                    )  # fmt: skip
+                    _flush(batch, cells, wide)
             kept = batch
             for slot in range(batch - 1, -1, -1):
-                found = _accumulate(slot, cells, flags, bins, sums, masses)
+                if size <= _SMALL:
+                    found = _list_small(slot, cells, flags, bins, sums, masses)
+                else:
+                    found = _list_large(slot, wide, bins, sums, masses)
+                total, mass = sums[found - 1], masses[found - 1]
                 if found == 1:
                     live -= 1
                     kept -= 1
