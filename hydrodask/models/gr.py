@@ -9,10 +9,11 @@ from operator import itemgetter
 
 import numpy as np
 
-from hydrodask.compiled import kernel
+from hydrodask.compiled import inline, kernel
 from hydrodask.models.lane_math import LN2, drain_exponential
 from hydrodask.models.lanes import (
     WIDTH,
+    Lanes,
     load,
     maximum,
     minimum,
@@ -115,9 +116,42 @@ def _exact(values: np.ndarray, water: np.ndarray, pet: np.ndarray, out: np.ndarr
         out[1, t], out[2, t], out[3, t], out[5, t] = soil, routing, realised, evaporation
 
 
+@inline
+def _soil_step(fill: Lanes, net: float, x1: Lanes, per_x1: Lanes) -> tuple[Lanes, Lanes]:
+    """The soil's new fill and the effective rain, for `net` rain less potential evaporation."""
+    x = minimum(abs(net) * per_x1, _TANH_END)
+    p, q = x * polynomial(x * x, _TANH_P), polynomial(x * x, _TANH_Q)
+    if net > 0:
+        gain = (1 - fill * fill) * p / (q + fill * p)
+        fill += gain
+        runoff = net - x1 * gain
+    else:
+        fill -= fill * (2 - fill) * p / (q + p - fill * p)
+        runoff = spread(0)
+    z = fill * fill * (1 / 2.25**2) + _TINY
+    z *= z
+    percolation = fill * z * polynomial(z, _PERCOLATION)
+    return fill - percolation, runoff + x1 * percolation
+
+
+@inline
+def _drain_routing(fill: Lanes) -> tuple[Lanes, Lanes]:
+    """What the routing store releases and what it keeps, as shares of its scale."""
+    z = fill * fill + _TINY
+    z *= z
+    # 1 − 1/w with w⁴ = 1 + z, in a form that loses no digits when z is small.
+    w2 = sqrt(1 + z)
+    released = fill * z / ((sqrt(w2) + w2) * (1 + w2))
+    return released, maximum(fill - released, 0)
+
+
 @kernel
 def _in_lanes(values: np.ndarray, water: np.ndarray, pet: np.ndarray, out: np.ndarray) -> None:
-    """The equations of `_exact`, with each store's level as a share of its scale."""
+    """The equations of `_exact`, with each store's level as a share of its scale.
+
+    Each stage works one day behind the stage that feeds it, so that the processor has four
+    independent chains of instructions to overlap.
+    """
     six = len(values) == 6
     span = 1
     for lane in range(WIDTH):
@@ -133,47 +167,33 @@ def _in_lanes(values: np.ndarray, water: np.ndarray, pet: np.ndarray, out: np.nd
     x5, x6 = (load(values, 4), load(values, 5) * LN2) if six else (spread(0), spread(1))
     per_x1, per_x3, per_x6 = 1 / x1, 1 / x3, 1 / x6
     soil, routing, exponential = spread(0.3), spread(0.5), spread(0)
-    for t in range(water.size):
-        # Wetting a soil of fill s and drying one of fill 1 − s follow the same law.
-        net = water[t] - pet[t]
-        wet = spread(net > 0)
-        sign = 2 * wet - 1
-        x = minimum(abs(net) * per_x1, _TANH_END)
-        p, q = x * polynomial(x * x, _TANH_P), polynomial(x * x, _TANH_Q)
-        fill = (1 - wet) + sign * soil
-        change = (1 - fill * fill) * p / (q + fill * p)
-        soil += sign * change
-        z = soil * soil * (1 / 2.25**2) + _TINY
-        z *= z
-        percolation = soil * z * polynomial(z, _PERCOLATION)
-        soil -= percolation
-        effective = wet * (net - x1 * change) + x1 * percolation
-        store(recent, t & 63, effective)
+    slow = direct = seepage = flow = spread(0)
+    for t in range(water.size + 3):
+        if t >= 3:
+            if six:
+                released, exponential = drain_exponential(exponential + seepage * per_x6)
+                flow += x6 * released
+            store(out, t - 3, flow)
+
+        if t >= 2:
+            if six:
+                exchange = x2 * (routing - x5)
+                seepage = _TO_EXPONENTIAL * slow + exchange
+                slow *= 1 - _TO_EXPONENTIAL
+            else:
+                exchange = x2 * routing * (routing * routing + _TINY) * sqrt(routing)
+            released, routing = _drain_routing(maximum(routing + (slow + exchange) * per_x3, 0))
+            flow = x3 * released + maximum(direct + exchange, 0)
 
         slow = direct = spread(0)
         for day in range(span):
-            past = load(recent, (t - day) & 63)
+            past = load(recent, (t - 1 - day) & 63)
             slow += load(ordinates, 2 * day) * past
             direct += load(ordinates, 2 * day + 1) * past
 
-        if six:
-            exchange = x2 * (routing - x5)
-            inflow = (_TO_EXPONENTIAL * slow + exchange) * per_x6
-            flow, exponential = drain_exponential(exponential + inflow)
-            flow *= x6
-            slow *= 1 - _TO_EXPONENTIAL
-        else:
-            exchange = x2 * routing * (routing * routing + _TINY) * sqrt(routing)
-            flow = spread(0)
-        routing = maximum(routing + (slow + exchange) * per_x3, 0)
-        z = routing * routing + _TINY
-        z *= z
-        # 1 − 1/w with w⁴ = 1 + z, in a form that loses no digits when z is small.
-        w2 = sqrt(1 + z)
-        w = sqrt(w2)
-        released = routing * z / ((w + w2) * (1 + w2))
-        routing = maximum(routing - released, 0)
-        store(out, t, flow + x3 * released + maximum(direct + exchange, 0))
+        if t < water.size:
+            soil, effective = _soil_step(soil, water[t] - pet[t], x1, per_x1)
+            store(recent, t & 63, effective)
 
 
 def _hydrograph_time(u: np.ndarray) -> np.ndarray:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hydrodask.compiled import kernel
+from hydrodask.compiled import inline, kernel
 from hydrodask.models.criteria import NAMES, Criterion, centred, evaluate, from_moments, shares
 from hydrodask.models.lane_math import LN2, exp2, log2
-from hydrodask.models.lanes import WIDTH, accumulate, load, maximum, minimum, spread, sqrt
+from hydrodask.models.lanes import WIDTH, Lanes, accumulate, load, maximum, minimum, spread, sqrt
 
 _LOG = 0.0  # stands for the logarithm among the powers
 _BLOCK = 32  # steps summed in single precision before they join a double-precision total
@@ -49,6 +49,21 @@ class LaneObjective:
         return name, power, share, days, observed.astype(np.float32), mean, variance
 
 
+@inline
+def _transformed(flow: Lanes, power: float) -> Lanes:
+    if power == 1:
+        return flow
+    if power == 0.5:
+        return sqrt(flow)
+    if power == -0.5:
+        return 1 / sqrt(flow)
+    logarithm = log2(flow)
+    if power == _LOG:
+        return LN2 * logarithm
+    flowing = minimum(flow * 1e30, 1)  # log2 knows no zero
+    return flowing * exp2(minimum(maximum(power * logarithm, -60), 60))
+
+
 @kernel
 def _add_criterion(
     flows: np.ndarray,
@@ -62,31 +77,23 @@ def _add_criterion(
     variance: float,
     scores: np.ndarray,
 ) -> None:
-    """`observed` is transformed and centred. Flows are centred on its mean too, to keep digits."""
-    sums = np.zeros((3, WIDTH))
+    """`observed` is transformed and centred; `mean` and `variance` are its moments."""
+    sums = np.zeros((4, WIDTH))
+    # Departures from each lane's first value keep their digits, and are zero for a constant flow.
+    first = _transformed(load(flows, days[0]) + offset, power)
     for start in range(0, days.size, _BLOCK):
         total = squares = products = spread(0)
         for i in range(start, min(start + _BLOCK, days.size)):
-            y = load(flows, days[np.uint64(i)]) + offset
-            if power == 0.5:
-                y = sqrt(y)
-            elif power == -0.5:
-                y = 1 / sqrt(y)
-            elif power == _LOG:
-                y = LN2 * log2(y)
-            elif power != 1:
-                y = exp2(minimum(maximum(power * log2(y), -60), 60))
-            y -= mean
+            y = _transformed(load(flows, days[np.uint64(i)]) + offset, power) - first
             total += y
             squares += y * y
             products += y * observed[np.uint64(i)]
         accumulate(sums, 0, total)
         accumulate(sums, 1, squares)
         accumulate(sums, 2, products)
+    accumulate(sums, 3, first)
 
     for lane in range(WIDTH):
-        bias = sums[0, lane] / days.size
-        var_y, covariance = sums[1, lane] / days.size - bias * bias, sums[2, lane] / days.size
-        if var_y < 1e-6 * bias * bias:  # rounding noise around a constant flow
-            var_y = covariance = 0.0
-        scores[lane] += share * from_moments(name, mean, variance, mean + bias, var_y, covariance)
+        shift, covariance = sums[0, lane] / days.size, sums[2, lane] / days.size
+        mean_y, var_y = sums[3, lane] + shift, sums[1, lane] / days.size - shift * shift
+        scores[lane] += share * from_moments(name, mean, variance, mean_y, var_y, covariance)

@@ -28,6 +28,9 @@ _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
 _FUSE = ("contract",)
 _MANTISSA_BITS = 23
 
+# Callers leave out an intrinsic's first argument, which type checkers cannot know.
+_instruction: Callable[[Callable[..., Any]], Any] = intrinsic
+
 
 class _LanesType(types.Type):
     def __init__(self) -> None:
@@ -63,11 +66,11 @@ def _codegen(emit: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _unary(emit: Callable[..., Any]) -> Any:
-    return intrinsic(lambda _, x: (_LANES(x), _codegen(emit)))
+    return _instruction(lambda _, x: (_LANES(x), _codegen(emit)))
 
 
 def _binary(emit: Callable[..., Any]) -> Any:
-    return intrinsic(lambda _, x, y: (_LANES(x, y), _codegen(emit)))
+    return _instruction(lambda _, x, y: (_LANES(x, y), _codegen(emit)))
 
 
 def _llvm(name: str) -> Callable[..., Any]:
@@ -117,7 +120,7 @@ ROUNDER = 1.5 * 2**_MANTISSA_BITS + 127
 power_of_two = _unary(_power_of_two)
 
 
-@intrinsic
+@_instruction
 def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     """Σ coefficients[i] xⁱ by Estrin's scheme, whose chain of dependent steps is short."""
 
@@ -149,7 +152,7 @@ def _row(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -
     return builder.gep(builder.bitcast(data, vector.as_pointer()), [index])
 
 
-@intrinsic
+@_instruction
 def load(_: Any, array: Any, row: Any) -> Any:
     """`array[row]`, of a float32 array that is WIDTH wide."""
 
@@ -159,7 +162,7 @@ def load(_: Any, array: Any, row: Any) -> Any:
     return (_LANES(array, row), generate) if _holds_rows(array, types.float32) else None
 
 
-@intrinsic
+@_instruction
 def store(_: Any, array: Any, row: Any, x: Any) -> Any:
     """`array[row] = x`, for a float32 array that is WIDTH wide."""
 
@@ -169,7 +172,7 @@ def store(_: Any, array: Any, row: Any, x: Any) -> Any:
     return (types.void(array, row, x), generate) if _holds_rows(array, types.float32) else None
 
 
-@intrinsic
+@_instruction
 def accumulate(_: Any, array: Any, row: Any, x: Any) -> Any:
     """`array[row] += x`, for a float64 array that is WIDTH wide."""
 
