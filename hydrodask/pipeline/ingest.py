@@ -1,0 +1,282 @@
+"""Ingest: a data set in any layout becomes a catchment store.
+
+One task lists the catchments and their attributes. Then a task a part reads and parks records, and
+a task a group of chunks writes them on the common time axis.
+"""
+
+import hashlib
+import shutil
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+import pandas as pd
+from distributed import Client, as_completed
+
+from hydrodask.errors import InputError
+from hydrodask.readers.attributes import clean_id, descriptors_of
+from hydrodask.readers.formats import open_layout
+from hydrodask.readers.layouts.base import Catalogue, is_zarr
+from hydrodask.readers.limits import MAX_STEPS
+from hydrodask.readers.names import FORCING, SERIES
+from hydrodask.readers.options import ReadOptions
+from hydrodask.readers.staging import Parked, Receipt, park
+from hydrodask.readers.tables.table import listed
+from hydrodask.store import catchments as catchment_store
+from hydrodask.store.catchments import CHUNK, CatchmentStore, TimeAxis, is_store
+
+_WRITE_BLOCK = 8 * CHUNK  # catchments a writing task
+_MAX_NOTES = 50
+
+
+def ingest(
+    source: Path,
+    store: Path,
+    options: ReadOptions,
+    client: Client,
+    catchments: Sequence[str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> None:
+    """Read `source` into `store`, which is replaced only once the new one is whole.
+
+    A catchment that cannot be read is kept, with NaN series and the reason in `problem`.
+    `progress` is called with the number of tasks done and their total.
+    """
+    source, store = Path(source).resolve(), Path(store).resolve()
+    layout = open_layout(source, options)
+    with _replacing(store, source) as (building, scratch):
+        (catalogue,) = _run(client, [(layout.catalogue, scratch)], lambda: None)
+        _select(catalogue, catchments, source)
+        ids = catalogue.ids
+        descriptors = descriptors_of(catalogue.attributes.reindex(ids), options, source)
+        frame = _attributes(catalogue, descriptors)
+        blocks = range(0, len(ids), _WRITE_BLOCK)
+        total, done = len(catalogue.parts) + len(blocks), 0
+
+        def advance() -> None:
+            nonlocal done
+            done += 1
+            if progress:
+                progress(done, total)
+
+        areas = frame["area"].to_dict()
+        reads = [
+            (park, layout, part, {name: areas[name] for name in part}, scratch / f"{number}.f8")
+            for number, part in enumerate(catalogue.parts)
+        ]
+        found = {name: r for part in _run(client, reads, advance) for name, r in part.items()}
+        receipts = {name: found[name] for name in ids}
+        axis = _common_axis(receipts, source)
+        parked = [receipt.parked for receipt in receipts.values()]
+        present = {name for record in parked if record for name in record.variables}
+        variables = [name for name in (*SERIES, *options.extra) if name in present]
+        units = {name: unit for r in receipts.values() for name, unit in r.extra_units.items()}
+        curves = [catalogue.hypsometry.get(name) for name in ids]
+        catchment_store.create_store(
+            building,
+            axis,
+            frame.join(_bookkeeping(receipts, catalogue, axis, variables)),
+            np.array([np.full(101, np.nan) if curve is None else curve for curve in curves]),
+            {name: units.get(name) for name in variables},
+        )
+        writes = [
+            (_write, building, axis, variables, first, parked[first : first + _WRITE_BLOCK])
+            for first in blocks
+        ]
+        _run(client, writes, advance)
+        notes = dict.fromkeys([*catalogue.notes, *(n for r in receipts.values() for n in r.notes)])
+        catchment_store.finish_store(building, axis, variables, descriptors, [*notes][:_MAX_NOTES])
+
+
+def source_fingerprint(source: Path, options: ReadOptions) -> str:
+    """A digest of the names, sizes and times of the files that `ingest` would read."""
+    source = Path(source).resolve()
+    digest = hashlib.sha256()
+    for path in sorted(open_layout(source, options).files()):
+        name = path.relative_to(source) if path.is_relative_to(source) else path.name
+        status = path.stat() if path.exists() else path.lstat()
+        digest.update(repr((str(name), status.st_size, status.st_mtime_ns)).encode())
+    return digest.hexdigest()
+
+
+@contextmanager
+def _replacing(store: Path, source: Path) -> Iterator[tuple[Path, Path]]:
+    """Give a place to build and a scratch folder, beside `store`, and swap the result in."""
+    if source.is_relative_to(store) or (is_zarr(source) and store.is_relative_to(source)):
+        raise InputError(f"The store {store} would overwrite the data {source}. Give another path.")
+    work = store.with_name(f".{store.name}.ingest")
+    previous = work / "previous"
+    try:
+        work.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(work / "lock")
+        lock.acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError(f"Another ingest is writing {store}. Wait for it to end.") from None
+    except OSError as error:
+        raise InputError(
+            f"{store} cannot be written: {error.strerror}. Give another path."
+        ) from None
+    try:
+        if (
+            is_store(previous) and not store.exists()
+        ):  # an ingest was killed between its two renames
+            previous.rename(store)
+        for leftover in work.iterdir():
+            if leftover.is_dir():
+                shutil.rmtree(leftover, ignore_errors=True)
+        _check_replaceable(store)
+        scratch = Path(tempfile.mkdtemp(dir=work))  # out of reach of an earlier run's stray tasks
+        yield scratch / "store", scratch
+        _check_replaceable(store)
+        if store.exists():
+            store.rename(previous)
+        (scratch / "store").rename(store)
+    finally:
+        if previous.exists() and not store.exists():
+            previous.rename(store)
+        shutil.rmtree(work, ignore_errors=True)
+        lock.release()
+
+
+def _check_replaceable(store: Path) -> None:
+    if is_store(store):
+        CatchmentStore(store)  # refuses a newer format
+    elif store.exists() and (not store.is_dir() or any(store.iterdir())):
+        raise InputError(
+            f"{store} exists and is not a catchment store, so it is left alone. Give another path."
+        )
+
+
+def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Hand bad input back as a result, so that the worker logs no traceback."""
+    try:
+        return function(*arguments)
+    except InputError as error:
+        return InputError(str(error))
+
+
+def _run(
+    client: Client, calls: Sequence[tuple[Any, ...]], advance: Callable[[], None]
+) -> list[Any]:
+    # Wrapped, so that Dask does not search the arguments for keys and tasks.
+    tasks = [partial(_attempt, *call) for call in calls]
+    futures = client.map(_ingest_task, tasks, pure=False)
+    try:
+        for future in as_completed(futures, loop=client.loop):
+            if future.status != "finished":
+                future.result()
+            advance()
+        results = client.gather(futures)
+    finally:
+        client.cancel(futures)
+    for result in results:
+        if isinstance(result, InputError):
+            raise result
+    return results
+
+
+def _ingest_task(task: Callable[[], Any]) -> Any:
+    return task()
+
+
+def _select(catalogue: Catalogue, catchments: Sequence[str] | None, source: Path) -> None:
+    if catchments is None:
+        return
+    wanted, ids = {clean_id(name) for name in catchments}, catalogue.ids
+    if not wanted:
+        raise InputError("The list of catchments is empty. Name some, or leave it out.")
+    if absent := sorted(wanted.difference(ids)):
+        raise InputError(
+            f"{source} has no catchment {listed(absent)}. Its ids look like {listed(ids, 3)}; "
+            "correct the list of catchments."
+        )
+    parts = ({name: at for name, at in part.items() if name in wanted} for part in catalogue.parts)
+    catalogue.parts = [part for part in parts if part]
+
+
+def _attributes(catalogue: Catalogue, descriptors: Sequence[str]) -> pd.DataFrame:
+    given = catalogue.attributes
+    centroid = [name for name in ("centroid_lat", "centroid_lon") if name in given]
+    numeric = list(dict.fromkeys(["lat", "lon", "area", *centroid, *descriptors]))
+    frame = given.reindex(index=catalogue.ids, columns=numeric).astype(float)
+    rest = given.reindex(index=catalogue.ids, columns=["name", "region", "lake"]).astype(object)
+    for name in ("name", "region"):
+        frame[name] = rest[name].where(rest[name].notna(), "")
+    frame["lake"] = rest["lake"].eq(True)
+    return frame
+
+
+def _common_axis(receipts: dict[str, Receipt], source: Path) -> TimeAxis:
+    """The union of the records. One whose step or calendar is the odd one out becomes a problem."""
+    grids = Counter(receipt.grid for receipt in receipts.values() if receipt.parked)
+    if not grids:
+        problem = next(iter(receipts.values())).problem
+        others = f" None of the {len(receipts)} catchments could be read." * (len(receipts) > 1)
+        raise InputError(problem + others)
+    calendar, step, _ = grid = grids.most_common(1)[0][0]
+    for name, receipt in receipts.items():
+        if receipt.parked and receipt.grid != grid:
+            receipts[name] = Receipt(
+                f"{source}: {name} has {_in_words(receipt.grid)}, but most catchments have "
+                f"{_in_words(grid)}. Resample it, or ingest it apart."
+            )
+    records = [receipt.parked for receipt in receipts.values() if receipt.parked]
+    start = min(record.start for record in records)
+    length = max((record.start - start) // step + record.length for record in records)
+    if length > MAX_STEPS:
+        raise InputError(
+            f"{source}: together the records span {length:,} steps; the limit is {MAX_STEPS:,}. "
+            "Check their first and last dates."
+        )
+    return TimeAxis(calendar, start, step, length)
+
+
+def _in_words(grid: tuple[str, int, int]) -> str:
+    calendar, step, offset = grid
+    shifted = f" from {offset // 60} minutes past midnight" if offset else ""
+    return f"steps of {step / 3600:g} h{shifted} in the {calendar} calendar"
+
+
+def _bookkeeping(
+    receipts: Mapping[str, Receipt], catalogue: Catalogue, axis: TimeAxis, variables: Sequence[str]
+) -> pd.DataFrame:
+    rows, given = [], catalogue.attributes
+    described = set(given.dropna(how="all").index)
+    for name, receipt in receipts.items():
+        first, last, suspect = -1, -1, list(receipt.suspect)
+        if record := receipt.parked:
+            first = (record.start - axis.start) // axis.step
+            last = first + record.length - 1
+            absent = [v for v in (*FORCING, "q") if v in variables and v not in record.variables]
+            suspect += [f"no {' or '.join(absent)}"] if absent else []
+        if described and name not in described:
+            suspect.append("no attributes")
+        if name in catalogue.hypsometry and catalogue.hypsometry[name] is None:
+            suspect.append("hypsometry left out: it must rise from percentile 0 to 100")
+        rows.append(
+            {"first_step": first, "last_step": last, "flow_steps": 0, "masked": 0, "filled": 0}
+            | receipt.counts
+            | {"problem": receipt.problem, "suspect": "; ".join(suspect)}
+        )
+    return pd.DataFrame(rows, index=list(receipts))
+
+
+def _write(
+    path: Path, axis: TimeAxis, variables: Sequence[str], first: int, block: Sequence[Parked | None]
+) -> None:
+    for name in variables:
+        array = catchment_store.open_series(path, name)
+        for start in range(0, len(block), CHUNK):
+            records = block[start : start + CHUNK]
+            chunk = np.full((len(records), axis.length), np.nan)
+            for row, record in zip(chunk, records, strict=True):
+                if record and name in record.variables:
+                    offset = (record.start - axis.start) // axis.step
+                    row[offset : offset + record.length] = record.load(name)
+            array[first + start : first + start + len(records)] = chunk

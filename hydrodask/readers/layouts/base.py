@@ -1,0 +1,157 @@
+"""What every layout provides, and the search for its files."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hydrodask.errors import InputError
+from hydrodask.readers.attributes import match_ids, read_hypsometry, user_attributes
+from hydrodask.readers.limits import MAX_CATCHMENTS, MAX_FOLDER_ENTRIES
+from hydrodask.readers.options import ReadOptions
+from hydrodask.readers.series import Series
+from hydrodask.readers.tables.files import SUFFIXES, open_table
+from hydrodask.readers.tables.table import listed
+
+# The catchments one task reads, each with its address: a path, a position, whatever the layout needs.
+Part = dict[str, Any]
+
+
+class Fit(IntEnum):
+    """How surely a source is in a layout. The surest is used."""
+
+    NO = 0
+    LOOSE_FILES = 1
+    ONE_FILE = 2
+    PUBLISHED = 3
+    EXACT = 4
+
+
+@dataclass
+class Catalogue:
+    """All that is known of a data set before its series are read."""
+
+    parts: list[Part]
+    attributes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    hypsometry: dict[str, np.ndarray | None] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def ids(self) -> list[str]:
+        return sorted(name for part in self.parts for name in part)
+
+
+class Layout(ABC):
+    """A way of laying out a data set. An instance travels to workers, so it holds no data."""
+
+    expects: str  # completes "expected ..."
+
+    def __init__(self, source: Path, options: ReadOptions) -> None:
+        self.source, self.options = source, options
+
+    @abstractmethod
+    def fit(self) -> Fit: ...
+
+    @abstractmethod
+    def files(self) -> list[Path]:
+        """Every file that reading would use."""
+
+    @abstractmethod
+    def catalogue(self, scratch: Path) -> Catalogue:
+        """Called once. Files written to `scratch` last until the series are read."""
+
+    @abstractmethod
+    def open(self, part: Part) -> Callable[[str], list[Series]]:
+        """A function from each id of `part` to its series."""
+
+
+def in_parts(addresses: Mapping[str, Any], size: int = 16) -> list[Part]:
+    items = list(addresses.items())
+    return [dict(items[start : start + size]) for start in range(0, len(items), size)]
+
+
+def check_count(source: Path, catchments: int) -> None:
+    if catchments > MAX_CATCHMENTS:
+        raise InputError(
+            f"{source} has over {MAX_CATCHMENTS:,} catchments, the limit. Split the data set."
+        )
+
+
+def entries(folder: Path) -> list[Path]:
+    """What a folder holds, without hidden files and the lock files of spreadsheets."""
+    try:
+        names = sorted(entry.name for entry in os.scandir(folder))
+    except (NotADirectoryError, FileNotFoundError):
+        return []
+    except OSError as error:
+        raise InputError(f"{folder} cannot be listed: {error.strerror}.") from None
+    return [folder / name for name in names if not name.startswith((".", "~$", "__MACOSX"))]
+
+
+def is_zarr(path: Path) -> bool:
+    return (path / ".zgroup").is_file() or (path / "zarr.json").is_file()
+
+
+def walk(source: Path, depth: int = 6) -> Iterator[Path]:
+    """The files under `source`, leaving out studies, stores and Python environments."""
+    folders, seen, count = [(source, 0)], set(), 0
+    for folder, level in folders:
+        if not folder.is_dir() or (real := folder.resolve()) in seen or is_zarr(folder):
+            continue
+        seen.add(real)
+        if level and any((folder / name).exists() for name in ("study.json", "pyvenv.cfg")):
+            continue
+        if level and not os.access(folder, os.R_OK | os.X_OK):
+            continue
+        for path in entries(folder):
+            if (count := count + 1) > MAX_FOLDER_ENTRIES:
+                raise InputError(
+                    f"{source} holds over {MAX_FOLDER_ENTRIES:,} files. Give the data's own folder."
+                )
+            if path.suffix.lower() in (*SUFFIXES, ".nc") or not path.is_dir():
+                yield path
+            elif level < depth:
+                folders.append((path, level + 1))
+
+
+def only(paths: Sequence[Path]) -> Path:
+    if len(paths) > 1:
+        names = listed([str(Path(*path.parts[-2:])) for path in paths])
+        raise InputError(f"{paths[0].parent}: {names} stand for the same thing. Keep one.")
+    return paths[0]
+
+
+def side_tables(folder: Path) -> dict[str, Path]:
+    """The `attributes` and `hypsometry` tables of a folder."""
+    tables = [path for path in entries(folder) if path.suffix.lower() in SUFFIXES]
+    return {
+        stem: only(found)
+        for stem in ("attributes", "hypsometry")
+        if (found := [path for path in tables if path.stem.lower() == stem])
+    }
+
+
+def add_side_tables(catalogue: Catalogue, folder: Path, options: ReadOptions) -> Catalogue:
+    """Complete a catalogue with the tables beside the series. What it already has prevails."""
+    tables, ids = side_tables(folder), catalogue.ids
+    if "attributes" in tables:
+        frame = user_attributes(open_table(tables["attributes"], options), catalogue.notes)
+        matches = match_ids(ids, set(frame.index))
+        if respelt := [f"{theirs} as {ours}" for ours, theirs in matches.items() if ours != theirs]:
+            catalogue.notes.append(f"Ids in the attributes were read {listed(respelt, 3)}.")
+        if unused := sorted(set(frame.index) - set(matches.values())):
+            catalogue.notes.append(f"No series for these ids in the attributes: {listed(unused)}.")
+        frame = frame.loc[list(matches.values())].set_axis(list(matches))
+        own = catalogue.attributes
+        catalogue.attributes = own.combine_first(frame) if len(own.columns) else frame
+    if "hypsometry" in tables:
+        curves = read_hypsometry(tables["hypsometry"], options)
+        matched = {ours: curves[theirs] for ours, theirs in match_ids(ids, curves).items()}
+        catalogue.hypsometry = matched | catalogue.hypsometry
+    return catalogue

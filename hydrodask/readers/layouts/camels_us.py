@@ -1,0 +1,71 @@
+"""CAMELS-US (Newman et al. 2015; Addor et al. 2017)."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import ClassVar
+
+from hydrodask.errors import InputError
+from hydrodask.readers.layouts.base import Catalogue, only
+from hydrodask.readers.layouts.published import GAUGE, PublishedLayout, same_names
+from hydrodask.readers.series import Series, table_series
+from hydrodask.readers.tables.files import open_table
+from hydrodask.readers.tables.table import Table
+
+_PRODUCTS = ("cida", "maurer", "nldas")  # in order of preference; cida is Daymet
+_FLOW_HEADERS = ("gauge", "year", "month", "day", "flow", "flag")
+
+
+def _is_flow(path: Path) -> bool:
+    return "_streamflow_" in path.name.lower()
+
+
+class CamelsUS(PublishedLayout):
+    expects = "files named <id>_lump_<product>_forcing_leap.txt and <id>_streamflow_qc.txt"
+    series_pattern = r"(\d{8,})_(?:lump_[a-z]+_forcing_leap|streamflow_qc)\.txt"
+    attribute_pattern = r"camels_(clim|geol|name|soil|topo|vege)\.txt"
+    series: ClassVar = {
+        "precip": ("prcp", "mm/d"),
+        "tmin": ("tmin", "degC"),
+        "tmax": ("tmax", "degC"),
+    }
+    gauge = GAUGE | {"area": "area_gages2", "region": "huc_02"}
+    descriptors = same_names(
+        "elev_mean slope_mean p_mean aridity p_seasonality frac_snow high_prec_freq "
+        "geol_permeability carbonate_rocks_frac soil_depth_pelletier clay_frac frac_forest"
+    )
+
+    def series_files(self) -> dict[str, list[Path]]:
+        """Flow, and one forcing product for all basins."""
+        found = {
+            name: [path for path in paths if "elev_bands" not in path.parts[-4:]]
+            for name, paths in super().series_files().items()
+        }
+        forcing = {path for paths in found.values() for path in paths if not _is_flow(path)}
+        product = min(map(self._product, forcing), default=None)
+        kept = {
+            name: [path for path in paths if _is_flow(path) or self._product(path) == product]
+            for name, paths in found.items()
+        }
+        return {name: paths for name, paths in kept.items() if paths}
+
+    @staticmethod
+    def _product(path: Path) -> tuple[int, str]:
+        """Rank and folder: an extended product has the same file names as its original."""
+        name = path.name.lower().split("_")[2]
+        folder = path.parent.parent if path.parent.name.isdigit() else path.parent
+        return (*_PRODUCTS, name).index(name), folder.name
+
+    def complete(self, catalogue: Catalogue, tables: Sequence[Table]) -> None:
+        paths = (path for part in catalogue.parts for paths in part.values() for path in paths)
+        if forcing := next((path for path in paths if not _is_flow(path)), None):
+            catalogue.notes.append(f"The forcing is from the folder {self._product(forcing)[1]!r}.")
+
+    def read(self, paths: Sequence[Path]) -> list[Series]:
+        forcing = [path for path in paths if not _is_flow(path)]
+        parts = super().read(forcing) if forcing else []
+        if flow := [path for path in paths if _is_flow(path)]:
+            table = open_table(only(flow), self.options, _FLOW_HEADERS)
+            parts.append(table_series(table, {"q": ("flow", "ft3/s")}))
+        if not forcing:
+            raise InputError(f"{paths[0]} has no forcing file. Add it under basin_mean_forcing.")
+        return parts

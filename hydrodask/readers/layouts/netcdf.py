@@ -1,0 +1,147 @@
+"""One NetCDF file or Zarr store, with series by (catchment, time) and attributes by catchment."""
+
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from hydrodask.errors import InputError
+from hydrodask.readers import attributes
+from hydrodask.readers.cubes import NETCDF_SUFFIXES, Cube, open_cube
+from hydrodask.readers.layouts import base
+from hydrodask.readers.layouts.base import Catalogue, Fit, Layout, Part
+from hydrodask.readers.layouts.plain import series_files
+from hydrodask.readers.names import BOOKKEEPING, locate, meaning
+from hydrodask.readers.series import Series
+from hydrodask.readers.tables.table import listed
+
+_PART_VALUES = 2**23  # a task holds 64 MB, so a file chunked by time is swept only a few times
+
+
+class NetCDF(Layout):
+    expects = "a NetCDF file or a Zarr store"
+
+    def _path(self) -> Path | None:
+        if base.is_zarr(self.source):
+            return self.source
+        files = [self.source] if self.source.is_file() else series_files(self.source)
+        if len(files) != 1:
+            return None
+        named = self.source.is_file() and self.options.format == "netcdf"
+        return files[0] if named or files[0].suffix.lower() in NETCDF_SUFFIXES else None
+
+    @property
+    def path(self) -> Path:
+        return self._path() or self.source
+
+    def fit(self) -> Fit:
+        if self._path() is None:
+            return Fit.NO
+        return Fit.EXACT if self.path == self.source else Fit.ONE_FILE
+
+    def files(self) -> list[Path]:
+        inside = sorted(path for path in self.path.rglob("*") if path.is_file())
+        return [*(inside or [self.path]), *base.side_tables(self.path.parent).values()]
+
+    def catalogue(self, scratch: Path) -> Catalogue:
+        with open_cube(self.path, self.options) as cube:
+            steps, dim = len(cube.axis()[0]), cube.catchment_dim()
+            base.check_count(self.path, cube.dataset.sizes[dim] if dim else 1)
+            notes: list[str] = []
+            id_name, ids = _ids(cube, dim, notes)
+            columns = {"catchment": ids} | _by_catchment(cube, dim, id_name)
+            mapping = {k: v for k, v in self.options.columns.items() if k != "catchment"}
+            if "area" in mapping and mapping["area"] in cube.dataset:
+                mapping["area"] = _header(cube, mapping["area"])
+            options = self.options.model_copy(update={"columns": mapping})
+            frame = attributes.user_attributes(
+                attributes.table_of(cube.path, options, columns), notes
+            )
+            size = max(1, min(256, _PART_VALUES // (steps * max(1, len(cube.chosen())))))
+            parts = base.in_parts({name: i for i, name in enumerate(ids)}, size)
+            catalogue = Catalogue(parts, frame, _hypsometry(cube, dim, ids), notes)
+        return base.add_side_tables(catalogue, self.path.parent, self.options)
+
+    def open(self, part: Part) -> Callable[[str], list[Series]]:
+        with open_cube(self.path, self.options) as cube:
+            found = dict(zip(part, cube.read(list(part.values())), strict=True))
+        return lambda catchment: [found[catchment]]
+
+
+def _texts(values: np.ndarray) -> list[str]:
+    def text(value: object) -> str:
+        if isinstance(value, bytes):
+            try:
+                return value.decode()
+            except UnicodeDecodeError:
+                return value.decode("latin-1")
+        return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+    return [attributes.clean_id(text(value)) for value in values.ravel().tolist()]
+
+
+def _along(cube: Cube, dim: str | None) -> list[str]:
+    dims = (dim,) if dim else ()
+    return [str(name) for name, found in cube.dataset.variables.items() if found.dims == dims]
+
+
+def _ids(cube: Cube, dim: str | None, notes: list[str]) -> tuple[str | None, list[str]]:
+    """The variable that names the catchments, and those names."""
+    names, columns = _along(cube, dim), cube.options.columns
+    found = [names[i] for i in locate(names, "catchment", columns)]
+    if "catchment" not in columns:
+        roles = [n for n in names if cube.dataset[n].attrs.get("cf_role") == "timeseries_id"]
+        found = roles + found + [name for name in names if name == dim]
+    if not found:
+        if dim and cube.dataset.sizes[dim] != 1:
+            raise InputError(
+                f"{cube.path}: nothing names the catchments along {dim!r}. Add a `catchment` "
+                'coordinate, or name the variable with input.columns.catchment = "...".'
+            )
+        return None, [attributes.clean_id(cube.path.stem)]
+    if found[0] != "catchment":
+        notes.append(f"{found[0]!r} was read as the catchment ids.")
+    ids = _texts(cube.dataset[found[0]].to_numpy())
+    if not ids:
+        raise InputError(f"{cube.path} holds no catchment. Check the file.")
+    if repeated := [name for name, count in Counter(ids).items() if count > 1]:
+        raise InputError(f"{cube.path}: the ids {listed(repeated)} come twice. Keep one of each.")
+    return found[0], ids
+
+
+def _header(cube: Cube, name: str) -> str:
+    """The variable's name, with its unit where that matters."""
+    is_area = name == cube.options.columns.get("area") or meaning(name) == "area"
+    unit = cube.dataset[name].attrs.get("units")
+    return f"{name} [{unit}]" if is_area and unit else name
+
+
+def _by_catchment(cube: Cube, dim: str | None, id_name: str | None) -> dict[str, list]:
+    columns: dict[str, list] = {}
+    for name in _along(cube, dim):
+        if name not in (id_name, dim, "catchment", *BOOKKEEPING):
+            values = cube.dataset[name].to_numpy().ravel()
+            numeric = values.dtype.kind in "fiub"
+            is_text = meaning(name) in ("name", "region", "lake")
+            as_numbers = numeric and not is_text
+            columns[_header(cube, name)] = (
+                values.astype(float).tolist() if as_numbers else _texts(values)
+            )
+    return columns
+
+
+def _hypsometry(cube: Cube, dim: str | None, ids: list[str]) -> dict[str, np.ndarray | None]:
+    if "hypsometry" not in cube.dataset:
+        return {}
+    variable = cube.dataset["hypsometry"]
+    levels = [other for other in variable.dims if other != dim]
+    if len(levels) != 1 or (levels[0] not in cube.dataset and variable.sizes[levels[0]] != 101):
+        raise InputError(f"{cube.path}: give `hypsometry` by catchment and percentile (0 to 100).")
+    percentiles = variable[levels[0]].to_numpy().astype(float)
+    rows = variable.transpose(..., levels[0]).to_numpy().astype(float).reshape(len(ids), -1)
+    return {
+        name: attributes.hypsometric_curve(percentiles, row)
+        for name, row in zip(ids, rows, strict=True)
+        if not np.isnan(row).all()
+    }

@@ -1,0 +1,129 @@
+"""What the CAMELS family shares: files known by name, wherever unpacking has put them."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from hydrodask.errors import InputError
+from hydrodask.readers import attributes
+from hydrodask.readers.layouts import base
+from hydrodask.readers.layouts.base import Catalogue, Fit, Layout, Part
+from hydrodask.readers.names import ATTRIBUTES
+from hydrodask.readers.series import Published, Series, table_series
+from hydrodask.readers.tables.files import open_table
+from hydrodask.readers.tables.table import Table, listed
+
+
+def same_names(names: str) -> dict[str, str]:
+    """Attributes whose header is already our name."""
+    return {name: name for name in names.split()}
+
+
+GAUGE = {"name": "gauge_name", "lat": "gauge_lat", "lon": "gauge_lon"}
+
+
+class PublishedLayout(Layout):
+    """A data set declared by its file names and headers."""
+
+    series_pattern: ClassVar[str]  # a file's name; group 1 is the catchment
+    attribute_pattern: ClassVar[str]  # flow signatures are never matched
+    id_header: ClassVar[str] = "gauge_id"
+    series: ClassVar[Published]
+    gauge: ClassVar[Mapping[str, str]]  # our attributes to their headers
+    descriptors: ClassVar[Mapping[str, str]]  # the defaults, beside the area
+    elevations: ClassVar[Mapping[int, str]] = {}  # percentiles to headers
+
+    def matching(self, pattern: str) -> list[Path]:
+        matcher = re.compile(pattern, re.IGNORECASE)
+        return [path for path in base.walk(self.source) if matcher.fullmatch(path.name)]
+
+    def series_files(self) -> dict[str, list[Path]]:
+        paths: dict[str, list[Path]] = {}
+        matcher = re.compile(self.series_pattern, re.IGNORECASE)
+        for path in base.walk(self.source):
+            if match := matcher.fullmatch(path.name):
+                paths.setdefault(match[1], []).append(path)
+        return paths
+
+    def fit(self) -> Fit:
+        return Fit.PUBLISHED if self.series_files() else Fit.NO
+
+    def files(self) -> list[Path]:
+        series = [path for paths in self.series_files().values() for path in paths]
+        return series + self.matching(self.attribute_pattern)
+
+    def catalogue(self, scratch: Path) -> Catalogue:
+        paths = self.series_files()
+        base.check_count(self.source, len(paths))
+        tables = [self.attribute_table(path) for path in self.matching(self.attribute_pattern)]
+        headers = {**self.gauge, **self.descriptors}
+        asked = self.options.descriptors
+        names = [*self.gauge, *(self.descriptors if asked is None else asked)]
+        names += [name for name in ATTRIBUTES if name in self.options.columns]
+        columns = {}
+        for name in dict.fromkeys(names):
+            header = self.options.columns.get(name, headers.get(name, name))
+            if (column := self.gather(tables, name, header)) is not None:
+                columns[attributes.descriptor_name(name, self.options)] = column
+        frame = pd.DataFrame(columns)
+        matches = attributes.match_ids(list(paths), set(frame.index))
+        frame = frame.loc[list(matches.values())].set_axis(list(matches))
+        absent = [name for name in names if name not in columns]
+        notes = [f"Not in the attribute files found: {listed(absent)}."] if absent else []
+        catalogue = Catalogue(base.in_parts(paths), frame, self.hypsometry(tables), notes)
+        self.complete(catalogue, tables)
+        return catalogue
+
+    def attribute_table(self, path: Path) -> Table:
+        columns = {"catchment": self.id_header}  # tells the header from the lines above it
+        return open_table(path, self.options.model_copy(update={"columns": columns}))
+
+    def id_column(self, table: Table) -> int:
+        position = table.named(self.id_header)
+        if position is None:
+            raise InputError(f"{table.path} has no column {self.id_header!r}. Restore the file.")
+        return position
+
+    def gather(self, tables: Sequence[Table], name: str, header: str) -> pd.Series | None:
+        """One attribute by catchment, from the tables that have it."""
+        pieces = []
+        for table in tables:
+            if (position := table.named(header)) is not None:
+                if name in ATTRIBUTES:
+                    values = attributes.standard_column(table, name, position)
+                else:
+                    values = attributes.column_numbers(table, position)
+                frame = attributes.by_catchment(table, self.id_column(table), {name: values})
+                pieces.append(frame[name])
+        if not pieces:
+            return None
+        joined = pd.concat(pieces)
+        return joined[~joined.index.duplicated()]
+
+    def hypsometry(self, tables: Sequence[Table]) -> dict[str, np.ndarray | None]:
+        points = {p: self.gather(tables, "z", header) for p, header in self.elevations.items()}
+        frame = pd.DataFrame({p: z for p, z in points.items() if z is not None}).dropna(how="all")
+        levels = frame.columns.to_numpy(float)
+        return {
+            name: attributes.hypsometric_curve(levels, row)
+            for name, row in zip(frame.index, frame.to_numpy(float), strict=True)
+        }
+
+    def complete(self, catalogue: Catalogue, tables: Sequence[Table]) -> None:
+        """Add what is not simply a column."""
+
+    def open(self, part: Part) -> Callable[[str], list[Series]]:
+        return lambda catchment: self.read(part[catchment])
+
+    def read(self, paths: Sequence[Path]) -> list[Series]:
+        return [self.checked(table_series(open_table(base.only(paths), self.options), self.series))]
+
+    def checked(self, series: Series) -> Series:
+        """Note the data set's usual columns that a file lacks."""
+        absent = [h for name, (h, _) in self.series.items() if name not in series.columns]
+        series.notes += [f"Some files have no column {listed(absent)}."] if absent else []
+        return series

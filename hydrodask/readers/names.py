@@ -1,0 +1,117 @@
+"""Our names for series and attributes, and the headers people use for them."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+
+from hydrodask.readers.units import is_unit
+
+SERIES = ("precip", "temp", "pet", "q", "q_sim")
+FORCING = ("precip", "temp", "pet")
+ATTRIBUTES = ("name", "lat", "lon", "area", "region", "lake", "centroid_lat", "centroid_lon")
+BOOKKEEPING = ("problem", "suspect", "first_step", "last_step", "flow_steps", "masked", "filled")
+RESERVED = frozenset(
+    (*SERIES, *ATTRIBUTES, *BOOKKEEPING, "catchment", "time", "date", "percentile", "hypsometry")
+)
+
+# The best spelling comes first: it wins where a table has several.
+_SYNONYMS = {
+    "date": "date datetime timestamp dates datesr datum fecha yyyymmdd valid_time",
+    "time": "time heure zeit uhrzeit",
+    "year": "year yr yyyy yy annee jahr",
+    "month": "month mnth mon mm mois monat",
+    "day": "day dd jour tag",
+    "hour": "hour hr hh",
+    "minute": "minute",
+    "catchment": "catchment catchment_id gauge_id station_id basin_id site_id gage_id site_no "
+    "station_code code_station id gauge station basin site code catchments stations",
+    "precip": "precip precipitation precipitations total_precipitation prcp prec pr p ptot ppt tp "
+    "rainfall rain pluie niederschlag",
+    "temp": "temp temperature tmean tavg temp_mean temperature_mean mean_temperature "
+    "air_temperature tair tas t2m t tmoy temperatur",
+    "tmin": "tmin temp_min temperature_min min_temperature tasmin",
+    "tmax": "tmax temp_max temperature_max max_temperature tasmax",
+    "pet": "pet potential_evapotranspiration potential_evaporation etp pe ep et0 eto e evap "
+    "evspsblpot",
+    "q": "q q_obs qmm qls streamflow discharge flow runoff observed_flow flow_obs discharge_obs "
+    "streamflow_obs observed obs debit abfluss caudal",
+    "q_sim": "q_sim simulated_flow flow_sim discharge_sim streamflow_sim simulated sim q_mod",
+    "name": "name gauge_name station_name catchment_name basin_name nom",
+    "lat": "lat latitude gauge_lat",
+    "lon": "lon longitude long lng gauge_lon",
+    "area": "area catchment_area drainage_area basin_area surface",
+    "region": "region",
+    "lake": "lake is_lake",
+    "centroid_lat": "centroid_lat",
+    "centroid_lon": "centroid_lon",
+    "percentile": "percentile percent quantile",
+    "elevation": "elevation altitude elev z",
+}
+_UNIT_IN_NAME = {"qmm": "mm", "qls": "L/s"}  # airGR's columns
+
+
+@lru_cache(maxsize=8192)
+def key(header: str) -> str:
+    """A header without its case, accents and punctuation: `Débit moyen` gives `debit_moyen`."""
+    letters = unicodedata.normalize("NFKD", header).casefold()
+    return re.sub(
+        r"[\W_]+", "_", "".join(c for c in letters if not unicodedata.combining(c))
+    ).strip("_")
+
+
+def _letters(header: str) -> str:
+    return key(header).replace("_", "")
+
+
+_MEANINGS = {
+    _letters(word): (name, rank)
+    for name, words in _SYNONYMS.items()
+    for rank, word in enumerate(words.split())
+}
+
+
+@lru_cache(maxsize=8192)
+def split_unit(header: str) -> tuple[str, str | None]:
+    """Part a header from its unit: `Q (m³/s)`, `q [mm]`, `q_m3s` and `Flow in L/s` have one."""
+    if len(header) > 200:
+        return header, None
+    if bracketed := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", header, re.DOTALL):
+        label, inside = bracketed[1], bracketed[2].strip()
+        if not is_unit(inside) and _letters(header) in _MEANINGS:  # Q (sim)
+            return header, None
+        label, before = split_unit(label)
+        return label, before or (inside if inside.strip("-") else None)
+    for gap in re.finditer(r"\s+in\s+|[\s_,./-]+", header):
+        label, rest = header[: gap.start()], header[gap.end() :]
+        if _letters(label) in _MEANINGS and is_unit(rest):
+            return label, rest
+    return header, _UNIT_IN_NAME.get(key(header))
+
+
+def meaning(header: str) -> str | None:
+    """Our name for a header, if it has one."""
+    return _MEANINGS.get(_letters(split_unit(header)[0]), (None, 0))[0]
+
+
+def synonyms_in(headers: Sequence[str], name: str) -> list[int]:
+    """Positions of the headers that mean `name`, best spelling first."""
+    found = [i for i, header in enumerate(headers) if meaning(header) == name]
+    return sorted(found, key=lambda i: _MEANINGS[_letters(split_unit(headers[i])[0])][1])
+
+
+def called(headers: Sequence[str], wanted: str) -> list[int]:
+    """Positions of the headers spelt `wanted`: exactly, else loosely, else without their unit."""
+    return (
+        [i for i, header in enumerate(headers) if header == wanted]
+        or [i for i, header in enumerate(headers) if key(header) == key(wanted)]
+        or [i for i, header in enumerate(headers) if key(split_unit(header)[0]) == key(wanted)]
+    )
+
+
+def locate(headers: Sequence[str], name: str, columns: Mapping[str, str]) -> list[int]:
+    """Positions that may hold `name`: the user's choice, else synonyms they gave no other use."""
+    if name in columns:
+        return called(headers, columns[name])
+    taken = {i for header in columns.values() for i in called(headers, header)}
+    return [i for i in synonyms_in(headers, name) if i not in taken]

@@ -1,0 +1,79 @@
+"""Records parked on disk between reading and writing.
+
+The store's time axis is known only when every file has been read. Parking the cleaned records
+means that no file is parsed twice and that memory holds one part at a time.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from hydrodask.errors import InputError
+from hydrodask.readers.layouts.base import Layout, Part
+from hydrodask.readers.records import make_record
+
+
+@dataclass(frozen=True)
+class Parked:
+    """Where a record's series lie, one after the other, and when they start."""
+
+    file: Path
+    offset: int
+    variables: tuple[str, ...]
+    start: int
+    length: int
+
+    def load(self, name: str) -> np.ndarray:
+        offset = self.offset + 8 * self.length * self.variables.index(name)
+        return np.fromfile(self.file, np.float64, self.length, offset=offset)
+
+
+@dataclass
+class Receipt:
+    """What came of reading a catchment: a problem, or a parked record."""
+
+    problem: str = ""
+    parked: Parked | None = None
+    grid: tuple[str, int, int] = ("", 0, 0)  # calendar, step, and the offset of steps from midnight
+    counts: dict[str, int] = field(default_factory=dict)
+    extra_units: dict[str, str] = field(default_factory=dict)
+    suspect: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def park(layout: Layout, part: Part, areas: Mapping[str, float], file: Path) -> dict[str, Receipt]:
+    """Read and clean the catchments of `part` into `file`."""
+    try:
+        read = layout.open(part)
+    except InputError as error:
+        return {name: Receipt(str(error)) for name in part}
+    receipts = {}
+    with file.open("wb") as stream:
+        for name in part:
+            try:
+                record = make_record(read(name), areas[name], layout.options)
+            except InputError as error:
+                receipts[name] = Receipt(str(error).encode(errors="replace").decode())
+                continue
+            known = {variable: ~np.isnan(values) for variable, values in record.series.items()}
+            variables = tuple(variable for variable in known if known[variable].any())
+            steps = np.flatnonzero(np.any(list(known.values()), axis=0))
+            first, last = int(steps[0]), int(steps[-1])
+            start = record.start + first * record.step
+            receipts[name] = Receipt(
+                parked=Parked(file, stream.tell(), variables, start, last - first + 1),
+                grid=(record.calendar, record.step, record.start % record.step),
+                counts={
+                    "flow_steps": int(np.sum(known.get("q", 0))),
+                    "masked": record.masked,
+                    "filled": record.filled,
+                },
+                extra_units=record.extra_units,
+                suspect=record.suspect,
+                notes=record.notes,
+            )
+            for variable in variables:
+                stream.write(record.series[variable][first : last + 1].data)
+    return receipts

@@ -1,0 +1,90 @@
+"""Units as hydrologists and CF files spell them, and their conversion to mm per step and °C."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+_FOOT = 0.3048
+_DEPTHS_MM = {"mm": 1.0, "millimeter": 1.0, "millimetre": 1.0, "kgm2": 1.0, "lm2": 1.0}
+_DEPTHS_MM |= {"cm": 10.0, "m": 1000.0, "in": 25.4, "inch": 25.4, "inche": 25.4}
+_VOLUMES_M3 = {"m3": 1.0, "l": 1e-3, "liter": 1e-3, "litre": 1e-3, "ft3": _FOOT**3, "ml": 1e3}
+_VOLUMES_M3 |= {"cubicmeter": 1.0, "cubicmetre": 1.0, "cubicfeet": _FOOT**3}
+_SECONDS = dict.fromkeys(("s", "sec", "second"), 1) | dict.fromkeys(("h", "hr", "hour"), 3600)
+_SECONDS |= dict.fromkeys(("d", "day", "j", "jour", "tag"), 86400)
+_PER_STEP = ("", "step", "timestep", "dt")
+_ALIASES = {"cfs": "ft3s", "cms": "m3s", "cumec": "m3s", "cumecs": "m3s"}
+_AREAS_KM2 = {"km2": 1.0, "sqkm": 1.0, "m2": 1e-6, "ha": 0.01, "mi2": 2.589988110336}
+_AREAS_KM2["sqmi"] = _AREAS_KM2["mi2"]
+_TEMPERATURES = {"c": (0.0, 1.0), "k": (-273.15, 1.0), "f": (-32.0, 5 / 9)}
+_TEMPERATURES |= {name: _TEMPERATURES[name[0]] for name in ("celsius", "kelvin", "fahrenheit")}
+
+
+@dataclass(frozen=True)
+class WaterUnit:
+    """`size` mm, or m³ if `is_volume`, in `seconds` (None: in one step)."""
+
+    size: float
+    seconds: int | None
+    is_volume: bool = False
+
+    def to_mm(self, step_seconds: int, area_km2: float) -> float:
+        """The factor that gives mm per step."""
+        depth = self.size / (area_km2 * 1000) if self.is_volume else self.size
+        return depth * (step_seconds / self.seconds if self.seconds else 1)
+
+
+def _bare(unit: str) -> str:
+    """Drop what varies between spellings: m³/s, m3 s-1 and m^3.s^-1 all give m3s."""
+    text = unicodedata.normalize("NFKC", unit).lower().replace("−", "-")
+    text = re.sub(r"-1(?!\d)|(?<![a-z])per(?![a-z])", "", text)
+    return re.sub(r"[\s_/.*^·⋅{}()\[\]°-]", "", text)
+
+
+def _spell_water_units() -> dict[str, WaterUnit]:
+    units = {}
+    for name, size in _DEPTHS_MM.items():
+        for spelling in (name, name + "s") if len(name) > 4 else (name,):
+            units |= {spelling + per: WaterUnit(size, None) for per in _PER_STEP}
+            units |= {spelling + per: WaterUnit(size, time) for per, time in _SECONDS.items()}
+    for name, size in _VOLUMES_M3.items():
+        for spelling in (name, name + "s") if len(name) > 4 else (name,):
+            units |= {spelling + per: WaterUnit(size, time, True) for per, time in _SECONDS.items()}
+    units["lskm2"] = WaterUnit(1e-6, 1)
+    return units | {alias: units[name] for alias, name in _ALIASES.items()}
+
+
+_WATER = _spell_water_units()
+
+
+def water_unit(unit: str) -> WaterUnit | None:
+    return _WATER.get(_bare(unit))
+
+
+def temperature_unit(unit: str) -> tuple[float, float] | None:
+    """(shift, scale), such that °C = (value + shift) * scale."""
+    return _TEMPERATURES.get(re.sub(r"^(degrees?|deg|o)", "", _bare(unit)))
+
+
+def area_unit(unit: str) -> float | None:
+    """The unit's size in km²."""
+    return _AREAS_KM2.get(_bare(unit))
+
+
+def is_unit(text: str) -> bool:
+    return bool(water_unit(text) or temperature_unit(text) or area_unit(text))
+
+
+def check_unit(name: str, unit: str) -> None:
+    """Raise ValueError unless `unit` can measure our variable `name`."""
+    water = water_unit(unit)
+    if name == "temp":
+        fits, usual = temperature_unit(unit) is not None, "degC, K or degF"
+    elif name == "area":
+        fits, usual = area_unit(unit) is not None, "km2, m2, ha or mi2"
+    elif name in ("q", "q_sim"):
+        # Bare metres at a gauge are a water level.
+        fits, usual = water not in (None, _WATER["m"]), "mm, mm/day, m3/s, L/s or ft3/s"
+    else:
+        fits, usual = water is not None and not water.is_volume, "mm, mm/day or kg m-2 s-1"
+    if not fits:
+        raise ValueError(f"{unit!r} is not a known unit of {name} (such as {usual})")

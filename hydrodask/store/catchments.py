@@ -1,0 +1,225 @@
+"""The catchment store: Zarr format 2, series by (catchment, time) and attributes by catchment."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numcodecs
+import numpy as np
+import pandas as pd
+import xarray as xr
+import zarr
+
+from hydrodask.errors import InputError
+
+KIND = "hydrodask catchments"
+FORMAT_VERSION = 1
+CHUNK = 8  # catchments; a chunk spans the whole time axis
+
+_ATTRIBUTES = ("name", "lat", "lon", "area", "region", "lake", "problem", "suspect")
+_CENTROID = ("centroid_lat", "centroid_lon")
+_COUNTS = ("flow_steps", "masked", "filled")
+_UNITS = {"area": "km2", "lat": "degrees_north", "lon": "degrees_east", "hypsometry": "m"}
+_UNITS |= {"centroid_lat": "degrees_north", "centroid_lon": "degrees_east", "percentile": "percent"}
+_LONG_NAMES = {
+    "precip": "precipitation",
+    "temp": "air temperature",
+    "pet": "potential evapotranspiration",
+    "q": "observed flow",
+    "q_sim": "flow simulated by an outside model",
+    "problem": "why the catchment could not be read",
+    "suspect": "what looks wrong in its data",
+    "first_step": "position on the time axis of the first value",
+    "last_step": "position on the time axis of the last value",
+    "flow_steps": "steps with observed flow",
+    "masked": "values set aside as codes, flagged or impossible",
+    "filled": "forcing values filled in",
+    "hypsometry": "elevation below which lies a percentile of the area",
+}
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """`length` steps of `step` seconds, from `start` seconds after 1970-01-01 in `calendar`."""
+
+    calendar: str
+    start: int
+    step: int
+    length: int
+
+    def index(self) -> pd.DatetimeIndex | xr.CFTimeIndex:
+        seconds = self.start + self.step * np.arange(self.length)
+        if self.calendar == "standard":
+            return pd.DatetimeIndex(seconds.astype("datetime64[s]"), name="time").as_unit("ns")
+        import cftime
+
+        dates = cftime.num2date(seconds, "seconds since 1970-01-01", self.calendar)
+        return xr.CFTimeIndex(dates, name="time")
+
+    def encoded(self) -> xr.Variable:
+        """The axis as CF stores it."""
+        unit, size = ("days", 86400) if self.step == 86400 else ("minutes", 60)
+        values = (self.start + self.step * np.arange(self.length)) // size
+        calendar = "proleptic_gregorian" if self.calendar == "standard" else self.calendar
+        return xr.Variable(
+            "time", values, {"units": f"{unit} since 1970-01-01", "calendar": calendar}
+        )
+
+
+def _root_attributes(path: Path) -> dict[str, Any]:
+    try:
+        found = json.loads((Path(path) / ".zattrs").read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return found if isinstance(found, dict) else {}
+
+
+def is_store(path: Path) -> bool:
+    """Whether `path` is a finished catchment store, of any version."""
+    return _root_attributes(path).get("kind") == KIND
+
+
+class CatchmentStore:
+    """Read access. Opening reads one small file; everything else is read when asked for."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = Path(path)
+        found = _root_attributes(self.path)
+        if found.get("kind") != KIND:
+            raise InputError(f"{path} is not a catchment store. Make one with `hydrodask ingest`.")
+        if found["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {found['format_version']}, and this hydrodask reads "
+                f"up to {FORMAT_VERSION}. Upgrade hydrodask."
+            )
+        content = json.loads(found["content"])
+        self.axis = TimeAxis(**content["axis"])
+        self.step_hours: float = self.axis.step / 3600
+        self.variables: tuple[str, ...] = tuple(content["variables"])
+        self.descriptors: tuple[str, ...] = tuple(content["descriptors"])  # with `area`, if known
+        self.notes: tuple[str, ...] = tuple(content["notes"])  # what ingest assumed or left out
+
+    def _array(self, name: str) -> zarr.Array:
+        try:
+            return zarr.open_array(self.path / name, mode="r", zarr_format=2)
+        except (OSError, ValueError):
+            raise InputError(f"{self.path} has lost its {name!r}. Ingest the data again.") from None
+
+    def _values(self, name: str) -> np.ndarray:
+        values = np.asarray(self._array(name)[:])
+        return values if values.dtype.kind in "fiub" else values.astype(object)
+
+    @cached_property
+    def ids(self) -> list[str]:
+        return self._values("catchment").tolist()
+
+    @cached_property
+    def time(self) -> pd.DatetimeIndex | xr.CFTimeIndex:
+        return self.axis.index()
+
+    def _frame(self, names: Sequence[str]) -> pd.DataFrame:
+        columns = {name: self._values(name) for name in dict.fromkeys(names)}
+        return pd.DataFrame(columns, index=pd.Index(self.ids, name="catchment"))
+
+    def attributes(self) -> pd.DataFrame:
+        """A row a catchment. The centroid's columns are there only if the data gave them."""
+        centroid = [name for name in _CENTROID if (self.path / name).is_dir()]
+        return self._frame([*_ATTRIBUTES, *centroid, *self.descriptors])
+
+    def read(self, positions: Sequence[int], variables: Sequence[str]) -> dict[str, np.ndarray]:
+        """Arrays by (position, time); all NaN for a variable that the store lacks."""
+        return {
+            name: self._rows(name, positions)
+            if name in self.variables
+            else np.full((len(positions), self.axis.length), np.nan)
+            for name in variables
+        }
+
+    def hypsometry(self, positions: Sequence[int]) -> np.ndarray:
+        """Elevations in m at percentiles 0 to 100; a row of NaN where unknown."""
+        return self._rows("hypsometry", positions)
+
+    def _rows(self, name: str, positions: Sequence[int]) -> np.ndarray:
+        rows = np.asarray(positions, dtype=np.intp)
+        return np.ascontiguousarray(self._array(name).oindex[rows, :])
+
+    def summary(self) -> pd.DataFrame:
+        """By catchment: first and last date (text), flow_steps, masked, filled, problem, suspect."""
+        frame = self._frame([*_COUNTS, "problem", "suspect"])
+        pattern = "%Y-%m-%d" if self.step_hours == 24 else "%Y-%m-%d %H:%M"
+        for name in ("last", "first"):
+            steps = self._values(f"{name}_step")
+            frame.insert(0, name, np.where(steps < 0, "", self.time[steps].strftime(pattern)))
+        return frame
+
+
+def create_store(
+    path: Path,
+    axis: TimeAxis,
+    catchments: pd.DataFrame,
+    hypsometry: np.ndarray,
+    variables: Mapping[str, str | None],
+) -> None:
+    """Write all but the series, which are left NaN. `variables` gives the units of extra ones."""
+
+    def described(name: str, unit: str | None = None) -> dict[str, str]:
+        found = {"units": unit or _UNITS.get(name), "long_name": _LONG_NAMES.get(name)}
+        return {key: value for key, value in found.items() if value}
+
+    columns: dict[str, Any] = {
+        name: ("catchment", catchments[name].to_numpy(), described(name)) for name in catchments
+    }
+    columns["hypsometry"] = ("catchment", "percentile"), hypsometry, described("hypsometry")
+    coordinates = {
+        "catchment": catchments.index.to_numpy(object),
+        "time": axis.encoded(),
+        "percentile": ("percentile", np.arange(101), described("percentile")),
+    }
+    encoding = {"hypsometry": {"chunks": (1024, 101)}}
+    dataset = xr.Dataset(columns, coordinates)
+    dataset.to_zarr(path, mode="w-", zarr_format=2, consolidated=False, encoding=encoding)
+    water = {86400: "mm d-1", 3600: "mm h-1"}.get(axis.step, "mm")
+    units = dict.fromkeys(("precip", "pet", "q", "q_sim"), water) | {"temp": "degC"}
+    for name, unit in variables.items():
+        zarr.create_array(
+            path / name,
+            shape=(len(catchments), axis.length),
+            chunks=(CHUNK, axis.length),
+            dtype="float64",
+            fill_value=np.nan,
+            compressors=numcodecs.Blosc("lz4", clevel=5, shuffle=numcodecs.Blosc.NOSHUFFLE),
+            zarr_format=2,
+            attributes={
+                "_ARRAY_DIMENSIONS": ["catchment", "time"],
+                **described(name, units.get(name, unit)),
+            },
+        )
+
+
+def open_series(path: Path, name: str) -> zarr.Array:
+    """A series of a store being built. Write whole chunks only, each from one task."""
+    return zarr.open_array(path / name, mode="r+", zarr_format=2)
+
+
+def finish_store(
+    path: Path,
+    axis: TimeAxis,
+    variables: Sequence[str],
+    descriptors: Sequence[str],
+    notes: Sequence[str],
+) -> None:
+    """Mark the store as whole. Until then nothing opens it."""
+    content = {
+        "axis": asdict(axis),
+        "variables": list(variables),
+        "descriptors": list(descriptors),
+        "notes": list(notes),
+    }
+    # As text, so that the attributes survive `to_netcdf`.
+    zarr.open_group(path, mode="r+", zarr_format=2).attrs.update(
+        {"kind": KIND, "format_version": FORMAT_VERSION, "content": json.dumps(content)}
+    )
+    zarr.consolidate_metadata(path, zarr_format=2)
