@@ -92,7 +92,7 @@ def test_criteria_and_calibration(shared, france):
 
         fit = calibrate(model, snow["water"], data.pet, q, objective, row.epsilon)
         gaps.append(fit.objective - row.value)
-        # With snow, airGR counts the two fixed parameters in its step rules and takes another path.
+        # GR6J has ridges along which quite different parameters score the same.
         if row.model == "gr4j":
             assert fit.parameters == pytest.approx(parameters, rel=0.03)
     assert np.mean(np.array(gaps) > -0.002) >= 0.9
