@@ -9,7 +9,7 @@ import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -127,9 +127,7 @@ def _replacing(store: Path, source: Path) -> Iterator[tuple[Path, Path]]:
             is_store(previous) and not store.exists()
         ):  # an ingest was killed between its two renames
             previous.rename(store)
-        for leftover in work.iterdir():
-            if leftover.is_dir():
-                shutil.rmtree(leftover, ignore_errors=True)
+        _remove_folders(work)
         _check_replaceable(store)
         scratch = Path(tempfile.mkdtemp(dir=work))  # out of reach of an earlier run's stray tasks
         yield scratch / "store", scratch
@@ -140,8 +138,17 @@ def _replacing(store: Path, source: Path) -> Iterator[tuple[Path, Path]]:
     finally:
         if previous.exists() and not store.exists():
             previous.rename(store)
-        shutil.rmtree(work, ignore_errors=True)
+        _remove_folders(work)
         lock.release()
+        with suppress(OSError):
+            (work / "lock").unlink(missing_ok=True)
+            work.rmdir()
+
+
+def _remove_folders(parent: Path) -> None:
+    for path in parent.iterdir():
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
 
 
 def _check_replaceable(store: Path) -> None:
@@ -253,7 +260,8 @@ def _bookkeeping(
         if record := receipt.parked:
             first = (record.start - axis.start) // axis.step
             last = first + record.length - 1
-            absent = [v for v in (*FORCING, "q") if v in variables and v not in record.variables]
+            expected = {*variables, *receipt.columns}.difference(record.variables)
+            absent = [variable for variable in (*FORCING, "q") if variable in expected]
             suspect += [f"no {' or '.join(absent)}"] if absent else []
         if described and name not in described:
             suspect.append("no attributes")

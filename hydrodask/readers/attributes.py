@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from hydrodask.errors import InputError
 from hydrodask.readers.limits import MAX_ID_LENGTH
@@ -133,13 +132,20 @@ def user_attributes(table: Table, notes: list[str]) -> pd.DataFrame:
         if skipped:
             notes.append(f"Attributes left out, as text or as flow signatures: {listed(skipped)}.")
     frame = by_catchment(table, id_column, columns)
-    words = [*frame.index, *(word for name in _TEXT for word in frame.get(name, ()))]
-    if table.guessed_encoding and (accented := [word for word in words if not word.isascii()]):
-        notes.append(
-            f"{table.path.name} was read as Windows-1252. If {accented[0]!r} looks wrong, set "
-            "input.encoding."
-        )
+    notes += encoding_notes(table, frame)
     return frame
+
+
+def encoding_notes(table: Table, frame: pd.DataFrame) -> list[str]:
+    """A warning if the table's code page was a guess, and the words in `frame` depend on it."""
+    words = [*frame.index, *(word for name in _TEXT for word in frame.get(name, ()))]
+    accented = [word for word in words if isinstance(word, str) and not word.isascii()]
+    if not (table.guessed_encoding and accented):
+        return []
+    return [
+        f"{table.path.name} was read as Windows-1252. If {accented[0]!r} looks wrong, set "
+        "input.encoding."
+    ]
 
 
 def descriptor_name(name: str, options: ReadOptions) -> str:
@@ -154,7 +160,7 @@ def descriptor_name(name: str, options: ReadOptions) -> str:
 def descriptors_of(frame: pd.DataFrame, options: ReadOptions, source: Path) -> list[str]:
     """The descriptors asked for, which must exist, or else the area and all that have a value."""
     for name in ATTRIBUTES:
-        if name in options.columns and name not in frame:
+        if options.columns.get(name) and name not in frame:
             raise no_column(source, name, list(frame), options)
     if options.descriptors is None:
         names = [name for name in frame if name == "area" or name not in ATTRIBUTES]
@@ -173,7 +179,7 @@ def match_ids(ids: Sequence[str], known: Collection[str]) -> dict[str, str]:
     def by_loose_spelling(names: Collection[str]) -> dict[str, list[str]]:
         groups: dict[str, list[str]] = {}
         for name in names:
-            groups.setdefault(name.lstrip("0").casefold(), []).append(name)
+            groups.setdefault(name.removesuffix(".0").lstrip("0").casefold(), []).append(name)
         return groups
 
     theirs = by_loose_spelling(known)
@@ -222,9 +228,3 @@ def read_hypsometry(path: Path, options: ReadOptions) -> dict[str, np.ndarray | 
     return long_hypsometry(
         ids, column_numbers(table, found[0]), column_numbers(table, found[1]) * metres
     )
-
-
-def table_of(path: Path, options: ReadOptions, columns: Mapping[str, Sequence[object]]) -> Table:
-    """Attributes that came from elsewhere than a table, to be checked like one."""
-    arrays = [pa.array(values) for values in columns.values()]
-    return Table(path, options, list(columns), arrays, np.arange(1, len(arrays[0]) + 1))

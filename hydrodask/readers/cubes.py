@@ -1,5 +1,6 @@
 """Series by time, and perhaps by catchment, in NetCDF and Zarr."""
 
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,9 +16,10 @@ from hydrodask.readers.names import locate, meaning, split_unit
 from hydrodask.readers.options import ReadOptions
 from hydrodask.readers.series import Column, Published, Series, choose_columns, remarks
 from hydrodask.readers.tables.dates import timestamps
-from hydrodask.readers.tables.table import Table, listed
+from hydrodask.readers.tables.table import listed, table_of
 
 NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
+_LIBRARY = threading.Lock()  # the NetCDF library is not thread-safe
 EPOCH = "seconds since 1970-01-01"
 _CALENDARS = {"gregorian": "standard", "proleptic_gregorian": "standard"}
 _CALENDARS |= {"365_day": "noleap", "366_day": "all_leap"}
@@ -25,10 +27,7 @@ _CALENDARS |= {"365_day": "noleap", "366_day": "all_leap"}
 
 @contextmanager
 def open_cube(path: Path, options: ReadOptions) -> Iterator["Cube"]:
-    from xarray.backends.locks import SerializableLock
-
-    # The NetCDF library is not thread-safe, and xarray does not lock it while it opens a file.
-    with SerializableLock("hydrodask-netcdf"), warnings.catch_warnings(action="ignore"):
+    with _LIBRARY, warnings.catch_warnings(action="ignore"):
         try:
             engine = "zarr" if path.is_dir() else "netcdf4"
             with xr.open_dataset(
@@ -37,7 +36,7 @@ def open_cube(path: Path, options: ReadOptions) -> Iterator["Cube"]:
                 yield Cube(path, dataset, options)
         except InputError:
             raise
-        except (OSError, RuntimeError, ValueError, KeyError) as error:
+        except (OSError, RuntimeError, ValueError, KeyError, OverflowError) as error:
             raise InputError(
                 f"{path} cannot be read as NetCDF or Zarr ({error}). Copy or write it again."
             ) from None
@@ -100,12 +99,8 @@ class Cube:
         variable = self.dataset[self.time]
         values, units = variable.to_numpy(), str(variable.attrs.get("units", ""))
         if " since " not in units:
-            import pyarrow as pa
-
-            cells = pa.array(values.astype(str).tolist(), pa.string())
-            table = Table(self.path, self.options, ["date"], [cells], np.arange(len(values)) + 1)
-            options = self.options.model_copy(update={"columns": {}})
-            table.options = options
+            dates_only = self.options.model_copy(update={"columns": {}})
+            table = table_of(self.path, dates_only, {"date": values.astype(str).tolist()})
             return timestamps(table), "standard"
         calendar = str(variable.attrs.get("calendar", "standard")).lower()
         if variable.attrs.get("bounds") in self.dataset:  # a mean may be stamped at its end
@@ -147,10 +142,8 @@ class Cube:
                 ours: Column(name, unit, values[position - positions[0]].astype(float, copy=False))
                 for ours, (name, unit, values) in blocks.items()
             }
-            notes = remarks(self.names, columns, self.options) if published is None else []
-            found.append(
-                Series(self.path, seconds, columns, self.names, None, calendar, None, notes)
-            )
+            notes = remarks(self.names, columns, self.options, published)
+            found.append(Series(self.path, seconds, columns, self.names, None, calendar, notes))
         return found
 
 

@@ -26,11 +26,17 @@ FORMATS = {
 
 def open_layout(source: Path, options: "ReadOptions") -> "Layout":
     """The layout that `options` names, or else the one that fits `source` best."""
+    from hydrodask.readers.layouts.base import Fit
+
     if not source.exists():
         raise InputError(f"{source} does not exist. Give a data folder, a table or a NetCDF file.")
     names = [options.format] if options.format else list(FORMATS)
     layouts = {name: _layout_class(name)(source, options) for name in names}
-    fits = {name: layout.fit() for name, layout in layouts.items()}
+    fits = {}
+    for name, layout in layouts.items():
+        fits[name] = layout.fit()
+        if fits[name] is Fit.EXACT:  # spares a search of the whole folder
+            return layout
     best = [name for name in names if fits[name] and fits[name] == max(fits.values())]
     if len(best) > 1:
         raise InputError(

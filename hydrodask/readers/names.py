@@ -76,7 +76,7 @@ def split_unit(header: str) -> tuple[str, str | None]:
     """Part a header from its unit: `Q (m³/s)`, `q [mm]`, `q_m3s` and `Flow in L/s` have one."""
     if len(header) > 200:
         return header, None
-    if bracketed := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", header, re.DOTALL):
+    if bracketed := re.fullmatch(r"(.+?)\s*[(\[（](.*)[)\]）]", header, re.DOTALL):
         label, inside = bracketed[1], bracketed[2].strip()
         if not is_unit(inside) and _letters(header) in _MEANINGS:  # Q (sim)
             return header, None
@@ -112,6 +112,6 @@ def called(headers: Sequence[str], wanted: str) -> list[int]:
 def locate(headers: Sequence[str], name: str, columns: Mapping[str, str]) -> list[int]:
     """Positions that may hold `name`: the user's choice, else synonyms they gave no other use."""
     if name in columns:
-        return called(headers, columns[name])
+        return called(headers, columns[name]) if columns[name] else []
     taken = {i for header in columns.values() for i in called(headers, header)}
     return [i for i in synonyms_in(headers, name) if i not in taken]

@@ -21,7 +21,8 @@ class ReadOptions(BaseModel):
         default=None, description=f"The layout: {', '.join(FORMATS)}. Detected when left out."
     )
     columns: dict[str, str] = Field(
-        default_factory=dict, description='Our name to your header, as in {q = "Abfluss"}.'
+        default_factory=dict,
+        description='Our name to your header, as in {q = "Abfluss"}; "" for none.',
     )
     units: dict[str, str] = Field(
         default_factory=dict,

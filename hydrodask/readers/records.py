@@ -60,7 +60,7 @@ def make_record(parts: Sequence[Series], area: float, options: ReadOptions) -> R
             record.suspect.append("the first or last date lies over a year from the others")
         for name, column in part.columns.items():
             if name not in record.series:
-                values = _converted(record, part, name, column, rows, part.area or area, options)
+                values = _converted(record, part, name, column, rows, area, options)
                 record.series[name] = np.full(length, np.nan)
                 record.series[name][slots] = values
     if "tmin" in record.series:
@@ -71,7 +71,10 @@ def make_record(parts: Sequence[Series], area: float, options: ReadOptions) -> R
     for name in FORCING:
         if name in record.series:
             longest = int(options.max_gap * DAY / step + 1e-9)
-            record.filled += fill_gaps(record.series[name], longest, with_zero=name == "precip")
+            filled = fill_gaps(record.series[name], longest, with_zero=name == "precip")
+            record.filled += filled
+            if filled > max(longest, length / 20):
+                record.suspect.append(f"{filled / length:.0%} of {name} was filled in")
     record.suspect += _doubts(record)
     return record
 
@@ -226,12 +229,12 @@ def _doubts(record: Record) -> list[str]:
             if not low <= mean <= high:
                 unit = "degC" if name == "temp" else "mm a year"
                 doubts.append(f"{name} averages {mean:.3g} {unit}: check its unit")
-    for name, base, low, high in (("q", "precip", 0.01, 1.5), ("q_sim", "q", 0.2, 5)):
+    for name, base, least, most in (("q", "precip", 0.01, 1.5), ("q_sim", "q", 0.2, 5)):
         if name in series and base in series:
             both = ~np.isnan(series[name] + series[base])
             if both.sum() >= per_year / 2 and (total := series[base][both].sum()) > 0:
                 ratio = series[name][both].sum() / total
-                if not low <= ratio <= high:
+                if not least <= ratio <= most:
                     doubts.append(
                         f"{name} is {ratio:.3g} times {base}: check its unit and the area"
                     )

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-import pyarrow.compute as pc
 
 from hydrodask.errors import InputError
 from hydrodask.readers.names import SERIES, called, key, locate, meaning, split_unit
@@ -37,7 +36,6 @@ class Series:
     headers: Sequence[str]
     lines: np.ndarray | None = None
     calendar: str = "standard"
-    area: float | None = None  # km², where the file itself says what to divide flow by
     notes: list[str] = field(default_factory=list)
 
     def where(self, row: int) -> str:
@@ -95,20 +93,23 @@ def _best(
 
 
 def remarks(
-    headers: Sequence[str], columns: Mapping[str, Column], options: ReadOptions
+    headers: Sequence[str],
+    columns: Mapping[str, Column],
+    options: ReadOptions,
+    published: Published | None,
 ) -> list[str]:
     """What a user should know about the choice of columns."""
     used = {column.header for column in columns.values()}
-    keys = (None, *SERIES, "tmin", "tmax")
     unused = [
         header
         for header in headers
-        if header and header not in used and meaning(header) in keys
+        if header and header not in used and meaning(header) in (None, *SERIES, "tmin", "tmax")
         if not any(called([header], given) for given in options.columns.values())
     ]
-    notes = [f"Series not read: {listed(unused)}."] if unused else []
+    notes = [f"Series not read: {listed(unused)}."] if unused and published is None else []
     for name, column in columns.items():
-        if name in SERIES and key(split_unit(column.header)[0]) != name:
+        renamed = name in SERIES and key(split_unit(column.header)[0]) != name
+        if renamed and (published is None or name in options.columns):
             usual = "degC" if name == "temp" else "mm per step"
             unit = f"in {column.unit}" if column.unit else f"taken to be in {usual}"
             notes.append(f"{column.header!r} was read as {name}, {unit}.")
@@ -118,29 +119,16 @@ def remarks(
 def table_series(table: Table, published: Published | None = None) -> Series:
     """The series of a table with a row a time step."""
     options, headers = table.options, table.headers
-    dates = date_columns(table)
-    table = without_footer(table, dates.get("date", dates.get("year", 0)))
+    date_columns(table)
     if not len(table):
-        raise InputError(f"{table.path} has a header but no rows. Fill it in or remove it.")
+        raise InputError(f"{table.path} has no rows of data. Fill it in or remove it.")
     units = [split_unit(header)[1] for header in headers]
     columns = {}
     for name, (at, unit) in choose_columns(table.path, headers, units, options, published).items():
         table.named(headers[at])  # refuses a header used twice
         columns[name] = Column(headers[at], unit, numbers(table, at))
-    notes = remarks(headers, columns, options) if published is None else []
+    notes = remarks(headers, columns, options, published)
     return Series(table.path, timestamps(table), columns, headers, table.lines, notes=notes)
-
-
-def without_footer(table: Table, position: int) -> Table:
-    """Drop closing remarks: last rows with nothing but words in their first cell."""
-    end = len(table)
-    while end and position == 0 and str(table.columns[0][end - 1].as_py())[:1].isalpha():
-        if any(column[end - 1].as_py() not in ("", None) for column in table.columns[1:]):
-            break
-        end -= 1
-    if end == len(table) or not pc.any(pc.not_equal(table.text(0)[:end], "")).as_py():
-        return table
-    return table.take(np.arange(end))
 
 
 def check_asked_columns(parts: Sequence[Series], options: ReadOptions) -> None:
@@ -148,7 +136,7 @@ def check_asked_columns(parts: Sequence[Series], options: ReadOptions) -> None:
     found = {name for part in parts for name in part.columns}
     headers = [header for part in parts for header in part.headers]
     for name in (*SERIES, *options.extra):
-        if name not in found and (name in options.columns or name in options.extra):
+        if name not in found and options.columns.get(name, name in options.extra):
             raise no_column(parts[0].path, name, headers, options)
     if not found:
         raise InputError(

@@ -37,6 +37,7 @@ class Receipt:
     problem: str = ""
     parked: Parked | None = None
     grid: tuple[str, int, int] = ("", 0, 0)  # calendar, step, and the offset of steps from midnight
+    columns: tuple[str, ...] = ()  # found in its files, even if empty
     counts: dict[str, int] = field(default_factory=dict)
     extra_units: dict[str, str] = field(default_factory=dict)
     suspect: list[str] = field(default_factory=list)
@@ -57,6 +58,9 @@ def park(layout: Layout, part: Part, areas: Mapping[str, float], file: Path) -> 
             except InputError as error:
                 receipts[name] = Receipt(str(error).encode(errors="replace").decode())
                 continue
+            except (ValueError, ArithmeticError, LookupError) as error:  # damage no check foresaw
+                receipts[name] = Receipt(f"{name} cannot be read ({error!r}). Check its file.")
+                continue
             known = {variable: ~np.isnan(values) for variable, values in record.series.items()}
             variables = tuple(variable for variable in known if known[variable].any())
             steps = np.flatnonzero(np.any(list(known.values()), axis=0))
@@ -65,6 +69,7 @@ def park(layout: Layout, part: Part, areas: Mapping[str, float], file: Path) -> 
             receipts[name] = Receipt(
                 parked=Parked(file, stream.tell(), variables, start, last - first + 1),
                 grid=(record.calendar, record.step, record.start % record.step),
+                columns=tuple(known),
                 counts={
                     "flow_steps": int(np.sum(known.get("q", 0))),
                     "masked": record.masked,

@@ -41,7 +41,7 @@ def _bare(unit: str) -> str:
 
 
 def _spell_water_units() -> dict[str, WaterUnit]:
-    units = {}
+    units: dict[str, WaterUnit] = {}
     for name, size in _DEPTHS_MM.items():
         for spelling in (name, name + "s") if len(name) > 4 else (name,):
             units |= {spelling + per: WaterUnit(size, None) for per in _PER_STEP}

@@ -147,7 +147,7 @@ class CatchmentStore:
         return np.ascontiguousarray(self._array(name).oindex[rows, :])
 
     def summary(self) -> pd.DataFrame:
-        """By catchment: first and last date (text), flow_steps, masked, filled, problem, suspect."""
+        """By catchment: first and last date, flow_steps, masked, filled, problem and suspect."""
         frame = self._frame([*_COUNTS, "problem", "suspect"])
         pattern = "%Y-%m-%d" if self.step_hours == 24 else "%Y-%m-%d %H:%M"
         for name in ("last", "first"):

@@ -19,7 +19,7 @@ from hydrodask.readers.series import Series
 from hydrodask.readers.tables.files import SUFFIXES, open_table
 from hydrodask.readers.tables.table import listed
 
-# The catchments one task reads, each with its address: a path, a position, whatever the layout needs.
+# The catchments one task reads, each with its address: paths, a position, a bucket.
 Part = dict[str, Any]
 
 
@@ -27,10 +27,11 @@ class Fit(IntEnum):
     """How surely a source is in a layout. The surest is used."""
 
     NO = 0
-    LOOSE_FILES = 1
-    ONE_FILE = 2
-    PUBLISHED = 3
-    EXACT = 4
+    ATTRIBUTES_ONLY = 1
+    LOOSE_FILES = 2
+    ONE_FILE = 3
+    PUBLISHED = 4
+    EXACT = 5
 
 
 @dataclass

@@ -1,11 +1,11 @@
-"""CAMELS-CH (Höge et al. 2023), with the PREVAH simulation as `q_sim` where its files are present."""
+"""CAMELS-CH (Höge et al. 2023), with the PREVAH simulation as `q_sim` where present."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import ClassVar
 
 from hydrodask.readers.layouts.base import Catalogue, only
-from hydrodask.readers.layouts.published import GAUGE, PublishedLayout, same_names
+from hydrodask.readers.layouts.published import GAUGE, PublishedLayout, by_ids, same_names
 from hydrodask.readers.series import Series, table_series
 from hydrodask.readers.tables.files import open_table
 from hydrodask.readers.tables.table import Table
@@ -20,6 +20,7 @@ class CamelsCH(PublishedLayout):
         "temp": ("temperature_mean", "degC"),
         "q": ("discharge_spec", "mm/d"),
     }
+    encoding = "cp1252"
     gauge = GAUGE | {"area": "area", "region": "bio_geo_dominant"}
     descriptors = same_names(
         "elev_mean slope_mean p_mean aridity p_seasonality frac_snow high_prec_freq "
@@ -31,7 +32,7 @@ class CamelsCH(PublishedLayout):
 
     def complete(self, catalogue: Catalogue, tables: Sequence[Table]) -> None:
         if (kind := self.gather(tables, "name", "water_body_type")) is not None:
-            catalogue.attributes["lake"] = kind.str.lower() == "lake"
+            catalogue.attributes["lake"] = by_ids(kind, catalogue.ids).str.lower() == "lake"
 
     def read(self, paths: Sequence[Path]) -> list[Series]:
         observed = [path for path in paths if "_obs_" in path.name.lower()]

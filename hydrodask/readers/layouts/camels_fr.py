@@ -84,5 +84,5 @@ class CamelsFR(PublishedLayout):
         if flow is not None and flow.header.lower() == "tsd_q_l":
             flow.unit = flow.unit or "L/s"
         if flow is not None and quality is not None:
-            flow.rejected = numbers(table, quality)[: len(flow.values)] == _QUESTIONABLE
+            flow.rejected = numbers(table, quality) == _QUESTIONABLE
         return [series]

@@ -36,10 +36,7 @@ class CamelsUS(PublishedLayout):
 
     def series_files(self) -> dict[str, list[Path]]:
         """Flow, and one forcing product for all basins."""
-        found = {
-            name: [path for path in paths if "elev_bands" not in path.parts[-4:]]
-            for name, paths in super().series_files().items()
-        }
+        found = super().series_files()
         forcing = {path for paths in found.values() for path in paths if not _is_flow(path)}
         product = min(map(self._product, forcing), default=None)
         kept = {
@@ -62,10 +59,10 @@ class CamelsUS(PublishedLayout):
 
     def read(self, paths: Sequence[Path]) -> list[Series]:
         forcing = [path for path in paths if not _is_flow(path)]
-        parts = super().read(forcing) if forcing else []
+        if not forcing:
+            raise InputError(f"{paths[0]} has no forcing file. Add it under basin_mean_forcing.")
+        parts = super().read(forcing)
         if flow := [path for path in paths if _is_flow(path)]:
             table = open_table(only(flow), self.options, _FLOW_HEADERS)
             parts.append(table_series(table, {"q": ("flow", "ft3/s")}))
-        if not forcing:
-            raise InputError(f"{paths[0]} has no forcing file. Add it under basin_mean_forcing.")
         return parts

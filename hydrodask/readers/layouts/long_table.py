@@ -21,7 +21,7 @@ from hydrodask.readers.layouts import base
 from hydrodask.readers.layouts.base import Catalogue, Fit, Layout, Part
 from hydrodask.readers.layouts.plain import series_files
 from hydrodask.readers.names import ATTRIBUTES, meaning, split_unit
-from hydrodask.readers.series import Series, choose_columns, table_series, without_footer
+from hydrodask.readers.series import Series, choose_columns, table_series
 from hydrodask.readers.tables.dates import date_columns
 from hydrodask.readers.tables.files import batches, open_table
 from hydrodask.readers.tables.numbers import is_missing
@@ -51,7 +51,7 @@ class LongTable(Layout):
         stream = batches(path, self.options)
         head = next(stream)
         date_columns(head)
-        if head.find("catchment") is None and "catchment" not in self.options.columns:
+        if head.find("catchment") is None and not self.options.columns.get("catchment"):
             catalogue = Catalogue([{attributes.clean_id(path.stem): None}])
         else:
             catalogue = _split(head, stream, scratch)
@@ -83,7 +83,7 @@ def _split(head: Table, rest: Iterator[Table], scratch: Path) -> Catalogue:
     with ExitStack() as stack:
         writers: dict[int, pa.ipc.RecordBatchStreamWriter] = {}
         for table in chain([head], rest):
-            table = without_footer(table, 0)
+            table = table.without_footer()
             row_codes = _encode(table, id_column, codes)
             constants.add(table, row_codes)
             series = table.select(kept)
@@ -98,7 +98,7 @@ def _split(head: Table, rest: Iterator[Table], scratch: Path) -> Catalogue:
                     writers[bucket] = stack.enter_context(pa.ipc.new_stream(file, batch.schema))
                 writers[bucket].write_batch(batch.take(rows))
     if not codes:
-        raise InputError(f"{head.path} has a header but no rows. Fill it in.")
+        raise InputError(f"{head.path} has no rows of data. Fill it in.")
     parts: list[Part] = [{} for _ in range(min(count, len(codes)))]
     for name, code in codes.items():
         parts[code % count][name] = scratch / f"{code % count}.arrow", code

@@ -14,7 +14,7 @@ from hydrodask.readers.layouts.base import Catalogue, Fit, Layout, Part
 from hydrodask.readers.layouts.plain import series_files
 from hydrodask.readers.names import BOOKKEEPING, locate, meaning
 from hydrodask.readers.series import Series
-from hydrodask.readers.tables.table import listed
+from hydrodask.readers.tables.table import listed, table_of
 
 _PART_VALUES = 2**23  # a task holds 64 MB, so a file chunked by time is swept only a few times
 
@@ -55,9 +55,7 @@ class NetCDF(Layout):
             if "area" in mapping and mapping["area"] in cube.dataset:
                 mapping["area"] = _header(cube, mapping["area"])
             options = self.options.model_copy(update={"columns": mapping})
-            frame = attributes.user_attributes(
-                attributes.table_of(cube.path, options, columns), notes
-            )
+            frame = attributes.user_attributes(table_of(cube.path, options, columns), notes)
             size = max(1, min(256, _PART_VALUES // (steps * max(1, len(cube.chosen())))))
             parts = base.in_parts({name: i for i, name in enumerate(ids)}, size)
             catalogue = Catalogue(parts, frame, _hypsometry(cube, dim, ids), notes)

@@ -13,8 +13,8 @@ from hydrodask.readers.series import Series, table_series
 from hydrodask.readers.tables.files import SUFFIXES, open_table
 
 # Tables that lie beside the data, some of them written by a study.
-_NOT_SERIES = ("attributes", "hypsometry", "parameters", "catchments", "scores", "ids")
-_NOT_SERIES += ("readme", "license", "licence", "requirements")
+_NOT_SERIES = {"attributes", "hypsometry", "parameters", "catchments", "scores", "ids"}
+_NOT_SERIES |= {"readme", "license", "licence", "requirements"}
 
 
 def series_files(folder: Path) -> list[Path]:
@@ -24,6 +24,7 @@ def series_files(folder: Path) -> list[Path]:
         for path in base.entries(folder)
         if path.suffix.lower() in (*SUFFIXES, *NETCDF_SUFFIXES)
         and path.stem.lower() not in _NOT_SERIES
+        and not path.stem.lower().endswith("_attributes")
     ]
     if _is_series_folder(folder):
         return files

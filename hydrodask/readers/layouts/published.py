@@ -10,6 +10,7 @@ import pandas as pd
 
 from hydrodask.errors import InputError
 from hydrodask.readers import attributes
+from hydrodask.readers.attributes import match_ids
 from hydrodask.readers.layouts import base
 from hydrodask.readers.layouts.base import Catalogue, Fit, Layout, Part
 from hydrodask.readers.names import ATTRIBUTES
@@ -23,6 +24,12 @@ def same_names(names: str) -> dict[str, str]:
     return {name: name for name in names.split()}
 
 
+def by_ids(column: pd.Series, ids: Sequence[str]) -> pd.Series:
+    """The rows of `column` that belong to `ids`, spelt like them."""
+    matches = match_ids(ids, set(column.index))
+    return column.loc[list(matches.values())].set_axis(list(matches))
+
+
 GAUGE = {"name": "gauge_name", "lat": "gauge_lat", "lon": "gauge_lon"}
 
 
@@ -32,6 +39,7 @@ class PublishedLayout(Layout):
     series_pattern: ClassVar[str]  # a file's name; group 1 is the catchment
     attribute_pattern: ClassVar[str]  # flow signatures are never matched
     id_header: ClassVar[str] = "gauge_id"
+    encoding: ClassVar[str | None] = None  # of the attribute files that are not Unicode
     series: ClassVar[Published]
     gauge: ClassVar[Mapping[str, str]]  # our attributes to their headers
     descriptors: ClassVar[Mapping[str, str]]  # the defaults, beside the area
@@ -50,7 +58,9 @@ class PublishedLayout(Layout):
         return paths
 
     def fit(self) -> Fit:
-        return Fit.PUBLISHED if self.series_files() else Fit.NO
+        if self.series_files():
+            return Fit.PUBLISHED
+        return Fit.ATTRIBUTES_ONLY if self.matching(self.attribute_pattern) else Fit.NO
 
     def files(self) -> list[Path]:
         series = [path for paths in self.series_files().values() for path in paths]
@@ -58,6 +68,8 @@ class PublishedLayout(Layout):
 
     def catalogue(self, scratch: Path) -> Catalogue:
         paths = self.series_files()
+        if not paths:
+            raise InputError(f"{self.source} has attributes but no series: add {self.expects}.")
         base.check_count(self.source, len(paths))
         tables = [self.attribute_table(path) for path in self.matching(self.attribute_pattern)]
         headers = {**self.gauge, **self.descriptors}
@@ -69,18 +81,22 @@ class PublishedLayout(Layout):
             header = self.options.columns.get(name, headers.get(name, name))
             if (column := self.gather(tables, name, header)) is not None:
                 columns[attributes.descriptor_name(name, self.options)] = column
-        frame = pd.DataFrame(columns)
-        matches = attributes.match_ids(list(paths), set(frame.index))
-        frame = frame.loc[list(matches.values())].set_axis(list(matches))
+        frame = pd.DataFrame(
+            {name: by_ids(column, list(paths)) for name, column in columns.items()}
+        )
         absent = [name for name in names if name not in columns]
         notes = [f"Not in the attribute files found: {listed(absent)}."] if absent else []
-        catalogue = Catalogue(base.in_parts(paths), frame, self.hypsometry(tables), notes)
+        notes += [note for table in tables for note in attributes.encoding_notes(table, frame)]
+        curves = self.hypsometry(tables)
+        curves = {ours: curves[theirs] for ours, theirs in match_ids(list(paths), curves).items()}
+        catalogue = Catalogue(base.in_parts(paths), frame, curves, notes)
         self.complete(catalogue, tables)
         return catalogue
 
     def attribute_table(self, path: Path) -> Table:
         columns = {"catchment": self.id_header}  # tells the header from the lines above it
-        return open_table(path, self.options.model_copy(update={"columns": columns}))
+        changes = {"columns": columns, "encoding": self.options.encoding or self.encoding}
+        return open_table(path, self.options.model_copy(update=changes))
 
     def id_column(self, table: Table) -> int:
         position = table.named(self.id_header)

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime, timedelta
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -79,14 +80,22 @@ def timestamps(table: Table) -> np.ndarray:
         year, month, day = (numbers(table, found[name]) for name in ("year", "month", "day"))
         seconds, offsets = _from_parts(table, position, year, month, day), np.zeros(1, np.int64)
     if not (seconds % DAY).any():
-        seconds = seconds + _time_of_day(table, found)
+        seconds = seconds + _clock(_time_of_day(table, found))
     years = seconds.astype("datetime64[s]").astype("datetime64[Y]").astype(np.int64) + 1970
     if (outside := (years < YEARS[0]) | (years > YEARS[1])).any():
         complaint = f"is not within the years {YEARS[0]} to {YEARS[1]}. Correct it."
         raise table.error(first(outside), position, complaint)
-    if offsets.any() and len(gaps := np.diff(np.unique(seconds))) and np.median(gaps) < DAY - 3600:
-        return seconds - offsets
+    if (seconds % 60).any() or offsets.any():
+        gaps = np.diff(np.unique(seconds))
+        if len(gaps) and np.median(gaps) < DAY * 3 / 4:
+            return seconds - offsets + (seconds % 60 == 59)
     return seconds
+
+
+def _clock(seconds: Any) -> Any:
+    """24:00 closes its own day. Below a daily step the second is given back, as it is to the
+    times that a spreadsheet's rounding leaves just short of the minute."""
+    return seconds - (seconds == DAY)
 
 
 def _time_of_day(table: Table, found: dict[str, int]) -> np.ndarray:
@@ -169,7 +178,7 @@ def _parse_spellings(table: Table, position: int) -> tuple[np.ndarray, np.ndarra
     open_order = open_order.astype(bool)
     if open_order.any() and _is_month_first(table, position, day, month, open_order):
         day, month = np.where(open_order, month, day), np.where(open_order, day, month)
-    return _from_parts(table, position, year, month, day) + clock, offsets
+    return _from_parts(table, position, year, month, day) + _clock(clock), offsets
 
 
 def _is_month_first(

@@ -34,14 +34,14 @@ def open_table(path: Path, options: ReadOptions, headers: Sequence[str] | None =
             if (size := size + sum(column.nbytes for column in part.columns)) > 2 * MAX_TABLE_BYTES:
                 break
         else:
-            return concatenate(parts)
+            return _concatenate(parts).without_footer()
     raise InputError(
         f"{path} is larger than {MAX_TABLE_BYTES // 2**20} MB, the limit for one catchment's file "
         "or a table of attributes. Remove the columns that are not needed."
     )
 
 
-def concatenate(parts: Sequence[Table]) -> Table:
+def _concatenate(parts: Sequence[Table]) -> Table:
     if len(parts) == 1:
         return parts[0]
     pieces = zip(*(part.columns for part in parts), strict=True)

@@ -58,9 +58,12 @@ def find_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> int:
 
 
 def is_unit_row(row: Sequence[str]) -> bool:
-    return not any(_NUMBER.match(cell) for cell in row) and any(
-        is_unit(cell) and len(cell) > 1 for cell in row[1:]
-    )
+    """Whether the row under the header gives units. Its first cell is then no date and no id."""
+    if not row or any(_NUMBER.match(cell) for cell in row):
+        return False
+    if not row[0].strip("-[]()"):
+        return any(row[1:])
+    return any(is_unit(cell) and len(cell) > 1 for cell in row[1:])
 
 
 def with_units(headers: Sequence[str], units: Sequence[str]) -> list[str]:

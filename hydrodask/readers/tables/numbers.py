@@ -7,7 +7,19 @@ import pyarrow.compute as pc
 from hydrodask.readers.options import ReadOptions
 from hydrodask.readers.tables.table import Table, first
 
-MISSING_WORDS = ("", "na", "nan", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "null", "none")
+MISSING_WORDS: tuple[str, ...] = (
+    "",
+    "na",
+    "nan",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "#na",
+    "#nv",
+    "<na>",
+    "null",
+    "none",
+)
 MISSING_WORDS += ("missing", "nodata", "nd", "n.d.", "-", "--", "---", "–", "—", ".", "?")
 MISSING_CODES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -32768.0)
 
@@ -50,7 +62,7 @@ def numbers(table: Table, position: int) -> np.ndarray:
     if plain is None:
         cells = pc.if_else(is_missing(table, position), "nan", cells)
         plain = _plain_floats(cells) if table.options.decimal != "," else None
-    if plain is not None and (table.separator == "," or "," not in _marks_of_table(table)):
+    if plain is not None and not _may_group_with_points(table, cells):
         return plain
     cells = _tidy(cells)
     decimal = table.options.decimal or _decimal_mark(table, position, cells)
@@ -69,6 +81,12 @@ def numbers(table: Table, position: int) -> np.ndarray:
             "input.missing if it marks a missing value.",
         )
     return _floats(cells)
+
+
+def _may_group_with_points(table: Table, cells: pa.Array) -> bool:
+    if table.separator == "," or table.options.decimal or _proofs(cells[:64], ".").any():
+        return False
+    return bool(_matches(cells, _EITHER_WAY).any())
 
 
 def _floats(column: pa.Array) -> np.ndarray:
@@ -107,14 +125,11 @@ def _shows_grouping(cells: pa.Array, decimal: str) -> np.ndarray:
 
 
 def _marks_of_table(table: Table) -> set[str]:
-    """The decimal marks proved anywhere in a table that has commas in its cells."""
-    if "marks" not in table.memo:
+    """The decimal marks proved anywhere in a table."""
+    if table.marks is None:
         text = [column for column in table.columns if pa.types.is_string(column.type)]
-        has_commas = any(b"," in (c.buffers()[2] or pa.py_buffer(b"")).to_pybytes() for c in text)
-        table.memo["marks"] = {
-            mark for mark in ".," if has_commas and any(_proofs(c, mark).any() for c in text)
-        }
-    return table.memo["marks"]
+        table.marks = {mark for mark in ".," if any(_proofs(c, mark).any() for c in text)}
+    return table.marks
 
 
 def _decimal_mark(table: Table, position: int, cells: pa.Array) -> str:
@@ -122,19 +137,18 @@ def _decimal_mark(table: Table, position: int, cells: pa.Array) -> str:
     counts = {mark: _proofs(cells, mark).sum() for mark in ".,"}
     mark = max(counts, key=lambda mark: counts[mark])
     doubtful = _matches(cells, _EITHER_WAY)
-    if not counts[mark]:
-        if not doubtful.any():
-            return "."
-        marks = _marks_of_table(table)
-        mark = "," if marks == {","} else "."
-        if len(marks) == 2 and not _matches(cells, ",").any():
-            return "."
-    doubtful = doubtful & np.asarray(pc.match_substring(cells, _OTHER[mark]))
-    quoted_thousands = table.separator == mark.replace(".", ",") and _marks_of_table(table) == {"."}
-    if doubtful.any() and not quoted_thousands and not _shows_grouping(cells, mark).any():
-        raise table.error(
-            first(doubtful),
-            position,
-            'may have decimals or grouped thousands. Set input.decimal = "," or ".".',
-        )
+    if not doubtful.any():
+        return mark
+    marks = _marks_of_table(table)
+    if not counts[mark] and len(marks) == 1:
+        (mark,) = marks
+    if counts[mark] or len(marks) == 1:
+        # The other mark passes as grouping only where that is shown: people mix the two by hand.
+        quoted_commas = table.separator == "," and marks == {"."}
+        if quoted_commas or _shows_grouping(cells, mark).any():
+            return mark
+        doubtful = doubtful & np.asarray(pc.match_substring(cells, _OTHER[mark]))
+    if doubtful.any():
+        complaint = 'may have decimals or grouped thousands. Set input.decimal = "," or ".".'
+        raise table.error(first(doubtful), position, complaint)
     return mark

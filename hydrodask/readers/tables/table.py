@@ -1,6 +1,6 @@
 """A table's cells before they are given a meaning."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -9,8 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hydrodask.errors import InputError
-from hydrodask.readers.names import called, locate
+from hydrodask.readers.names import called, key, locate
 from hydrodask.readers.options import ReadOptions
+
+_TOTALS = ("total", "totals", "sum", "mean", "average", "summe", "moyenne")
 
 
 @dataclass
@@ -24,7 +26,7 @@ class Table:
     lines: np.ndarray
     separator: str = ""  # none in workbooks and Parquet
     guessed_encoding: bool = False
-    memo: dict[str, set[str]] = field(default_factory=dict, init=False)
+    marks: set[str] | None = field(default=None, init=False)  # decimal marks, once looked for
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -36,6 +38,19 @@ class Table:
     def select(self, positions: Sequence[int]) -> "Table":
         headers = [self.headers[i] for i in positions]
         return replace(self, headers=headers, columns=[self.columns[i] for i in positions])
+
+    def without_footer(self) -> "Table":
+        """Drop the closing rows that hold a remark alone, or the columns' totals."""
+        end = len(self)
+        while end > 1:
+            start, *rest = (column[end - 1].as_py() for column in self.columns)
+            if not isinstance(start, str) or start[:1].isdigit():
+                break
+            is_total = key(start) in _TOTALS and start != self.columns[0][end - 2].as_py()
+            if not is_total and any(cell not in ("", None) for cell in rest):
+                break
+            end -= 1
+        return self if end == len(self) else self.take(np.arange(end))
 
     def text(self, position: int) -> pa.Array:
         """A column as text, "" where empty."""
@@ -83,3 +98,9 @@ def listed(names: Sequence[str], most: int = 12) -> str:
 def first(flags: pa.Array | np.ndarray) -> int:
     """The first row that is flagged."""
     return int(np.argmax(np.asarray(flags)))
+
+
+def table_of(path: Path, options: ReadOptions, columns: Mapping[str, Sequence[object]]) -> Table:
+    """Values from elsewhere, to be checked like the cells of a table."""
+    arrays = [pa.array(values) for values in columns.values()]
+    return Table(path, options, list(columns), arrays, np.arange(1, len(arrays[0]) + 1))

@@ -109,7 +109,7 @@ def _read_header(path: Path, text: str, options: ReadOptions) -> tuple[list[str]
     head = text[: 2 * MAX_LINE].split("\n", header.HEAD_ROWS)[: header.HEAD_ROWS]
     if not any(line.strip() for line in head):
         raise InputError(f"{path} is empty. Fill it in or remove it.")
-    candidates = []
+    candidates: list[tuple[tuple[int, ...], str, int, list[list[str]]]] = []
     for separator in _SEPARATORS:
         if separator == BLANKS and any(score[0] for score, *_ in candidates):
             break  # the words of a title must not outvote a real header
