@@ -1,0 +1,134 @@
+"""The commands. Each imports what it needs when it runs, so that --help is quick."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hydrodask.cli.options import Format, InputOverrides, Overrides, input_table
+from hydrodask.errors import InputError
+from hydrodask.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"hydrodask {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Calibrate rainfall-runoff models, learn their errors, and put bands on every flow."""
+
+
+@app.command()
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("hydrodask-demo"),
+    catchments: Annotated[int, typer.Option(min=1, help="How many to generate.")] = 24,
+    years: Annotated[int, typer.Option(min=4, max=200, help="The length of each record.")] = 20,
+    seed: Annotated[int, typer.Option(min=0, help="Decides the generated data.")] = 0,
+    overrides: Overrides = None,
+) -> None:
+    """Generate catchments and run a whole study on them."""
+    from hydrodask.demo import write_demo
+
+    config = write_demo(folder, catchments, years, seed)
+    print(f"Generated data and its config are in {folder}")
+    run(config, overrides)
+
+
+@app.command()
+def ingest(
+    source: Annotated[Path, typer.Argument(help="A folder or file of data.")],
+    store: Annotated[Path, typer.Argument(metavar="STORE.zarr", help="The store to write.")],
+    format: Format = None,
+    overrides: InputOverrides = None,
+) -> None:
+    """Read a data set into a catchment store."""
+    from hydrodask import api
+    from hydrodask.cli.show import show_store
+    from hydrodask.store.catchments import CatchmentStore
+
+    show_store(CatchmentStore(api.ingest(source, store, options=input_table(format, overrides))))
+
+
+@app.command()
+def init(
+    data: Annotated[Path, typer.Argument(help="A store, or anything that ingest reads.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The file to write.")] = Path(
+        "study.toml"
+    ),
+    format: Format = None,
+    overrides: InputOverrides = None,
+) -> None:
+    """Write a commented study.toml, with periods fitted to the data."""
+    from hydrodask.config.loading import validated
+    from hydrodask.config.template import study_template
+    from hydrodask.files import write_text
+    from hydrodask.pipeline.periods import fit_periods
+    from hydrodask.pipeline.preview import as_store
+    from hydrodask.readers.options import ReadOptions
+
+    if output.exists():
+        raise InputError(f"{output} exists and is left alone. Give another name with -o.")
+    options = input_table(format, overrides)
+    with as_store(data, validated(ReadOptions, options, "input")) as store:
+        can_model = "precip" in store.variables and store.step_hours == 24
+        external = "q_sim" in store.variables and not can_model
+        periods, snow = fit_periods(store, warm_up=not external), "temp" in store.variables
+    place = data if data.is_absolute() else os.path.relpath(data.resolve(), output.resolve().parent)
+    write_text(output, study_template(Path(place).as_posix(), periods, snow, external, options))
+    print(f"Wrote {output}. Next: hydrodask run {output}")
+
+
+@app.command()
+def run(
+    config: Annotated[Path, typer.Argument(help="The study's config.")] = Path("study.toml"),
+    overrides: Overrides = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only show what the study would need.")
+    ] = False,
+) -> None:
+    """Run a study. A rerun does only what is missing or stale."""
+    from hydrodask.cli.show import show_estimate, show_study
+    from hydrodask.config.loading import load_config
+    from hydrodask.pipeline import preview
+    from hydrodask.pipeline.run import run_study
+    from hydrodask.study import Study
+
+    settings = load_config(config, overrides or [])
+    if dry_run:
+        show_estimate(preview.dry_run(settings), settings.cluster)
+    else:
+        run_study(settings)
+        show_study(Study(settings.output))
+
+
+@app.command()
+def info(
+    path: Annotated[Path, typer.Argument(help="A study, a store, or anything that ingest reads.")],
+    every: Annotated[bool, typer.Option("--all", help="List every catchment.")] = False,
+    format: Format = None,
+    overrides: InputOverrides = None,
+) -> None:
+    """Show a study's results, or what was read from some data."""
+    from hydrodask.cli.show import show_details, show_store, show_study
+    from hydrodask.config.loading import validated
+    from hydrodask.pipeline.preview import as_store
+    from hydrodask.readers.options import ReadOptions
+    from hydrodask.study import Study
+
+    if (path / "study.json").exists():
+        study = Study(path)
+        show_details(study, every)
+        show_study(study)
+        return
+    with as_store(path, validated(ReadOptions, input_table(format, overrides), "input")) as store:
+        show_store(store, every)

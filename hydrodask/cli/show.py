@@ -1,0 +1,127 @@
+"""What the commands print."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from hydrodask.cluster import job_script
+from hydrodask.config.cluster import ClusterSettings
+from hydrodask.pipeline.estimate import Estimate
+from hydrodask.scores import SCORES
+from hydrodask.store.catchments import CatchmentStore, is_store
+from hydrodask.store.study import StudyFolder
+from hydrodask.study import Study
+
+_LISTED = 20
+
+
+def _table(title: str, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for number, name in enumerate(header):
+        table.add_column(Text(name), justify="right" if number else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(_cell(value)) for value in row))  # Text: a name is never markup
+    print(f"\n{title}")
+    console = Console(highlight=False)
+    (console if console.is_terminal else Console(width=160)).print(table)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "" if pd.isna(value) else f"{value:.3f}"
+    return str(value)
+
+
+def _size(size: float) -> str:
+    return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def _list(title: str, lines: pd.Series, every: bool) -> None:
+    lines = lines[lines != ""]
+    if len(lines):
+        print(f"\n{title} ({len(lines)})")
+        for id, line in (lines if every else lines[:_LISTED]).items():
+            print(f"  {id}: {line}")
+        if len(lines) > _LISTED and not every:
+            print("  ... (`hydrodask info --all` lists the rest)")
+
+
+def show_study(study: Study) -> None:
+    kept = int(study.catchments["kept"].sum())
+    print(f"\nResults are in {study.path}")
+    if aside := len(study.catchments) - kept:
+        print(f"{aside} of {aside + kept} catchments were set aside; catchments.csv says why.")
+    if not study.scores["n"].any():
+        return
+    summary = study.summary().reset_index()
+    titles = [SCORES[name].title if name in SCORES else name for name in summary]
+    _table(f"Median test scores over {kept} catchments", titles, summary.itertuples(index=False))
+
+
+def show_details(study: Study, every: bool) -> None:
+    if is_store(data := StudyFolder(study.path).data):
+        show_store(CatchmentStore(data), every)
+    config = study.config
+    print(f"\nModel: {config['model']['name']}. Experiment: {config['experiment']['kind']}.")
+    for name, period in (config["periods"] or {}).items():
+        if period:
+            print(f"  {name:<12}{period[0]} to {period[1]}")
+    _list("Set aside", study.catchments.set_index("catchment")["reason"], every)
+    rows = [
+        (
+            name,
+            _duration(stage["seconds"]),
+            _size(stage["peak_memory"]) * bool(stage["peak_memory"]),
+        )
+        for name, stage in study.stages.iterrows()
+    ]
+    _table("Stages", ["stage", "time", "peak memory of a worker"], rows)
+
+
+def show_store(store: CatchmentStore, every: bool = False) -> None:
+    summary, time = store.summary(), store.time
+    print(f"{len(summary)} catchments, {time[0]:%Y-%m-%d} to {time[-1]:%Y-%m-%d}", end="")
+    print(f", in steps of {store.step_hours:g} h ({store.axis.calendar} calendar)")
+    print(f"Series: {', '.join(store.variables)}")
+    print(f"Descriptors: {', '.join(store.descriptors) or 'none'}")
+    flows, masked, filled = summary[["flow_steps", "masked", "filled"]].sum()
+    print(f"Flows read: {flows:,}. Values masked: {masked:,}. Forcing values filled: {filled:,}.")
+    for note in store.notes:
+        print(f"Note: {note}")
+    touched = (summary["masked"] > 0) | (summary["filled"] > 0)
+    short = every or len(summary) <= _LISTED
+    listed = summary if short else summary[touched].nlargest(_LISTED, ["filled", "masked"])
+    if len(listed):
+        columns = ["first", "last", "flow_steps", "masked", "filled"]
+        title = "Catchments" if short else "Catchments with the most filled or masked"
+        header = ["catchment", "first", "last", "flows", "masked", "filled"]
+        _table(title, header, listed[columns].itertuples())
+    _list("Could not be read", summary["problem"], every)
+    _list("Suspect", summary["suspect"], every)
+
+
+def show_estimate(estimate: Estimate, cluster: ClusterSettings) -> None:
+    workers, costs = cluster.max_workers or cluster.worker_count(), estimate.costs
+    print(f"\n{estimate.catchments} catchments ({estimate.set_aside} set aside)")
+    print(f"{estimate.training_rows:,} training rows, {estimate.predicted_rows:,} rows to predict")
+    print(f"{workers} workers of {_size(cluster.memory_bytes())}")
+    rows = [(name, c.memory, c.disk, c.files, c.seconds) for name, c in costs.items()]
+    _, memories, *others = zip(*rows, strict=True)
+    rows.append(("total", max(memories), *map(sum, others)))
+    _table(
+        "Rough needs from nothing; a worker also needs about 300 MB for itself",
+        ["", "memory a worker", "disk", "files", "time"],
+        [(n, _size(m), _size(d), f"{f:,}", _duration(s / workers)) for n, m, d, f, s in rows],
+    )
+    if script := job_script(cluster):
+        print(f"\nJob script of each worker\n\n{script}")

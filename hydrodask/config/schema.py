@@ -1,0 +1,107 @@
+"""The whole of study.toml."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
+
+from hydrodask.config.cluster import ClusterSettings
+from hydrodask.config.tables import (
+    Experiment,
+    ModelSettings,
+    Periods,
+    Predictions,
+    Screening,
+    Table,
+)
+from hydrodask.methods import METHODS
+from hydrodask.methods.contract import Method
+from hydrodask.readers.options import ReadOptions
+
+RAW = "raw"  # the simulation's own label in score tables
+DEFAULT_METHODS = ("qrf-national",)
+
+
+def _method(table: Any) -> Any:
+    if not isinstance(table, dict):
+        return table
+    kind = table["kind"]
+    if not isinstance(kind, str) or kind not in METHODS:
+        raise ValueError(f"unknown method {kind!r}; set kind to one of {', '.join(METHODS)}")
+    return METHODS[kind].model_validate(table)
+
+
+class Config(Table):
+    data: Path = Field(description="A store, or anything that ingest reads.")
+    output: Path = Field(Path("study"), description="The study folder.")
+    catchments: list[str] | Path | None = Field(
+        None, description="The catchments to study: a list of ids, or a file of them. Default: all."
+    )
+    seed: int = Field(0, ge=0, strict=True, description="Decides every random choice.")
+    regions: int | None = Field(
+        None,
+        ge=1,
+        description="Cluster the coordinates into this many regions. Default: the data's own "
+        "regions, or else one for about 40 catchments.",
+    )
+    input: ReadOptions = ReadOptions()
+    periods: Periods | None = None
+    screening: Screening = Screening()
+    model: ModelSettings = ModelSettings()
+    experiment: Experiment = Experiment()
+    methods: dict[str, Annotated[SerializeAsAny[Method], BeforeValidator(_method)]] = Field(
+        {name: {} for name in DEFAULT_METHODS}, validate_default=True
+    )
+    predictions: Predictions = Predictions()
+    cluster: ClusterSettings = ClusterSettings()
+
+    @field_validator("catchments", mode="before")
+    @classmethod
+    def _ids_as_text(cls, ids: Any) -> Any:
+        return [str(id) if type(id) is int else id for id in ids] if isinstance(ids, list) else ids
+
+    @field_validator("methods", mode="before")
+    @classmethod
+    def _labelled(cls, tables: Any) -> Any:
+        if not isinstance(tables, dict):
+            return tables
+        if not tables:
+            raise ValueError("name at least one, as in [methods.qrf-national]")
+        for label in tables:
+            # A label names files, on systems that may not tell upper case from lower.
+            if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,63}", label, re.ASCII) or label.lower() == RAW:
+                raise ValueError(
+                    f"{label!r} cannot label a method: use letters, digits, - and _, not {RAW!r}"
+                )
+        if len({label.lower() for label in tables}) < len(tables):
+            raise ValueError("two labels differ only in letter case")
+        return {
+            label: {"kind": label, **table} if isinstance(table, dict) else table
+            for label, table in tables.items()
+        }
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for label, method in self.methods.items():
+            if method.needs_validation and self.periods and not self.periods.validation:
+                raise ValueError(
+                    f"methods.{label} chooses its settings on the validation period: "
+                    "give periods.validation, or one value for each setting"
+                )
+        self.read_options()
+        return self
+
+    def read_options(self) -> ReadOptions:
+        """The [input] table, with an external model's states among the columns kept."""
+        extra = list(dict.fromkeys([*self.input.extra, *self.model.states]))
+        return ReadOptions.model_validate({**self.input.model_dump(), "extra": extra})
+
+    def relative_to(self, folder: Path) -> "Config":
+        def placed(path: Any) -> Any:
+            return (folder / path.expanduser()).resolve() if isinstance(path, Path) else path
+
+        model = self.model.model_copy(update={"parameters": placed(self.model.parameters)})
+        paths = {key: placed(getattr(self, key)) for key in ("data", "output", "catchments")}
+        cluster = self.cluster.relative_to(folder)
+        return self.model_copy(update={**paths, "model": model, "cluster": cluster})

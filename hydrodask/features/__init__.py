@@ -1,0 +1,1 @@
+"""From one catchment's arrays to the rows a method learns from."""

@@ -1,0 +1,69 @@
+"""What a method is shown of a catchment."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+FORCING = ("precip", "temp", "pet")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What every catchment of a study has."""
+
+    series: tuple[str, ...]  # q_sim, the forcing that exists, and all the model's states
+    states: tuple[str, ...]  # the states that the published forests use
+    descriptors: tuple[str, ...]
+    regions: tuple[str, ...]
+    step_hours: float = 24.0
+
+    @property
+    def forcing(self) -> tuple[str, ...]:
+        return tuple(name for name in FORCING if name in self.series)
+
+
+@dataclass(frozen=True)
+class Site:
+    """What does not change in time. Nothing here depends on flows of the test period."""
+
+    id: str
+    name: str = field(compare=False)
+    lat: float
+    lon: float
+    area: float
+    region: str
+    descriptors: dict[str, float]
+    hypsometry: list[float] | None
+    oudin: bool  # PET comes from temperature, not from the data
+    annual_snowfall: float
+    warm_up: int  # steps from the start of the time axis that are not learnt from
+    rows: int  # training steps with an observed flow
+    data: str  # fingerprint of the forcing, and of the flows outside the test period
+    parameters: dict[str, float] = field(default_factory=dict)
+    response_time: float = 2.0  # steps
+
+
+@dataclass(frozen=True)
+class Catchment:
+    """Arrays along the whole time axis.
+
+    `q` holds the training and validation flows when fitting and nothing when predicting, so a
+    method cannot see what it is scored on. `train` and `validation` mark the steps of each period
+    that have both an observed and a simulated flow.
+    """
+
+    site: Site
+    layout: Layout
+    series: dict[str, np.ndarray]
+    day_of_year: np.ndarray
+    q: np.ndarray
+    train: np.ndarray
+    validation: np.ndarray
+
+    @property
+    def id(self) -> str:
+        return self.site.id
+
+    @property
+    def q_sim(self) -> np.ndarray:
+        return self.series["q_sim"]

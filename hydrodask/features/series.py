@@ -1,0 +1,31 @@
+"""Features of one series. Each value depends on its own step and earlier ones only."""
+
+import numpy as np
+
+
+def change(series: np.ndarray, steps: int = 1) -> np.ndarray:
+    """The difference from `steps` earlier; zero where that is not known."""
+    result = np.zeros_like(series)
+    result[steps:] = series[steps:] - series[:-steps]
+    return np.where(np.isnan(result) & np.isfinite(series), 0, result)
+
+
+def trailing_mean(series: np.ndarray, steps: int) -> np.ndarray:
+    """The mean of the values known among the last `steps`, this one included."""
+    known = np.isfinite(series)
+    window = np.ones(steps)
+    total = np.convolve(np.where(known, series, 0), window)[: len(series)]
+    count = np.convolve(known, window)[: len(series)]
+    return total / np.where(count > 0, count, np.nan)
+
+
+def robust_scale(values: np.ndarray) -> tuple[float, float]:
+    """The median and interquartile range; where that range is zero, the standard deviation."""
+    values = values[np.isfinite(values)].astype(np.float64)
+    if not values.size:
+        return 0.0, 1.0
+    low, median, high = np.percentile(values, [25, 50, 75])
+    deviation = values.std()
+    # A store that is empty most of the year has a range that is tiny, though not quite zero.
+    spread = high - low if high - low > 1e-6 * deviation else deviation
+    return float(median), float(spread) or 1.0

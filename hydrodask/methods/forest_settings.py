@@ -1,0 +1,63 @@
+"""The settings that all forests share."""
+
+import itertools
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from hydrodask.features.transformation import Transformation
+from hydrodask.forest.grower import Growth, draws_a_row, features_a_split
+from hydrodask.methods.contract import Count, Method, Share
+from hydrodask.methods.tuning import candidates
+
+Features = Count | Share | Literal["sqrt", "log2"]
+Counts = Count | Annotated[list[Count], Field(min_length=1)]
+
+# Seconds of one core, for rough estimates: a row drawn by a tree, and a step sent down a tree.
+GROW_SECONDS = {"histogram": 3e-7, "quantile-forest": 1.5e-5}
+PREDICT_SECONDS = 2e-7
+
+
+class ForestSettings(Method):
+    trees: Counts = Field(400, description="Trees in the forest. A list is searched.")
+    min_leaf: Counts = Field(
+        10, description="The fewest distinct training rows in a leaf. A list is searched."
+    )
+    max_features: Features | Annotated[list[Features], Field(min_length=1)] = Field(
+        "sqrt",
+        description='Features tried at a split: a count, a share, "sqrt" or "log2". '
+        "A list is searched.",
+    )
+    max_samples: Count | Share | None = Field(
+        None,
+        description="Mean number of rows drawn for a tree: a count, or a share of the training "
+        "rows. Default: as many as there are.",
+    )
+    engine: Literal["histogram", "quantile-forest"] = Field(
+        "histogram", description="What grows the trees: binned splits, or that library's."
+    )
+    transform: Transformation = Field(
+        Transformation(name="log"), description="Errors are differences of transformed flows."
+    )
+
+    @property
+    def tree_counts(self) -> list[int]:
+        return sorted(candidates(self.trees))
+
+    @property
+    def shapes(self) -> list[dict[str, Any]]:
+        """The forests to grow. Tree counts need none of their own: the first n trees are one."""
+        pairs = itertools.product(candidates(self.min_leaf), candidates(self.max_features))
+        return [{"min_leaf": leaf, "max_features": features} for leaf, features in pairs]
+
+    @property
+    def is_tuned(self) -> bool:
+        return len(self.tree_counts) * len(self.shapes) > 1
+
+    @property
+    def needs_validation(self) -> bool:
+        return self.is_tuned
+
+    def growth(self, shape: dict[str, Any], rows: int, features: int, seed: int) -> Growth:
+        tried = features_a_split(shape["max_features"], features)
+        return Growth(shape["min_leaf"], tried, draws_a_row(self.max_samples, rows), seed)

@@ -1,0 +1,149 @@
+"""What workers do for a forest of many catchments: sample, code, grow and predict."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hydrodask.features.catchment import Catchment
+from hydrodask.features.recipe import Recipe, Scaling
+from hydrodask.files import map_array, read_arrays, write_array, write_arrays
+from hydrodask.fingerprint import seed_for
+from hydrodask.forest.coding import Coding
+from hydrodask.forest.grower import Grower, Growth
+from hydrodask.forest.library import grow_with_library
+from hydrodask.forest.predictor import Weights
+from hydrodask.methods import tuning
+from hydrodask.methods.contract import STEPS_A_TASK, Catchments
+from hydrodask.scores import LEVELS
+
+# A saved forest: {"coding": file, "shards": [[file, trees in it], ...]}.
+Forest = dict[str, Any]
+# Each block's largest and smallest targets join the sample, so that the far tails keep their codes.
+_EXTREMES = 32
+
+
+def _rows(
+    recipe: Recipe, catchments: Sequence[Catchment], scalings: dict[str, Scaling]
+) -> tuple[np.ndarray, np.ndarray]:
+    tables = [recipe.training_rows(catchment, scalings[catchment.id]) for catchment in catchments]
+    features, target = (np.concatenate(parts) for parts in zip(*tables, strict=True))
+    return features, target
+
+
+def sample_block(recipe: Recipe, block: Catchments, share: float, path: Path) -> dict[str, Scaling]:
+    """Save a sample of the block's rows to place bins by, and return its catchments' scalings."""
+    catchments = block.load()
+    scalings = {catchment.id: recipe.fit(catchment) for catchment in catchments}
+    features, target = _rows(recipe, catchments, scalings)
+    chosen = np.random.default_rng(seed_for(0, catchments[0].id)).random(len(target)) < share
+    chosen[0] = True
+    tails = np.zeros_like(chosen)
+    order = np.argsort(target, kind="stable")
+    tails[order[:_EXTREMES]] = tails[order[-_EXTREMES:]] = True
+    write_arrays(path, {"features": features[chosen], "target": target[chosen | tails]})
+    return scalings
+
+
+def fit_coding(samples: Sequence[Path], path: Path) -> None:
+    parts = [read_arrays(sample) for sample in samples]
+    coding = Coding.fit(*(np.concatenate([p[n] for p in parts]) for n in ("features", "target")))
+    write_arrays(path, {"edges": coding.edges, "levels": coding.levels})
+
+
+def code_block(
+    recipe: Recipe, block: Catchments, scalings: dict[str, Scaling], coding: Path | None, path: Path
+) -> None:
+    """Save the block's rows as bytes or, with no coding, as they are with the target last."""
+    features, target = _rows(recipe, block.load(), scalings)
+    if coding is None:
+        write_array(path, np.column_stack([features, target]))
+    else:
+        write_array(path, Coding(**read_arrays(coding)).encode(features, target))
+
+
+def grow_shard(
+    blocks: Sequence[np.ndarray | Path],
+    rows: int,
+    coding_path: Path,
+    growth: Growth,
+    engine: str,
+    numbers: range,
+    path: Path,
+) -> list[float]:
+    """Save some trees of a forest, and return what each feature gained in them."""
+    coding = Coding(**read_arrays(coding_path))
+
+    def each_block() -> Iterator[np.ndarray]:
+        return (map_array(block) if isinstance(block, Path) else block for block in blocks)
+
+    if engine == "histogram":
+        grown = list(map(Grower(each_block, rows, coding, growth).grow, numbers))
+    else:
+        features = np.concatenate([block[:, :-1] for block in each_block()])
+        target = np.concatenate([block[:, -1] for block in each_block()])
+        grown = [grow_with_library(features, target, coding, growth, n) for n in numbers]
+    trees, gains = zip(*grown, strict=True)
+    write_array(path, *trees)
+    return np.sum(gains, axis=0).tolist()
+
+
+def forest_quantiles(
+    folder: Path,
+    forest: Forest,
+    features: np.ndarray,
+    tree_counts: Sequence[int],
+    levels: np.ndarray = LEVELS,
+) -> list[np.ndarray]:
+    """Quantiles of the target from the first n trees, for each n in rising order.
+
+    One shard is mapped at a time, so memory does not depend on the number of trees.
+    """
+    values = read_arrays(folder / forest["coding"])["levels"].astype(np.float32)
+    results = [np.empty((len(features), len(levels)), np.float32) for _ in tree_counts]
+    for start in range(0, len(features), STEPS_A_TASK):
+        rows = slice(start, start + STEPS_A_TASK)
+        weights, added = Weights(features[rows], values), 0
+        for result, count in zip(results, tree_counts, strict=True):
+            first = 0
+            for name, size in forest["shards"]:
+                if first < count and added < first + size:
+                    weights.add(map_array(folder / name), max(0, added - first), count - first)
+                first += size
+            added = count
+            result[rows] = weights.quantiles(levels)
+    return results
+
+
+def predict_together(
+    recipe: Recipe,
+    folder: Path,
+    forest: Forest,
+    tree_counts: Sequence[int],
+    wanted: Sequence[tuple[Catchment, Scaling, np.ndarray]],
+) -> Iterator[list[np.ndarray]]:
+    """For each catchment and its steps, the flows from each tree count; one pass over the trees."""
+    tables = [recipe.features(*one) for one in wanted]
+    borders = np.cumsum([len(table) for table in tables])[:-1]
+    targets = forest_quantiles(folder, forest, np.concatenate(tables), tree_counts)
+    for one, *parts in zip(wanted, *(np.split(t, borders) for t in targets), strict=True):
+        yield [recipe.flows(*one, part) for part in parts]
+
+
+def try_forest(
+    recipe: Recipe,
+    block: Catchments,
+    scalings: dict[str, Scaling],
+    folder: Path,
+    forest: Forest,
+    shape: dict[str, Any],
+    tree_counts: Sequence[int],
+) -> list[tuning.Trial]:
+    wanted = [(one, scalings[one.id], one.validation) for one in block.load()]
+    predictions = predict_together(recipe, folder, forest, tree_counts, wanted)
+    return [
+        tuning.trial(catchment, {**shape, "trees": count}, flows)
+        for (catchment, _, _), by_count in zip(wanted, predictions, strict=True)
+        for count, flows in zip(tree_counts, by_count, strict=True)
+    ]

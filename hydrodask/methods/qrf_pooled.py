@@ -1,0 +1,127 @@
+"""Forests that learn from many catchments at once (El Ouahabi et al. 2026)."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from hydrodask.features.catchment import Catchment
+from hydrodask.features.recipe import Recipe
+from hydrodask.forest.coding import MAX_LEVELS
+from hydrodask.methods import tuning
+from hydrodask.methods.contract import STEPS_A_TASK, Catchments, Cost, Fitted, Saved, Work
+from hydrodask.methods.forest_settings import GROW_SECONDS, PREDICT_SECONDS, ForestSettings
+from hydrodask.methods.pool import Pool, plan_for
+from hydrodask.methods.pooled_steps import predict_together
+from hydrodask.methods.tasks import Task
+
+
+class NationalForest(ForestSettings):
+    """One forest for all catchments, which also sees their descriptors and region."""
+
+    @property
+    def recipe(self) -> Recipe:
+        return Recipe(self.transform, static=True, region=True)
+
+    def groups(self, catchments: Catchments) -> dict[str, Catchments]:
+        """The catchments that share a forest."""
+        return {"all": catchments}
+
+    def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
+        trees = self.tree_counts[-1]
+        peak, disk, files, seconds = 0, 0, 0, 0.0
+        for group in self.groups(catchments).values():
+            plans = [plan_for(self, self.recipe, group, shape, 0) for shape in self.shapes]
+            largest = max(plans, key=lambda plan: plan.task_bytes)
+            largest.check(memory)
+            at_once = min(STEPS_A_TASK, steps * len(group.blocks()[0].sites))
+            predicting = at_once * MAX_LEVELS * 4 + largest.shard_trees * largest.tree_bytes
+            peak = max(peak, largest.peak_bytes(memory), predicting)
+            # While tuning, the best forest so far is kept beside the one being tried.
+            disk += trees * largest.tree_bytes * min(2, len(plans)) + largest.table_bytes
+            files += -(-trees // largest.shard_trees) + 2 * len(group.blocks())
+            a_tree = largest.drawn * GROW_SECONDS[self.engine]
+            seconds += trees * len(plans) * (a_tree + len(group.sites) * steps * PREDICT_SECONDS)
+        return Cost(peak, disk, files, seconds)
+
+    def fit(self, work: Work) -> Fitted:
+        return self.fit_recipe(work, self.recipe)
+
+    def fit_recipe(self, work: Work, recipe: Recipe, after: tuple[Task, ...] = ()) -> Fitted:
+        # Files are named by number: a region's name is the user's text.
+        pools = {
+            label: Pool(f"forest{number}", self, recipe, group, work, after)
+            for number, (label, group) in enumerate(self.groups(work.catchments).items())
+        }
+        work.results([task for pool in pools.values() for task in pool.samples])
+        scalings = {id: one for pool in pools.values() for id, one in pool.scale().items()}
+        chosen, trials = self._tune(work, pools)
+
+        forests, catchments, needs, kept = {}, {}, {}, []
+        for label, pool in pools.items():
+            shards = pool.shards(chosen[label])
+            ends = np.cumsum([size for _, size in shards])
+            shards = shards[: np.searchsorted(ends, chosen[label]["trees"]) + 1]
+            forests[pool.name] = pool.forest(shards) | {"settings": chosen[label], "group": label}
+            tasks = [pool.coding, *(task for task, _ in shards)]
+            kept += tasks
+            for site in pool.group.sites:
+                catchments[site.id] = {"forest": pool.name, "scaling": scalings[site.id]}
+                needs[site.id] = tasks
+        gains = np.sum([gain for gain in work.run(kept) if gain is not None], axis=0)
+        shares = (gains / (gains.sum() or 1.0)).tolist()
+        importance = dict(zip(recipe.names(work.catchments.layout), shares, strict=True))
+        saved = Saved(work.folder, {"forests": forests}, catchments)
+        return Fitted(saved, needs, trials, importance)
+
+    def _tune(
+        self, work: Work, pools: dict[str, Pool]
+    ) -> tuple[dict[str, dict[str, Any]], list[tuning.Trial]]:
+        chosen = {label: {**self.shapes[0], "trees": self.tree_counts[0]} for label in pools}
+        trials: dict[str, list[tuning.Trial]] = {label: [] for label in pools}
+        for shape in self.shapes if self.is_tuned else []:
+            tasks = {label: pool.trials(shape) for label, pool in pools.items()}
+            work.results([task for group in tasks.values() for task in group])
+            for label, pool in pools.items():
+                trials[label] += [row for block in work.results(tasks[label]) for row in block]
+                beaten = pool.shard_files(shape) | pool.shard_files(chosen[label])
+                chosen[label] = tuning.choose(trials[label])
+                for path in beaten - pool.shard_files(chosen[label]):
+                    path.unlink(missing_ok=True)
+        rows = [tuning.marked(trials[label], chosen[label], label) for label in pools]
+        return chosen, [row for group in rows for row in group]
+
+    def predict(
+        self, saved: Saved, catchments: Sequence[Catchment], steps: np.ndarray
+    ) -> Iterator[np.ndarray]:
+        flows = {}
+        for name, forest in saved.common["forests"].items():
+            members = [one for one in catchments if saved.catchments[one.id]["forest"] == name]
+            if members:
+                wanted = [(one, saved.catchments[one.id]["scaling"], steps) for one in members]
+                counts = [forest["settings"]["trees"]]
+                results = predict_together(self.recipe, saved.folder, forest, counts, wanted)
+                flows |= {one.id: result[0] for one, result in zip(members, results, strict=True)}
+        return (flows.pop(catchment.id) for catchment in catchments)
+
+
+class RegionalForest(NationalForest):
+    """A forest for each region, which sees its catchments' descriptors."""
+
+    @property
+    def recipe(self) -> Recipe:
+        return Recipe(self.transform, static=True)
+
+    def groups(self, catchments: Catchments) -> dict[str, Catchments]:
+        return {
+            region: catchments.select(s.id for s in catchments.sites if s.region == region)
+            for region in sorted({site.region for site in catchments.sites})
+        }
+
+
+class BasicForest(NationalForest):
+    """One forest for all catchments, on the dynamic features alone."""
+
+    @property
+    def recipe(self) -> Recipe:
+        return Recipe(self.transform)

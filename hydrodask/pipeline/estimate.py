@@ -1,0 +1,65 @@
+"""What a study will need, before it starts."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from hydrodask.config.schema import Config
+from hydrodask.errors import InputError
+from hydrodask.methods.contract import Cost
+from hydrodask.pipeline.catchments import Simulated
+from hydrodask.pipeline.predict import catchments_a_chunk
+from hydrodask.pipeline.survey import Survey
+from hydrodask.scores import LEVELS
+from hydrodask.store.catchments import CHUNK
+from hydrodask.store.results import ResultStore
+
+# Seconds of one core for each step: calibrating and simulating; scoring and storing a prediction.
+_MODEL_SECONDS, _SCORE_SECONDS = 1.5e-5, 1.2e-5
+_COMPRESSED = 0.8
+
+
+@dataclass(frozen=True)
+class Estimate:
+    catchments: int
+    set_aside: int
+    training_rows: int
+    predicted_rows: int
+    costs: dict[str, Cost]  # by stage or method
+
+
+def method_costs(config: Config, found: Survey, memory: int) -> dict[str, Cost]:
+    """Refuses a method that cannot fit in `memory`, naming the setting that would make it fit."""
+    count, steps = len(found.sites), len(found.split.test)
+    unwritten = ResultStore(Path(), found.split.axis, CHUNK)
+    catchments = Simulated(
+        unwritten, "", found.split, found.layout, tuple(found.sites), tuple(range(count))
+    )
+    stored = int(count * steps * len(config.predictions.quantiles or LEVELS) * 4 * _COMPRESSED)
+    costs = {}
+    for label, method in config.methods.items():
+        try:
+            own = method.cost(catchments, steps, memory)
+        except InputError as error:
+            raise InputError(f"methods.{label}: {error}") from None
+        files = own.files + -(-count // catchments_a_chunk(steps)) + 15
+        seconds = own.seconds + count * steps * _SCORE_SECONDS
+        costs[label] = Cost(own.memory, own.disk + stored, files, seconds)
+    return costs
+
+
+def estimate(config: Config, found: Survey, memory: int) -> Estimate:
+    count, length = len(found.sites), found.split.axis.length
+    series = len(found.layout.series) + 1
+    simulation = Cost(
+        memory=CHUNK * length * series * 16,
+        disk=int(count * length * series * 4 * _COMPRESSED),
+        files=series * (-(-count // CHUNK) + 2) + 20,
+        seconds=count * length * _MODEL_SECONDS,
+    )
+    return Estimate(
+        count,
+        len(found.reasons) - count,
+        sum(site.rows for site in found.sites),
+        count * len(found.split.test),
+        {"simulation": simulation} | method_costs(config, found, memory),
+    )

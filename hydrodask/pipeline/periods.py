@@ -1,0 +1,123 @@
+"""The study's periods: fitting them to the data, and placing them on the time axis."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import lru_cache
+
+import numpy as np
+
+from hydrodask.config.tables import Periods
+from hydrodask.errors import InputError
+from hydrodask.store.catchments import CatchmentStore, TimeAxis
+
+WARM_UP_DAYS = 365
+_SHORTEST_DAYS = 365
+
+
+@lru_cache(maxsize=4)
+def day_numbers(axis: TimeAxis) -> np.ndarray:
+    """Each step's day as yyyymmdd, which compares across calendars."""
+    index = axis.index()
+    return np.asarray(index.year * 10_000 + index.month * 100 + index.day)
+
+
+@lru_cache(maxsize=4)
+def day_of_year(axis: TimeAxis) -> np.ndarray:
+    """A 360-day year is stretched, so that its seasons fall where the sun puts them."""
+    days = np.asarray(axis.index().dayofyear, np.float64)
+    return days * 365 / 360 if axis.calendar == "360_day" else days
+
+
+def steps_of(axis: TimeAxis, period: tuple[date, date]) -> range:
+    first, last = (int(f"{day:%Y%m%d}") for day in period)
+    start, stop = np.searchsorted(day_numbers(axis), [first, last + 1])
+    return range(int(start), int(stop))
+
+
+def part_of(axis: TimeAxis, steps: range) -> TimeAxis:
+    return TimeAxis(axis.calendar, axis.start + steps.start * axis.step, axis.step, len(steps))
+
+
+@dataclass(frozen=True)
+class Split:
+    """The periods as steps of the time axis."""
+
+    axis: TimeAxis
+    train: range
+    validation: range
+    test: range
+
+    @classmethod
+    def of(cls, axis: TimeAxis, periods: Periods) -> "Split":
+        days = day_numbers(axis)
+        for name, period in periods:
+            if period and not steps_of(axis, period):
+                raise InputError(
+                    f"periods.{name} ({period[0]} to {period[1]}) lies outside the data, which "
+                    f"runs from {_date(days[0])} to {_date(days[-1])}"
+                )
+        validation = steps_of(axis, periods.validation) if periods.validation else range(0)
+        return cls(axis, steps_of(axis, periods.train), validation, steps_of(axis, periods.test))
+
+    def mask(self, steps: range) -> np.ndarray:
+        inside = np.zeros(self.axis.length, bool)
+        inside[steps.start : steps.stop] = True
+        return inside
+
+
+@dataclass(frozen=True)
+class CalibrationDays:
+    steps: range
+    without: range  # the test period, unless the user chose the days
+    warm_up: int  # steps at the start of each catchment's own record
+
+    @classmethod
+    def of(cls, split: Split, periods: Periods) -> "CalibrationDays":
+        if periods.calibration:
+            steps = steps_of(split.axis, periods.calibration)
+            return cls(steps, range(0), min(WARM_UP_DAYS, steps.start))
+        end = max(split.train.stop, split.validation.stop)
+        return cls(range(WARM_UP_DAYS, end), split.test, WARM_UP_DAYS)
+
+    def mask(self, split: Split) -> np.ndarray:
+        return split.mask(self.steps) & ~split.mask(self.without)
+
+
+def fit_periods(store: CatchmentStore, warm_up: bool = True) -> Periods:
+    """Periods within the span of the typical record."""
+    summary = store.summary()
+    summary = summary[summary["flow_steps"] > 0]
+    if summary.empty:
+        raise InputError("The data has no observed flow (q) to learn from.")
+    start, end = (_median_day(summary[column].tolist()) for column in ("first", "last"))
+    return periods_within(start, end, warm_up)
+
+
+def periods_within(start: date, end: date, warm_up: bool = True) -> Periods:
+    """After a year of warm-up: half for training, a sixth for validation, a third for the test.
+
+    A long record is cut at new years.
+    """
+    first = start + timedelta(days=WARM_UP_DAYS * warm_up)
+    days = (end - first).days + 1
+    if days < _SHORTEST_DAYS:
+        raise InputError(
+            f"The records run from {start} to {end}, which is too short to fit periods to. "
+            "Give the [periods] table, or longer records."
+        )
+    cuts = [first + timedelta(days=round(days * share)) for share in (1 / 2, 2 / 3)]
+    if days > 8 * 365:
+        cuts = [date((cut + timedelta(days=182)).year, 1, 1) for cut in cuts]
+    day = timedelta(days=1)
+    return Periods(
+        train=(first, cuts[0] - day), validation=(cuts[0], cuts[1] - day), test=(cuts[1], end)
+    )
+
+
+def _median_day(texts: list[str]) -> date:
+    return _date(int(sorted(texts)[len(texts) // 2][:10].replace("-", "")))
+
+
+def _date(number: int) -> date:
+    year, month, day = number // 10_000, number // 100 % 100, number % 100
+    return date(year, month, 1) + timedelta(days=int(day) - 1)  # 360-day years have a 30 February

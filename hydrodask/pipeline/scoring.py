@@ -1,0 +1,49 @@
+"""Scores as rows of the study's tables."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hydrodask.scores import LEVELS, SCORES, Scored
+
+# The levels at which reliability.csv gives the share of observations at or below the quantile.
+RELIABILITY_LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
+
+Row = dict[str, Any]
+
+
+def score_rows(catchment: str, scored: Scored) -> list[Row]:
+    """A row for each subset, with the numbers as bare lists: these go into the ledger."""
+    rows = []
+    for (subset, scores), ranks in zip(scored.table.items(), scored.ranks, strict=True):
+        row = {"catchment": catchment, "subset": subset}
+        row["scores"] = [float(f"{scores[name]:.7g}") for name in SCORES]  # type: ignore[assignment]
+        if len(ranks) == len(LEVELS) + 1 and ranks.any():
+            below = np.cumsum(ranks[:-1]) / ranks.sum()
+            row["reliability"] = np.interp(RELIABILITY_LEVELS, LEVELS, below).round(4).tolist()
+        rows.append(row)
+    return rows
+
+
+def score_table(rows: Mapping[str, Sequence[Row]]) -> pd.DataFrame:
+    table = _table(rows, "scores", list(SCORES))
+    return table.assign(n=table["n"].fillna(0).astype(int))
+
+
+def reliability_table(rows: Mapping[str, Sequence[Row]]) -> pd.DataFrame:
+    return _table(rows, "reliability", [f"{level:g}" for level in RELIABILITY_LEVELS])
+
+
+def _table(rows: Mapping[str, Sequence[Row]], field: str, columns: list[str]) -> pd.DataFrame:
+    """`rows` are by method. Whatever else a row holds, such as a lead, becomes a column too."""
+    found = [(method, row) for method, own in rows.items() for row in own if field in row]
+    keys = pd.DataFrame(
+        [
+            {"method": method} | {k: v for k, v in row.items() if not isinstance(v, list)}
+            for method, row in found
+        ],
+        columns=None if found else ["method", "catchment", "subset"],
+    )
+    return keys.join(pd.DataFrame([row[field] for _, row in found], columns=columns, dtype=float))

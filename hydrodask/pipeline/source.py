@@ -1,0 +1,59 @@
+"""From the config's `data` and `catchments` to a store and a list of ids."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from hydrodask.config.loading import read_text
+from hydrodask.errors import InputError
+from hydrodask.fingerprint import fingerprint
+from hydrodask.pipeline.ingest import ingest, source_fingerprint
+from hydrodask.pipeline.runner import Runner
+from hydrodask.readers.attributes import clean_id
+from hydrodask.readers.options import ReadOptions
+from hydrodask.store.catchments import CatchmentStore, is_store
+from hydrodask.version import __version__
+
+_HEADERS = ("catchment", "id", "gauge_id")
+
+
+def wanted_ids(setting: Sequence[str] | os.PathLike[str] | None) -> list[str] | None:
+    """A file has an id on each line, or several between commas; # starts a comment."""
+    if setting is None:
+        return None
+    if not isinstance(setting, str | os.PathLike):
+        names = list(map(str, setting))
+    else:
+        text = re.sub(r"(?m)(^|\s)#.*$", "", read_text(Path(setting)))
+        names = [name for cell in re.split(r"[\r\n,;\t]", text) if (name := cell.strip(' "'))]
+        names = names[1:] if names and names[0].lower() in _HEADERS else names
+    if not names:
+        raise InputError(f"catchments: {setting} names none. Name some, or leave the key out.")
+    return sorted({clean_id(name) for name in names})
+
+
+def ingest_print(source: Path, options: ReadOptions, ids: list[str] | None) -> str:
+    return fingerprint(__version__, source_fingerprint(source, options), options, ids)
+
+
+def open_data(
+    runner: Runner, source: Path, options: ReadOptions, ids: list[str] | None, cache: Path
+) -> tuple[CatchmentStore, list[str]]:
+    """A store is used where it is. Anything else is ingested into `cache`, when it has changed."""
+    if not is_store(source):
+        mark, outputs = ingest_print(source, options, ids), [cache / ".zmetadata"]
+        if not runner.ledger.is_done("ingest", mark, outputs):
+            runner.ledger.withdraw(["ingest"])
+            with runner.monitor.stage("ingest", 0) as advance:
+                ingest(source, cache, options, runner.client, ids, lambda _, n: advance(total=n))
+            runner.ledger.record("ingest", mark, outputs, None)
+            for note in CatchmentStore(cache).notes:
+                runner.monitor.note(note)
+    store = CatchmentStore(source if is_store(source) else cache)
+    if absent := sorted(set(ids or ()) - set(store.ids)):
+        raise InputError(
+            f"catchments: {source} has no {', '.join(absent[:10])}. "
+            f"Its ids look like {', '.join(store.ids[:3])}."
+        )
+    return store, ids or store.ids

@@ -1,0 +1,114 @@
+"""The study folder: where each thing lies, who may write there, and whether it is whole."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from hydrodask.errors import HydrodaskError, InputError
+from hydrodask.files import PARTIAL, read_json, write_json
+
+FORMAT_VERSION = 1
+STUDY, PREDICTION = "hydrodask study", "hydrodask prediction"
+_LOCK = ".lock"
+
+
+@dataclass(frozen=True)
+class StudyFolder:
+    path: Path
+
+    @property
+    def simulation(self) -> Path:
+        return self.path / "simulation.zarr"
+
+    @property
+    def data(self) -> Path:
+        return self.path / "data.zarr"
+
+    @property
+    def ledger(self) -> Path:
+        return self.path / "ledger.jsonl"
+
+    @property
+    def sites(self) -> Path:
+        return self.path / "models" / "sites.json"
+
+    def model(self, label: str) -> Path:
+        return self.path / "models" / label
+
+    def predictions(self, label: str) -> Path:
+        return self.path / "predictions" / f"{label}.zarr"
+
+    def table(self, name: str) -> Path:
+        return self.path / f"{name}.csv"
+
+    def manifest(self) -> dict[str, Any]:
+        """The content of study.json, of a format this release reads."""
+        try:
+            content = read_json(self.path / "study.json")
+            known = content["kind"] in (STUDY, PREDICTION)
+            version = int(content["format_version"])
+        except (OSError, ValueError, KeyError, TypeError):
+            known = False
+        if not known:
+            raise InputError(f"{self.path} is not a study: it has no study.json from hydrodask")
+        if version > FORMAT_VERSION:
+            raise NewerFormatError(
+                f"{self.path} has format version {version}, and this hydrodask reads up to "
+                f"{FORMAT_VERSION}. Upgrade hydrodask."
+            )
+        return content
+
+    def update(self, **changes: Any) -> None:
+        write_json(self.path / "study.json", self.manifest() | changes, indent=2)
+
+    def check_writable(self, kind: str) -> None:
+        """Refuse a path that holds anything but an earlier result of this kind."""
+        if not self.path.exists() or self._is_empty():
+            return
+        try:
+            if self.manifest()["kind"] == kind:
+                return
+        except NewerFormatError:
+            raise
+        except InputError:
+            pass
+        raise InputError(
+            f"{self.path} exists and is not a {kind}, so it is left alone. Give another output."
+        )
+
+    @contextmanager
+    def claim(self, kind: str) -> Iterator[None]:
+        """Be the only writer. The system frees the lock if this process dies."""
+        self.check_writable(kind)
+        lock = filelock.FileLock(self.path / _LOCK, timeout=0)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except filelock.Timeout:
+            raise HydrodaskError(
+                f"Another run is writing {self.path}. Wait for it, or give another output."
+            ) from None
+        except OSError as error:
+            raise InputError(f"{self.path} cannot be written: {error.strerror}") from None
+        try:
+            for leftover in self.path.rglob(f"*{PARTIAL}"):
+                leftover.unlink(missing_ok=True)
+            if self._is_empty():
+                start = {"kind": kind, "format_version": FORMAT_VERSION, "complete": False}
+                write_json(self.path / "study.json", start)
+            yield
+        finally:
+            lock.release()
+
+    def _is_empty(self) -> bool:
+        return self.path.is_dir() and all(
+            entry.name == _LOCK or entry.suffix == PARTIAL for entry in self.path.iterdir()
+        )
+
+
+class NewerFormatError(InputError):
+    """Written by a later release."""

@@ -1,0 +1,33 @@
+"""The CSV files of a study and its exports."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hydrodask.files import write_text
+
+# A spreadsheet takes a cell that starts with one of these for a formula. The apostrophe that
+# disarms them is in the list too, so that reading undoes writing exactly.
+_RISKY = ("=", "+", "-", "@", "\t", "\r", "'")
+_TEXT = ("catchment", "method", "subset", "reason", "name", "region", "group", "feature")
+_TEXT += ("at_bound", "settings", "suspect")
+
+
+def as_text(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_RISKY) else cell
+
+
+def disarmed(table: pd.DataFrame) -> pd.DataFrame:
+    text = [name for name, column in table.items() if column.dtype.kind not in "fiubM"]
+    return table.assign(**{name: table[name].map(as_text) for name in text})
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    write_text(path, disarmed(table).to_csv(index=False, lineterminator="\n"))
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """Ids stay text, even "007" and "NA"."""
+    converters = dict.fromkeys(_TEXT, lambda cell: cell.removeprefix("'"))
+    return pd.read_csv(path, converters=converters, float_precision="round_trip")
