@@ -1,5 +1,6 @@
 """The methods that turn a simulation into a distribution. A new one is a file and a line here."""
 
+from hydrodask.methods import neural
 from hydrodask.methods.contract import Method
 from hydrodask.methods.knn import NearestNeighbours
 from hydrodask.methods.qrf_local import LocalForest
@@ -11,4 +12,5 @@ METHODS: dict[str, type[Method]] = {
     "qrf-national": NationalForest,
     "qrf-basic": BasicForest,
     "knn": NearestNeighbours,
+    **neural.METHODS,
 }

@@ -90,6 +90,16 @@ class Method(BaseModel):
     def needs_validation(self) -> bool:
         return False
 
+    @property
+    def needs_simulation(self) -> bool:
+        """If no method of a study does, nothing is calibrated and there is no `q_sim`."""
+        return True
+
+    @property
+    def experiments(self) -> tuple[str, ...]:
+        """The kinds of experiment in which these settings make sense."""
+        return ("split", "extrapolation")
+
     @abstractmethod
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         """For predicting `steps` a catchment. Raises InputError if `memory` cannot be enough."""
