@@ -7,7 +7,7 @@ from hydrodask.errors import HydrodaskError, InputError
 from hydrodask.version import __version__
 
 if TYPE_CHECKING:
-    from hydrodask.api import ingest, open_study, run
+    from hydrodask.api import ingest, open_study, predict, run
     from hydrodask.arrays import score, simulate
     from hydrodask.forest.estimator import QuantileForest
     from hydrodask.models import cemaneige, oudin_pet
@@ -21,6 +21,7 @@ _HOMES = {
     "ingest": "api",
     "open_study": "api",
     "oudin_pet": "models",
+    "predict": "api",
     "run": "api",
     "score": "arrays",
     "simulate": "arrays",
@@ -36,6 +37,7 @@ __all__ = [
     "ingest",
     "open_study",
     "oudin_pet",
+    "predict",
     "run",
     "score",
     "simulate",

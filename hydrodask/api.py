@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,14 @@ from hydrodask.cluster import connect
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.config.loading import load_config, validated
 from hydrodask.errors import InputError
+from hydrodask.pipeline.apply import Request, apply_study
 from hydrodask.pipeline.ingest import ingest as ingest_store
 from hydrodask.pipeline.progress import Monitor
 from hydrodask.pipeline.run import run_study
 from hydrodask.pipeline.source import wanted_ids
 from hydrodask.pipeline.workspace import explaining_os_errors
 from hydrodask.readers.options import ReadOptions
+from hydrodask.store.study import STUDY, StudyFolder
 from hydrodask.study import Study
 
 PathLike = str | os.PathLike[str]
@@ -59,6 +62,47 @@ def run(config: PathLike | Mapping[str, Any], client: Client | None = None) -> S
     settings = load_config(config)
     run_study(settings, client)
     return Study(settings.output)
+
+
+def predict(
+    study: Study | PathLike,
+    data: PathLike,
+    output: PathLike,
+    *,
+    methods: Sequence[str] | None = None,
+    catchments: Sequence[str] | PathLike | None = None,
+    start: date | str | None = None,
+    end: date | str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    client: Client | None = None,
+) -> Study:
+    """Apply a fitted study to new forcing, into the folder `output`.
+
+    `settings` may hold the tables `input`, `predictions` and `cluster`. The first two default to
+    the study's; the cluster is local unless it is given.
+    """
+    fitted = Study(study.path if isinstance(study, Study) else Path(study))
+    if fitted._manifest["kind"] != STUDY:
+        raise InputError(f"{fitted.path} holds predictions. Give the study that made them.")
+    given = dict(settings or {})
+    if unknown := sorted(set(given) - {"input", "predictions", "cluster"}):
+        raise InputError(f"{unknown[0]} was fixed by the study; set input, predictions or cluster")
+    new: dict[str, Any] = {"data": data, "output": output, "catchments": None, "cluster": {}}
+    new["input"] = fitted.config["input"] | {"format": None}
+    labels = [fitted._method(label) for label in methods or fitted.methods]
+    period = _day(start, date(1000, 1, 1)), _day(end, date.max)
+    config = load_config(fitted.config | new | given)
+    apply_study(
+        Request(StudyFolder(fitted.path), config, labels, wanted_ids(catchments), period), client
+    )
+    return Study(config.output)
+
+
+def _day(given: date | str | None, default: date) -> date:
+    try:
+        return default if given is None else date.fromisoformat(str(given)[:10])
+    except ValueError:
+        raise InputError(f"{given!r} is not a date: write it as 2015-06-30") from None
 
 
 def open_study(path: PathLike) -> Study:

@@ -1,14 +1,44 @@
 """A finished study, as Python users hold it."""
 
+import os
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+from hydrodask.errors import InputError
+from hydrodask.store.export import export, selection
 from hydrodask.store.reader import StudyReader
 
 
 class Study(StudyReader):
     """The results in a study folder. Made by `run`, `predict` and `open_study`."""
 
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        method: str | None = None,
+        catchments: Sequence[str] | None = None,
+        start: date | str | None = None,
+        end: date | str | None = None,
+        quantiles: Sequence[float] | None = None,
+        units: str = "mm",
+        thresholds: Sequence[float] = (),
+    ) -> Path:
+        """Write predicted flows to a .csv, .parquet or .nc file, in "mm" or "m3/s".
+
+        For each of `thresholds`, in those units, it adds the probability of a greater flow.
+        """
+        path = Path(path)
+        if path.resolve().parent == self.path.resolve() and path.suffix.lower() == ".csv":
+            raise InputError(
+                f"{path}: CSV files in that folder are the study's own. Export beside it."
+            )
+        export(selection(self, method, catchments, start, end, quantiles, units, thresholds), path)
+        return path
+
     def __repr__(self) -> str:
         kept = int(self.catchments["kept"].sum())
-        heading = (
-            f"Study at {self.path}: {kept} catchments, {len(self.catchments) - kept} set aside"
-        )
+        aside = len(self.catchments) - kept
+        heading = f"Study at {self.path}: {kept} catchments, {aside} set aside"
         return f"{heading}\n{self.summary().round(3).to_string()}"

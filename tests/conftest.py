@@ -43,3 +43,13 @@ def camels_ch(shared, tmp_path_factory):
 @pytest.fixture(scope="session")
 def layouts(shared, tmp_path_factory):
     return _unpacked(shared / "data/layouts.tar.xz", tmp_path_factory) / "layouts"
+
+
+@pytest.fixture(scope="session")
+def client(tmp_path_factory):
+    """Two real workers, shared by every test that does not harm them."""
+    from hydrodask.cluster import connect
+    from hydrodask.config.cluster import ClusterSettings
+
+    with connect(ClusterSettings(workers=2, memory="2GB"), tmp_path_factory.mktemp("dask")) as own:
+        yield own

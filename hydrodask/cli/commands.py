@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from hydrodask.cli import results
 from hydrodask.cli.options import Format, InputOverrides, Overrides, input_table
 from hydrodask.errors import InputError
 from hydrodask.version import __version__
@@ -109,6 +110,10 @@ def run(
     else:
         run_study(settings)
         show_study(Study(settings.output))
+
+
+app.command()(results.predict)
+app.command()(results.export)
 
 
 @app.command()

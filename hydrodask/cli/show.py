@@ -1,6 +1,7 @@
 """What the commands print."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import pandas as pd
 from rich import box
@@ -61,6 +62,12 @@ def show_study(study: Study) -> None:
     print(f"\nResults are in {study.path}")
     if aside := len(study.catchments) - kept:
         print(f"{aside} of {aside + kept} catchments were set aside; catchments.csv says why.")
+    if StudyFolder(study.path).table("outside").exists():
+        shares = study.table("outside").set_index("catchment")["any"]
+        print(
+            f"Days outside the training range: {shares.median():.1%} in the median catchment, "
+            f"{shares.max():.1%} at most ({shares.idxmax()}). See outside.csv."
+        )
     if not study.scores["n"].any():
         return
     summary = study.summary().reset_index()
@@ -115,7 +122,7 @@ def show_estimate(estimate: Estimate, cluster: ClusterSettings) -> None:
     print(f"\n{estimate.catchments} catchments ({estimate.set_aside} set aside)")
     print(f"{estimate.training_rows:,} training rows, {estimate.predicted_rows:,} rows to predict")
     print(f"{workers} workers of {_size(cluster.memory_bytes())}")
-    rows = [(name, c.memory, c.disk, c.files, c.seconds) for name, c in costs.items()]
+    rows: list[Any] = [(name, c.memory, c.disk, c.files, c.seconds) for name, c in costs.items()]
     _, memories, *others = zip(*rows, strict=True)
     rows.append(("total", max(memories), *map(sum, others)))
     _table(

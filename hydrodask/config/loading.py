@@ -10,6 +10,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from hydrodask.config.experiments import EXPERIMENTS
 from hydrodask.config.schema import Config
 from hydrodask.errors import InputError
 from hydrodask.methods import METHODS
@@ -97,7 +98,11 @@ def _key(content: Any, location: Sequence[Any], missing: bool) -> str:
 def _explain(error: Mapping[str, Any], schema: type[BaseModel]) -> str:
     if error["type"] == "extra_forbidden":
         name = str(error["loc"][-1])
-        known = {key for table in (schema, *METHODS.values()) for key in _keys(table)}
+        known = {
+            key
+            for table in (schema, *METHODS.values(), *EXPERIMENTS.values())
+            for key in _keys(table)
+        }
         if name in known:
             return "this key does not belong in this table"
         close = difflib.get_close_matches(name, sorted(known), n=1)

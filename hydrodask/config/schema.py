@@ -1,13 +1,23 @@
 """The whole of study.toml."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    Field,
+    SerializeAsAny,
+    field_validator,
+    model_validator,
+)
 
 from hydrodask.config.cluster import ClusterSettings
+from hydrodask.config.experiments import EXPERIMENTS
 from hydrodask.config.tables import (
+    NO_MODEL,
     Experiment,
     ModelSettings,
     Periods,
@@ -23,24 +33,32 @@ RAW = "raw"  # the simulation's own label in score tables
 DEFAULT_METHODS = ("qrf-national",)
 
 
-def _method(table: Any) -> Any:
-    if not isinstance(table, dict):
-        return table
-    kind = table["kind"]
-    if not isinstance(kind, str) or kind not in METHODS:
-        raise ValueError(f"unknown method {kind!r}; set kind to one of {', '.join(METHODS)}")
-    return METHODS[kind].model_validate(table)
+def _by_kind(what: str, kinds: Mapping[str, type[BaseModel]], default: str = "") -> BeforeValidator:
+    def parse(table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        kind = table.get("kind", default)
+        if not isinstance(kind, str) or kind not in kinds:
+            raise ValueError(f"unknown {what} {kind!r}; set kind to one of {', '.join(kinds)}")
+        return kinds[kind].model_validate(table)
+
+    return BeforeValidator(parse)
+
+
+AnyMethod = Annotated[SerializeAsAny[Method], _by_kind("method", METHODS)]
+AnyExperiment = Annotated[SerializeAsAny[Experiment], _by_kind("experiment", EXPERIMENTS, "split")]
 
 
 class Config(Table):
     data: Path = Field(description="A store, or anything that ingest reads.")
-    output: Path = Field(Path("study"), description="The study folder.")
+    output: Path = Field(default=Path("study"), description="The study folder.")
     catchments: list[str] | Path | None = Field(
-        None, description="The catchments to study: a list of ids, or a file of them. Default: all."
+        default=None,
+        description="The catchments to study: a list of ids, or a file of them. Default: all.",
     )
-    seed: int = Field(0, ge=0, strict=True, description="Decides every random choice.")
+    seed: int = Field(default=0, ge=0, strict=True, description="Decides every random choice.")
     regions: int | None = Field(
-        None,
+        default=None,
         ge=1,
         description="Cluster the coordinates into this many regions. Default: the data's own "
         "regions, or else one for about 40 catchments.",
@@ -49,9 +67,9 @@ class Config(Table):
     periods: Periods | None = None
     screening: Screening = Screening()
     model: ModelSettings = ModelSettings()
-    experiment: Experiment = Experiment()
-    methods: dict[str, Annotated[SerializeAsAny[Method], BeforeValidator(_method)]] = Field(
-        {name: {} for name in DEFAULT_METHODS}, validate_default=True
+    experiment: AnyExperiment = Experiment()
+    methods: dict[str, AnyMethod] = Field(
+        default={name: {} for name in DEFAULT_METHODS}, validate_default=True
     )
     predictions: Predictions = Predictions()
     cluster: ClusterSettings = ClusterSettings()
@@ -89,8 +107,21 @@ class Config(Table):
                     f"methods.{label} chooses its settings on the validation period: "
                     "give periods.validation, or one value for each setting"
                 )
+            if self.experiment.kind not in method.experiments:
+                raise ValueError(
+                    f"methods.{label} makes no sense with experiment.kind = "
+                    f"{self.experiment.kind!r}; it works in {', '.join(method.experiments)}"
+                )
+        self.experiment.check(self)
         self.read_options()
         return self
+
+    @property
+    def simulator(self) -> ModelSettings:
+        """The [model] table, or no model at all where no method would use its simulation."""
+        if any(method.needs_simulation for method in self.methods.values()):
+            return self.model
+        return ModelSettings(snow=False).model_copy(update={"name": NO_MODEL})
 
     def read_options(self) -> ReadOptions:
         """The [input] table, with an external model's states among the columns kept."""

@@ -3,7 +3,7 @@
 import itertools
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -11,6 +11,7 @@ from hydrodask.models import MODELS, Criterion
 from hydrodask.scores import LEVELS
 
 EXTERNAL = "external"
+NO_MODEL = "none"  # never in a config: what is run when no method needs a simulation
 
 
 class Table(BaseModel):
@@ -28,10 +29,12 @@ Period = Annotated[tuple[date, date], AfterValidator(_in_order)]
 
 class Periods(Table):
     train: Period = Field(description="First and last day that methods learn from.")
-    validation: Period | None = Field(None, description="The days on which settings are chosen.")
+    validation: Period | None = Field(
+        default=None, description="The days on which settings are chosen."
+    )
     test: Period = Field(description="The days predicted and scored.")
     calibration: Period | None = Field(
-        None,
+        default=None,
         description="The days the model is calibrated on; what lies before is warm-up. Default: "
         "from a year into the record to the end of validation or training, without the test days.",
     )
@@ -47,33 +50,37 @@ class Periods(Table):
 
 class Screening(Table):
     min_train_days: int | None = Field(
-        None,
+        default=None,
         ge=1,
         description="Days of flow needed for training, and for calibration. Default: "
         "730, or half the period if that is less.",
     )
     min_validation_days: int | None = Field(
-        None, ge=0, description="The same for validation. Default: 180, or half the period."
+        default=None, ge=0, description="The same for validation. Default: 180, or half the period."
     )
     min_test_days: int | None = Field(
-        None,
+        default=None,
         ge=0,
         description="The same for the test. Default: 180, or half the period. With 0, "
         "a catchment with no test flow is predicted and not scored.",
     )
     max_runoff_ratio: float = Field(
-        2.0, gt=0, description="The most that flow may be of precipitation, over the training days."
+        default=2.0,
+        gt=0,
+        description="The most that flow may be of precipitation, over the training days.",
     )
     max_missing_forcing: float = Field(
-        0.1, ge=0, le=1, description="The largest share of a record that may lack forcing."
+        default=0.1, ge=0, le=1, description="The largest share of a record that may lack forcing."
     )
-    keep_lakes: bool = Field(False, description="Keep gauges that the data marks as lakes.")
+    keep_lakes: bool = Field(default=False, description="Keep gauges that the data marks as lakes.")
 
 
 class Term(Table):
     criterion: Literal["nse", "kge", "kge_prime"] = Field(description="What is maximised.")
-    transform: float | Literal["log"] = Field(1.0, description='A power of the flow, or "log".')
-    weight: float = Field(1.0, gt=0, description="Its weight among the terms.")
+    transform: float | Literal["log"] = Field(
+        default=1.0, description='A power of the flow, or "log".'
+    )
+    weight: float = Field(default=1.0, gt=0, description="Its weight among the terms.")
 
     def as_criterion(self) -> Criterion:
         return Criterion(self.criterion, self.transform, self.weight)
@@ -86,24 +93,30 @@ class Term(Table):
 
 class ModelSettings(Table):
     name: str = Field(
-        "gr6j",
+        default="gr6j",
         description='"gr6j", "gr4j", "topmo" (a reconstruction), or "external" for the q_sim in '
         "the data.",
     )
-    snow: bool = Field(True, description="Run CemaNeige ahead of the model. Needs temperature.")
-    layers: int = Field(5, ge=1, le=100, description="Snow layers, where there is a hypsometry.")
-    thermal_inertia: float = Field(0.25, ge=0, le=1, description="CemaNeige's CTG.")
-    melt_factor: float = Field(3.74, gt=0, description="CemaNeige's Kf, in mm/°C/day.")
+    snow: bool = Field(
+        default=True, description="Run CemaNeige ahead of the model. Needs temperature."
+    )
+    layers: int = Field(
+        default=5, ge=1, le=100, description="Snow layers, where there is a hypsometry."
+    )
+    thermal_inertia: float = Field(default=0.25, ge=0, le=1, description="CemaNeige's CTG.")
+    melt_factor: float = Field(default=3.74, gt=0, description="CemaNeige's Kf, in mm/°C/day.")
     objective: list[Term] = Field(
-        [Term(criterion="kge", transform=0.5), Term(criterion="kge", transform=-0.5)],
+        default=[Term(criterion="kge", transform=0.5), Term(criterion="kge", transform=-0.5)],
         min_length=1,
         description="The terms of the calibration objective. Default: KGE of Q^0.5 and of Q^−0.5.",
     )
     parameters: Path | None = Field(
-        None, description="A table of parameters by catchment, to use in place of calibration."
+        default=None,
+        description="A table of parameters by catchment, to use in place of calibration.",
     )
     states: list[str] = Field(
-        [], description='With "external": columns of the data that hold that model\'s states.'
+        default=[],
+        description='With "external": columns of the data that hold that model\'s states.',
     )
 
     @field_validator("name")
@@ -127,14 +140,24 @@ class ModelSettings(Table):
     def is_external(self) -> bool:
         return self.name == EXTERNAL
 
+    @property
+    def is_run(self) -> bool:
+        """Whether the simulation is made here."""
+        return self.name in MODELS
+
 
 class Experiment(Table):
-    kind: Literal["split"] = Field("split", description="What is held out: later years.")
+    kind: str = Field(
+        default="split", description='What is held out: "split" holds out later years.'
+    )
+
+    def check(self, config: Any) -> None:
+        """Raise ValueError, naming the key, if the rest of the config makes no sense with this."""
 
 
 class Predictions(Table):
     quantiles: list[float] | None = Field(
-        None,
+        default=None,
         min_length=1,
         description="The levels to keep on disk, from 0.005 to 0.995. All 200 are scored whatever "
         "is kept. Default: all 200.",

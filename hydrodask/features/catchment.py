@@ -67,3 +67,14 @@ class Catchment:
     @property
     def q_sim(self) -> np.ndarray:
         return self.series["q_sim"]
+
+    @property
+    def present(self) -> np.ndarray:
+        return present_steps(self.series)
+
+
+def present_steps(series: dict[str, np.ndarray]) -> np.ndarray:
+    """The steps that can be predicted: those with a simulation or, with no model, with forcing."""
+    if "q_sim" in series:
+        return np.isfinite(series["q_sim"])
+    return np.isfinite(series["precip"] + series["pet"])

@@ -15,7 +15,7 @@ class Transformation(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     name: Literal["none", "log", "box-cox"] = Field(description="The function applied to flows.")
-    power: float | None = Field(None, gt=0, le=1, description="Box-Cox's λ. Default: 0.2.")
+    power: float | None = Field(default=None, gt=0, le=1, description="Box-Cox's λ. Default: 0.2.")
 
     @model_validator(mode="before")
     @classmethod

@@ -5,7 +5,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic as _intrinsic
+
+intrinsic: Any = _intrinsic  # callers do not pass the typing context that its signature shows
 
 _I8, _I32, _I64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 
@@ -31,7 +33,7 @@ def take_flags(_: Any, flags: Any, start: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = ir.VectorType(_I8, 64)
-        address = _address(context, builder, signature.args[0], *args, vector)
+        address = _address(context, builder, signature.args[0], args[0], args[1], vector)
         zeros = ir.Constant(vector, None)
         found = builder.icmp_unsigned("!=", builder.load(address, align=1), zeros)
         builder.store(zeros, address, align=1)
@@ -58,7 +60,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start loading a cache line that will be needed soon."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _address(context, builder, signature.args[0], *args, _I8)
+        address = _address(context, builder, signature.args[0], args[0], args[1], _I8)
         kind = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [address, _I32(0), _I32(3), _I32(1)])

@@ -54,7 +54,7 @@ def tree_bytes(rows: float, min_leaf: int) -> int:
 
 
 @inline
-def leaf_table(forest: np.ndarray, start: int) -> int:
+def leaf_table(forest: np.ndarray, start: int) -> np.int64:
     """Where the leaves of the tree at `start` begin, in words."""
     return start + HEADER + 4 * np.int64(forest[start + 1])
 

@@ -1,6 +1,6 @@
 """The methods that turn a simulation into a distribution. A new one is a file and a line here."""
 
-from hydrodask.methods import neural
+from hydrodask.methods import forecast, neural, ungauged
 from hydrodask.methods.contract import Method
 from hydrodask.methods.knn import NearestNeighbours
 from hydrodask.methods.qrf_local import LocalForest
@@ -12,5 +12,7 @@ METHODS: dict[str, type[Method]] = {
     "qrf-national": NationalForest,
     "qrf-basic": BasicForest,
     "knn": NearestNeighbours,
+    **ungauged.METHODS,
+    **forecast.METHODS,
     **neural.METHODS,
 }

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Protocol
 
@@ -42,10 +42,11 @@ class Saved:
     folder: Path
     common: dict[str, Any]
     catchments: dict[str, Any]
+    version: str = ""  # fingerprint of the files, where the tasks that wrote them are not at hand
 
     def select(self, ids: Iterable[str]) -> "Saved":
         own = {id: self.catchments[id] for id in ids if id in self.catchments}
-        return Saved(self.folder, self.common, own)
+        return replace(self, catchments=own)
 
 
 @dataclass(frozen=True)
@@ -115,10 +116,10 @@ class Method(BaseModel):
         """Runs on a worker. For each catchment, flows by (step, level) at `scores.LEVELS`."""
 
 
-def tidy(quantiles: np.ndarray, q_sim: np.ndarray) -> np.ndarray:
-    """What holds for every method: ordered, finite, not negative, and NaN with no simulation."""
+def tidy(quantiles: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """What holds for every method: ordered, finite, not negative, and NaN unless `present`."""
     flows = np.clip(quantiles, 0, 1e30).astype(np.float32, copy=False)
     crossing = (flows[:, 1:] < flows[:, :-1]).any(axis=1)
     flows[crossing] = np.sort(flows[crossing], axis=1)
-    flows[np.isnan(q_sim)] = np.nan
+    flows[~present] = np.nan
     return flows

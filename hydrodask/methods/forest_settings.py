@@ -19,25 +19,26 @@ PREDICT_SECONDS = 2e-7
 
 
 class ForestSettings(Method):
-    trees: Counts = Field(400, description="Trees in the forest. A list is searched.")
+    trees: Counts = Field(default=400, description="Trees in the forest. A list is searched.")
     min_leaf: Counts = Field(
-        10, description="The fewest distinct training rows in a leaf. A list is searched."
+        default=10, description="The fewest distinct training rows in a leaf. A list is searched."
     )
     max_features: Features | Annotated[list[Features], Field(min_length=1)] = Field(
-        "sqrt",
+        default="sqrt",
         description='Features tried at a split: a count, a share, "sqrt" or "log2". '
         "A list is searched.",
     )
     max_samples: Count | Share | None = Field(
-        None,
+        default=None,
         description="Mean number of rows drawn for a tree: a count, or a share of the training "
         "rows. Default: as many as there are.",
     )
     engine: Literal["histogram", "quantile-forest"] = Field(
-        "histogram", description="What grows the trees: binned splits, or that library's."
+        default="histogram", description="What grows the trees: binned splits, or that library's."
     )
     transform: Transformation = Field(
-        Transformation(name="log"), description="Errors are differences of transformed flows."
+        default=Transformation(name="log"),
+        description="Errors are differences of transformed flows.",
     )
 
     @property

@@ -16,9 +16,12 @@ _DISTANCES_AT_ONCE = 2**21
 
 
 class NearestNeighbours(LocalMethod):
-    k: Counts = Field(100, description="Neighbours whose errors are used. A list is searched.")
+    k: Counts = Field(
+        default=100, description="Neighbours whose errors are used. A list is searched."
+    )
     transform: Transformation = Field(
-        Transformation(name="log"), description="Errors are differences of transformed flows."
+        default=Transformation(name="log"),
+        description="Errors are differences of transformed flows.",
     )
 
     @property

@@ -32,7 +32,8 @@ class LocalMethod(Method):
     def predict_one(self, fit: LocalFit, catchment: Catchment, steps: np.ndarray) -> np.ndarray: ...
 
     def fit(self, work: Work) -> Fitted:
-        tasks, needs = [], {}
+        tasks: list[Task] = []
+        needs: dict[str, list[Task]] = {}
         for number, block in enumerate(work.catchments.blocks()):
             path = work.folder / f"block-{number}.npz"
             tasks.append(Task("fit", path.name, fit_block, (self, block, work.seed, path), [path]))
@@ -57,7 +58,8 @@ class LocalMethod(Method):
 
 
 def fit_block(method: LocalMethod, block: Catchments, seed: int, path: Path) -> list[Any]:
-    results, arrays = [], {}
+    results = []
+    arrays: dict[str, np.ndarray] = {}
     for number, catchment in enumerate(block.load()):
         fit = method.fit_one(catchment, seed_for(seed, catchment.id))
         keys = {name: f"{name}_{number}" for name in fit.arrays}

@@ -127,8 +127,10 @@ def predict_together(
     tables = [recipe.features(*one) for one in wanted]
     borders = np.cumsum([len(table) for table in tables])[:-1]
     targets = forest_quantiles(folder, forest, np.concatenate(tables), tree_counts)
-    for one, *parts in zip(wanted, *(np.split(t, borders) for t in targets), strict=True):
-        yield [recipe.flows(*one, part) for part in parts]
+    for (catchment, scaling, steps), *parts in zip(
+        wanted, *(np.split(t, borders) for t in targets), strict=True
+    ):
+        yield [recipe.flows(catchment, scaling, steps, part) for part in parts]
 
 
 def try_forest(

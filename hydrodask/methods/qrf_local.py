@@ -43,7 +43,7 @@ class LocalForest(LocalMethod, ForestSettings):
         trials: list[tuning.Trial] = []
         chosen: dict[str, Any] = {**self.shapes[0], "trees": len(numbers)}
         for shape in self.shapes:
-            growth = self.growth(shape, *features.shape, seed)
+            growth = self.growth(shape, len(target), features.shape[1], seed)
             if self.engine == "histogram":
                 grown = list(map(Grower(lambda: [rows], len(rows), coding, growth).grow, numbers))
             else:

@@ -94,7 +94,7 @@ class NationalForest(ForestSettings):
     def predict(
         self, saved: Saved, catchments: Sequence[Catchment], steps: np.ndarray
     ) -> Iterator[np.ndarray]:
-        flows = {}
+        flows: dict[str, np.ndarray] = {}
         for name, forest in saved.common["forests"].items():
             members = [one for one in catchments if saved.catchments[one.id]["forest"] == name]
             if members:

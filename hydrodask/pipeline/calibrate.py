@@ -17,6 +17,7 @@ from hydrodask.pipeline.periods import CalibrationDays, Split, day_of_year
 from hydrodask.pipeline.runner import Runner
 from hydrodask.pipeline.survey import Survey, read_raw
 from hydrodask.readers import read_table
+from hydrodask.readers.attributes import match_ids
 
 # airGR's names for what a table of parameters may also hold.
 _SYNONYMS = {
@@ -62,13 +63,14 @@ def calibrate_all(
     runner: Runner, survey: Survey, model: ModelSettings
 ) -> tuple[Survey, pd.DataFrame]:
     """The survey with its sites' parameters, and the content of parameters.csv."""
-    if model.is_external:
+    if not model.is_run:
         ids = [site.id for site in survey.sites]
         return survey, pd.DataFrame({"catchment": ids, "objective": np.nan})
     given = given_parameters(model) if model.parameters else None
+    spelling = match_ids([site.id for site in survey.sites], given or {})
     positions, tasks, sites = survey.positions(), [], []
     for site in survey.sites:
-        own = dict(given.get(site.id, {})) if given is not None else {}
+        own = dict(given[spelling[site.id]]) if given and site.id in spelling else {}
         site = replace(
             site, annual_snowfall=own.pop("annual_snowfall", site.annual_snowfall), parameters=own
         )

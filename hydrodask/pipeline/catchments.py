@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from hydrodask.features.catchment import Catchment, Layout, Site
+from hydrodask.features.catchment import Catchment, Layout, Site, present_steps
 from hydrodask.pipeline.periods import Split, day_of_year
 from hydrodask.store.catchments import CHUNK
 from hydrodask.store.results import ResultStore
@@ -51,7 +51,7 @@ def visible(
     site: Site, layout: Layout, series: dict[str, np.ndarray], q: np.ndarray, split: Split
 ) -> Catchment:
     """The catchment with only the flows that a method may learn from."""
-    usable = np.isfinite(q) & np.isfinite(series["q_sim"])
+    usable = np.isfinite(q) & present_steps(series)
     usable[: site.warm_up] = False
     train, validation = (usable & split.mask(steps) for steps in (split.train, split.validation))
     known = np.where(train | validation, q, np.nan)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from hydrodask.errors import InputError
 from hydrodask.files import read_json, write_json
+from hydrodask.fingerprint import fingerprint
 from hydrodask.methods.contract import Catchments, Fitted, Method, Saved, Work
 from hydrodask.pipeline.runner import Runner
 
@@ -30,16 +31,18 @@ def fit_method(
 ) -> Fitted:
     folder.mkdir(parents=True, exist_ok=True)
     fitted = method.fit(Work(catchments, folder, seed, memory, runner.run, runner.results, earlier))
+    lists = {id(tasks): tasks for tasks in fitted.needs.values()}.values()
+    writers = {task.name: task for tasks in lists for task in tasks}.values()
     write_json(
         folder / _DESCRIPTION,
         {
             "settings": method.model_dump(mode="json"),
+            "version": fingerprint([task.fingerprint for task in writers]),
             "common": fitted.saved.common,
             "catchments": fitted.saved.catchments,
         },
     )
-    lists = {id(tasks): tasks for tasks in fitted.needs.values()}.values()
-    needed = {path for tasks in lists for task in tasks for path in task.outputs}
+    needed = {path for task in writers for path in task.outputs}
     for path in set(folder.iterdir()) - needed - {folder / _DESCRIPTION}:
         if path.is_file():
             path.unlink()
@@ -51,4 +54,4 @@ def load_saved(folder: Path) -> Saved:
         content = read_json(folder / _DESCRIPTION)
     except (OSError, ValueError):
         raise InputError(f"{folder / _DESCRIPTION} is lost. Run the study again.") from None
-    return Saved(folder, content["common"], content["catchments"])
+    return Saved(folder, content["common"], content["catchments"], content["version"])

@@ -60,7 +60,7 @@ def drivers(raw: Series, site: Site, model: ModelSettings, day_of_year: np.ndarr
         day_of_year[steps],
         hypsometry_of(site),
         site.annual_snowfall,
-        *(site.parameters.get(name, getattr(model, name)) for name in SNOW_PARAMETERS),
+        **{name: site.parameters.get(name, getattr(model, name)) for name in SNOW_PARAMETERS},
         layers=model.layers,
     )
     return Drivers(steps, snow["water"], pet, snow)
@@ -70,6 +70,8 @@ def simulate(raw: Series, site: Site, model: ModelSettings, day_of_year: np.ndar
     """The forcing as used, `q_sim` and the states. Steps without forcing have no simulation."""
     if model.is_external:
         return {name: raw[name] for name in ("q_sim", *model.states, *FORCING)}
+    if not model.is_run:
+        return with_pet(raw, site.oudin, site.lat, day_of_year)
     present = complete(raw, model, site.oudin)
     inputs = drivers(raw, site, model, day_of_year)
     outputs = MODELS[model.name].run(site.parameters, inputs.water, inputs.pet) | inputs.snow

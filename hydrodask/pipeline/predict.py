@@ -71,7 +71,7 @@ def predict_block(
     for catchment, q, flows, out in zip(
         catchments, block.observed(), predictions, kept, strict=True
     ):
-        flows = tidy(flows, catchment.q_sim[steps])
+        flows = tidy(flows, catchment.present[steps])
         climatology = catchment.q[catchment.train]
         scored = score_quantiles(q[steps], flows, LEVELS, climatology, seed_for(seed, catchment.id))
         rows += score_rows(catchment.id, scored)

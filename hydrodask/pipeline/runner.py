@@ -79,7 +79,8 @@ class Runner:
             key=tasks[0].function.__name__,
             pure=False,
         )
-        by_key, results = {f.key: task for f, task in zip(futures, tasks, strict=True)}, {}
+        by_key = {future.key: task for future, task in zip(futures, tasks, strict=True)}
+        results: dict[str, Any] = {}
         finished = as_completed(
             futures, loop=self.client.loop, with_results=True, raise_errors=False
         )

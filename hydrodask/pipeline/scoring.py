@@ -27,13 +27,13 @@ def score_rows(catchment: str, scored: Scored) -> list[Row]:
     return rows
 
 
-def score_table(rows: Mapping[str, Sequence[Row]]) -> pd.DataFrame:
-    table = _table(rows, "scores", list(SCORES))
-    return table.assign(n=table["n"].fillna(0).astype(int))
-
-
-def reliability_table(rows: Mapping[str, Sequence[Row]]) -> pd.DataFrame:
-    return _table(rows, "reliability", [f"{level:g}" for level in RELIABILITY_LEVELS])
+def score_tables(rows: Mapping[str, Sequence[Row]]) -> dict[str, pd.DataFrame]:
+    """The study's tables by name, from rows by method."""
+    scores = _table(rows, "scores", list(SCORES))
+    return {
+        "scores": scores.assign(n=scores["n"].fillna(0).astype(int)),
+        "reliability": _table(rows, "reliability", [f"{at:g}" for at in RELIABILITY_LEVELS]),
+    }
 
 
 def _table(rows: Mapping[str, Sequence[Row]], field: str, columns: list[str]) -> pd.DataFrame:

@@ -44,7 +44,7 @@ def simulate_all(
     """The simulated catchments, and the rows of the simulation's own test scores."""
     store = ResultStore(path, data.axis, CHUNK)
     units = dict.fromkeys(("q", "q_sim", "precip", "pet"), water_unit(data.axis)) | {"temp": "degC"}
-    if not model.is_external:
+    if model.is_run:
         units |= MODELS[model.name].states | forcing.SNOW_STATES
     names = [*layout.series, "q"]
     store.create(
@@ -75,11 +75,10 @@ def simulate_block(
     for site, raw in zip(block.sites, read_raw(data, positions, model), strict=True):
         run = forcing.simulate(raw, site, model, day_of_year(split.axis)) | {"q": raw["q"]}
         runs.append(run := {name: values.astype(np.float32) for name, values in run.items()})
-        known = visible(site, block.layout, run, run["q"], split)
-        scored = score_simulation(
-            run["q"][split.test], run["q_sim"][split.test], known.q[known.train]
-        )
-        rows += score_rows(site.id, scored)
+        if "q_sim" in run:
+            known = visible(site, block.layout, run, run["q"], split)
+            q, q_sim = run["q"][split.test], run["q_sim"][split.test]
+            rows += score_rows(site.id, score_simulation(q, q_sim, known.q[known.train]))
     for name in (*block.layout.series, "q"):
         block.store.write(name, block.positions[0], np.stack([run[name] for run in runs]))
     return rows

@@ -49,7 +49,7 @@ def open_data(
                 ingest(source, cache, options, runner.client, ids, lambda _, n: advance(total=n))
             runner.ledger.record("ingest", mark, outputs, None)
             for note in CatchmentStore(cache).notes:
-                runner.monitor.note(note)
+                runner.monitor.note(f"Note: {note}")
     store = CatchmentStore(source if is_store(source) else cache)
     if absent := sorted(set(ids or ()) - set(store.ids)):
         raise InputError(

@@ -64,13 +64,13 @@ def read_raw(path: Path, positions: Sequence[int], model: ModelSettings) -> list
 def survey(
     runner: Runner, store: CatchmentStore, ids: Sequence[str], config: Config, periods: Periods
 ) -> Survey:
-    model = config.model
+    model = config.simulator
     check_data(store, model)
     split = Split.of(store.axis, periods)
     days = CalibrationDays.of(split, periods)
     table = store.attributes().assign(position=range(len(store.ids))).loc[list(ids)]
     rows = table.reset_index().to_dict("records")
-    calibrated = not (model.is_external or model.parameters)
+    calibrated = model.is_run and not model.parameters
     tasks = [
         Task(
             "survey",
@@ -105,7 +105,7 @@ def survey(
     sites = with_regions(sites, config.regions)
     layout = Layout(
         series,
-        tuple(model.states) if model.is_external else _PUBLISHED_STATES,
+        _PUBLISHED_STATES if model.is_run else tuple(model.states),
         tuple(descriptors),
         tuple(sorted({site.region for site in sites})),
         store.step_hours,
@@ -146,8 +146,11 @@ def _series(store: CatchmentStore, model: ModelSettings) -> tuple[str, ...]:
     given = [name for name in FORCING if name in store.variables]
     if model.is_external:
         return ("q_sim", *given, *model.states)
+    given = list(dict.fromkeys([*given, "pet"]))
+    if not model.is_run:
+        return tuple(given)
     snow = forcing.SNOW_STATES if model.snow else {}
-    return ("q_sim", *dict.fromkeys([*given, "pet"]), *MODELS[model.name].states, *snow)
+    return ("q_sim", *given, *MODELS[model.name].states, *snow)
 
 
 def survey_block(

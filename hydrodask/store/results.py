@@ -9,6 +9,7 @@ import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numcodecs
 import numpy as np
@@ -17,7 +18,7 @@ import zarr
 
 from hydrodask.files import read_json
 from hydrodask.fingerprint import fingerprint
-from hydrodask.store.catchments import TimeAxis
+from hydrodask.store.catchments import CHUNK, TimeAxis
 from hydrodask.store.study import FORMAT_VERSION
 
 _CODEC = numcodecs.Blosc("lz4", clevel=1, shuffle=numcodecs.Blosc.SHUFFLE)
@@ -30,6 +31,11 @@ class ResultStore:
     chunk: int  # catchments
     levels: tuple[float, ...] | None = None  # of a third dimension, `quantile`
 
+    @classmethod
+    def open(cls, path: Path) -> "ResultStore":
+        """A simulation store, for reading."""
+        return cls(path, TimeAxis(**json.loads(read_json(path / ".zattrs")["axis"])), CHUNK)
+
     def create(self, ids: Sequence[str], variables: Mapping[str, Mapping[str, str]]) -> None:
         """Make the store empty, unless it has this very shape already."""
         shape = fingerprint(self.axis, self.chunk, self.levels, list(ids), variables)
@@ -40,7 +46,10 @@ class ResultStore:
             pass
         (self.path / ".zmetadata").unlink(missing_ok=True)
         shutil.rmtree(self.path, ignore_errors=True)
-        coordinates = {"catchment": np.array(ids, object), "time": self.axis.encoded()}
+        coordinates: dict[str, Any] = {
+            "catchment": np.array(ids, object),
+            "time": self.axis.encoded(),
+        }
         if self.levels:
             coordinates["quantile"] = xr.Variable("quantile", list(self.levels), {"units": "1"})
         attributes = {

@@ -10,8 +10,18 @@ from hydrodask.files import write_text
 # A spreadsheet takes a cell that starts with one of these for a formula. The apostrophe that
 # disarms them is in the list too, so that reading undoes writing exactly.
 _RISKY = ("=", "+", "-", "@", "\t", "\r", "'")
-_TEXT = ("catchment", "method", "subset", "reason", "name", "region", "group", "feature")
-_TEXT += ("at_bound", "settings", "suspect")
+_TEXT = (
+    "catchment",
+    "method",
+    "subset",
+    "reason",
+    "name",
+    "region",
+    "group",
+    "feature",
+    "at_bound",
+    "suspect",
+)
 
 
 def as_text(cell: Any) -> Any:

@@ -1,0 +1,5 @@
+"""The [experiment] table. A new kind is a class and a line here, and one in pipeline/run.py."""
+
+from hydrodask.config.tables import Experiment
+
+EXPERIMENTS: dict[str, type[Experiment]] = {"split": Experiment}

@@ -1,0 +1,223 @@
+"""A study's predictions as CSV, Parquet or NetCDF, a few catchments at a time."""
+
+import re
+import uuid
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+import xarray as xr
+
+from hydrodask.errors import InputError
+from hydrodask.files import PARTIAL
+from hydrodask.scores import LEVELS, quantile_at
+from hydrodask.store.reader import StudyReader
+from hydrodask.store.tables import disarmed
+
+USUAL_LEVELS = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
+_DISCHARGE = "m3 s-1"
+
+
+def selection(
+    study: StudyReader,
+    method: str | None = None,
+    catchments: Sequence[str] | None = None,
+    start: object = None,
+    end: object = None,
+    quantiles: Sequence[float] | None = None,
+    units: str = "mm",
+    thresholds: Sequence[float] = (),
+) -> xr.Dataset:
+    """Lazily: the quantiles `q`, `q_obs`, `q_sim`, and `p_exceed` for each threshold."""
+    flows = _within(study.predictions(method), catchments, start, end)
+    stored = flows["quantile"].to_numpy()
+    factor, unit = _conversion(study, flows, units)
+    flows = flows * factor
+    levels = _levels(stored, quantiles)
+    result = xr.Dataset({"q": _along_levels(_interpolated, flows, "quantile", levels)})
+    result["q"].attrs = {"long_name": "quantile of the predicted flow", "units": unit}
+    simulation = study.simulation.sel(catchment=flows["catchment"], time=flows["time"])
+    for name, source in (("q_obs", "q"), ("q_sim", "q_sim")):
+        if source in simulation:
+            result[name] = simulation[source] * factor
+            result[name].attrs = simulation[source].attrs | {"units": unit}
+    if len(thresholds):
+        if len(stored) < len(LEVELS):
+            raise InputError(
+                "The probability of passing a flow needs all 200 quantiles, and this study kept "
+                f"{len(stored)}. Remove predictions.quantiles from its config and run it again."
+            )
+        if not np.isfinite(thresholds).all():
+            raise InputError(f"thresholds must be numbers, not {list(thresholds)}")
+        result["p_exceed"] = _along_levels(exceedance, flows, "threshold", np.unique(thresholds))
+        result["p_exceed"].attrs = {"long_name": "probability of a greater flow", "units": "1"}
+        result["threshold"].attrs = {"units": unit}
+    return result.assign_attrs(method=method or study.methods[0], source="hydrodask")
+
+
+def export(selected: xr.Dataset, path: Path) -> None:
+    """The format follows the suffix. The file appears only when it is whole."""
+    writers = {".csv": _write_csv, ".parquet": _write_parquet, ".nc": _write_netcdf}
+    if path.suffix.lower() not in writers:
+        raise InputError(f"{path}: the name must end in {', '.join(writers)}")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
+    try:
+        writers[path.suffix.lower()](selected, temporary)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def exceedance(flows: np.ndarray, levels: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
+    """P(flow > threshold), linear between the levels; 1 below them all, and 0 above."""
+    result = np.empty((len(flows), len(thresholds)))
+    for column, threshold in enumerate(thresholds):
+        reached = (flows <= threshold).sum(axis=1)
+        upper = reached.clip(1, len(levels) - 1)
+        low, high = (flows[np.arange(len(flows)), at] for at in (upper - 1, upper))
+        share = (threshold - low) / np.where(high > low, high - low, 1)
+        between = levels[upper - 1] + share * (levels[upper] - levels[upper - 1])
+        result[:, column] = 1 - np.select([reached == 0, reached == len(levels)], [0, 1], between)
+    result[np.isnan(flows[:, 0])] = np.nan
+    return result
+
+
+def _interpolated(flows: np.ndarray, levels: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    if np.isin(wanted, levels).all():
+        return flows[:, np.searchsorted(levels, wanted)]
+    return quantile_at(flows, levels, wanted)
+
+
+def _along_levels(function: object, flows: xr.DataArray, dim: str, at: np.ndarray) -> xr.DataArray:
+    levels = flows["quantile"].to_numpy()
+
+    def by_rows(block: np.ndarray) -> np.ndarray:
+        rows = function(block.reshape(-1, len(levels)), levels, at)  # type: ignore[operator]
+        return rows.reshape(*block.shape[:-1], len(at)).astype(np.float32)
+
+    return xr.apply_ufunc(
+        by_rows,
+        flows.rename(quantile="stored"),
+        input_core_dims=[["stored"]],
+        output_core_dims=[[dim]],
+        dask="parallelized",
+        output_dtypes=[np.float32],
+        dask_gufunc_kwargs={"output_sizes": {dim: len(at)}},
+    ).assign_coords({dim: at})
+
+
+def _levels(stored: np.ndarray, asked: Sequence[float] | None) -> np.ndarray:
+    complete = len(stored) == len(LEVELS)
+    if asked is None or not len(asked):
+        return np.array(USUAL_LEVELS) if complete else stored
+    wanted = np.unique(np.asarray(asked, np.float64))
+    if complete and not stored[0] <= wanted[0] <= wanted[-1] <= stored[-1]:
+        raise InputError(f"quantiles must lie from {stored[0]:g} to {stored[-1]:g}")
+    if not complete and not np.isin(wanted, stored).all():
+        kept = ", ".join(f"{level:g}" for level in stored)
+        raise InputError(f"This study kept only the quantiles {kept} (predictions.quantiles).")
+    return wanted
+
+
+def _within(
+    flows: xr.DataArray, catchments: Sequence[str] | None, start: object, end: object
+) -> xr.DataArray:
+    if catchments:
+        known = flows["catchment"].to_numpy().tolist()
+        wanted = {catchments} if isinstance(catchments, str) else set(map(str, catchments))
+        if absent := sorted(wanted - set(known)):
+            raise InputError(
+                f"No prediction for {', '.join(absent)}. catchments.csv lists the study's "
+                "catchments, and why any was set aside."
+            )
+        flows = flows.isel(catchment=[row for row, id in enumerate(known) if id in wanted])
+    ends = [None if day is None else str(day) for day in (start, end)]
+    for day in filter(None, ends):
+        if not re.fullmatch(r"\d{4}(-\d\d){0,2}([ T][\d:]+)?", day):
+            raise InputError(f"{day!r} is not a date: write it as 2015-06-30")
+    index = flows.indexes["time"]
+    try:
+        flows = flows.sel(time=slice(*ends))
+    except (TypeError, ValueError, KeyError):
+        raise InputError(
+            f"{' or '.join(filter(None, ends))} is not a day of the calendar"
+        ) from None
+    if not flows.sizes["time"]:
+        raise InputError(
+            f"No prediction in those dates: they run from {index[0]:%Y-%m-%d} to "
+            f"{index[-1]:%Y-%m-%d}. `hydrodask predict` makes them for other days."
+        )
+    return flows
+
+
+def _conversion(
+    study: StudyReader, flows: xr.DataArray, units: str
+) -> tuple[xr.DataArray | float, str]:
+    stored = flows.attrs["units"]
+    if units not in ("mm", "m3/s", "m³/s"):
+        raise InputError(f'units must be "mm" or "m3/s", not {units!r}')
+    if units == "mm" or stored == _DISCHARGE:
+        return 1.0, stored
+    areas = study.catchments.set_index("catchment")["area"].loc[flows["catchment"].to_numpy()]
+    if len(lacking := areas.index[~(areas > 0)]):
+        raise InputError(f"m3/s needs an area, and there is none for {', '.join(lacking[:10])}")
+    time = study.simulation.indexes["time"]
+    seconds = (time[1] - time[0]).total_seconds()
+    factor = (areas.to_numpy() * 1000 / seconds).astype(np.float32)
+    return xr.DataArray(factor, {"catchment": flows["catchment"]}), _DISCHARGE
+
+
+def _frames(selected: xr.Dataset) -> Iterator[pd.DataFrame]:
+    """A row a catchment and step, and a column for each quantile and threshold."""
+    time = selected.indexes["time"]
+    daily = not (np.asarray(time.hour).any() or np.asarray(time.minute).any())
+    dates = time.strftime("%Y-%m-%d" if daily else "%Y-%m-%d %H:%M")
+    selected = selected.assign_coords(time=np.asarray(dates, object)).rename(time="date")
+    first = 0
+    for size in selected["q"].chunksizes["catchment"]:
+        block = selected.isel(catchment=slice(first, first := first + size)).compute(
+            scheduler="synchronous"
+        )
+        columns = {name: block[name] for name in ("q_obs", "q_sim") if name in block}
+        for name, dim in (("q", "quantile"), ("p_exceed", "threshold")):
+            for at in block[dim].to_numpy() if name in block else []:
+                columns[f"{name}_{at:.10g}"] = block[name].sel({dim: at}, drop=True)
+        order = [dim for dim in block["q"].dims if dim != "quantile"]
+        yield (
+            xr.Dataset(columns)
+            .to_dataframe(order)
+            .reset_index()
+            .assign(units=block["q"].attrs["units"])
+        )
+
+
+def _write_csv(selected: xr.Dataset, path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for number, frame in enumerate(_frames(selected)):
+            disarmed(frame).to_csv(file, header=not number, index=False, lineterminator="\n")
+
+
+def _write_parquet(selected: xr.Dataset, path: Path) -> None:
+    real_dates = isinstance(selected.indexes["time"], pd.DatetimeIndex)
+    tables = (
+        pa.Table.from_pandas(
+            frame.assign(date=pd.to_datetime(frame["date"])) if real_dates else frame,
+            preserve_index=False,
+        )
+        for frame in _frames(selected)
+    )
+    first = next(tables)
+    with pyarrow.parquet.ParquetWriter(path, first.schema) as writer:
+        writer.write_table(first)
+        for table in tables:
+            writer.write_table(table)
+
+
+def _write_netcdf(selected: xr.Dataset, path: Path) -> None:
+    plain = selected.drop_encoding()
+    plain["catchment"] = np.array(plain["catchment"].to_numpy().tolist(), object)
+    plain.to_netcdf(path, engine="netcdf4", compute=False).compute(scheduler="synchronous")
