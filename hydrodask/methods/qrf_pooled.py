@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hydrodask.features.catchment import Catchment
+from hydrodask.features.catchment import Catchment, Layout
 from hydrodask.features.recipe import Recipe
+from hydrodask.features.ungauged import UngaugedLayout, UngaugedRecipe
 from hydrodask.forest.coding import MAX_LEVELS
 from hydrodask.methods import tuning
 from hydrodask.methods.contract import STEPS_A_TASK, Catchments, Cost, Fitted, Saved, Work
@@ -14,6 +15,7 @@ from hydrodask.methods.forest_settings import GROW_SECONDS, PREDICT_SECONDS, For
 from hydrodask.methods.pool import Pool, plan_for
 from hydrodask.methods.pooled_steps import predict_together
 from hydrodask.methods.tasks import Task
+from hydrodask.methods.ungauged.forests import forest_for
 
 
 class NationalForest(ForestSettings):
@@ -22,6 +24,16 @@ class NationalForest(ForestSettings):
     @property
     def recipe(self) -> Recipe:
         return Recipe(self.transform, static=True, region=True)
+
+    @property
+    def experiments(self) -> tuple[str, ...]:
+        return (*super().experiments, "ungauged")
+
+    def recipe_for(self, layout: Layout) -> Recipe:
+        recipe = self.recipe
+        if isinstance(layout, UngaugedLayout):
+            return UngaugedRecipe(recipe.transform, recipe.static, recipe.region)
+        return recipe
 
     def groups(self, catchments: Catchments) -> dict[str, Catchments]:
         """The catchments that share a forest."""
@@ -45,7 +57,7 @@ class NationalForest(ForestSettings):
         return Cost(peak, disk, files, seconds)
 
     def fit(self, work: Work) -> Fitted:
-        return self.fit_recipe(work, self.recipe)
+        return self.fit_recipe(work, self.recipe_for(work.catchments.layout))
 
     def fit_recipe(self, work: Work, recipe: Recipe, after: tuple[Task, ...] = ()) -> Fitted:
         # Files are named by number: a region's name is the user's text.
@@ -94,13 +106,19 @@ class NationalForest(ForestSettings):
     def predict(
         self, saved: Saved, catchments: Sequence[Catchment], steps: np.ndarray
     ) -> Iterator[np.ndarray]:
+        recipe = self.recipe_for(catchments[0].layout)
+        own = {
+            one.id: saved.catchments.get(one.id)
+            or {"forest": forest_for(one, saved.common["forests"]), "scaling": recipe.fit(one)}
+            for one in catchments
+        }
         flows: dict[str, np.ndarray] = {}
         for name, forest in saved.common["forests"].items():
-            members = [one for one in catchments if saved.catchments[one.id]["forest"] == name]
+            members = [one for one in catchments if own[one.id]["forest"] == name]
             if members:
-                wanted = [(one, saved.catchments[one.id]["scaling"], steps) for one in members]
+                wanted = [(one, own[one.id]["scaling"], steps) for one in members]
                 counts = [forest["settings"]["trees"]]
-                results = predict_together(self.recipe, saved.folder, forest, counts, wanted)
+                results = predict_together(recipe, saved.folder, forest, counts, wanted)
                 flows |= {one.id: result[0] for one, result in zip(members, results, strict=True)}
         return (flows.pop(catchment.id) for catchment in catchments)
 
