@@ -1,0 +1,53 @@
+"""The commands that draw. Each imports what it needs when it runs, so that --help is quick."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hydrodask.cli.options import StudyPath
+
+
+def plot(
+    study: StudyPath,
+    catchment: Annotated[
+        str | None, typer.Option(help="The hydrograph's catchment. Default: the median by CRPSS.")
+    ] = None,
+    chart: Annotated[
+        str, typer.Option(help="hydrograph, or a chart of the report, such as map or reliability.")
+    ] = "hydrograph",
+    method: Annotated[str | None, typer.Option(help="Default: the best by CRPSS.")] = None,
+    start: Annotated[str | None, typer.Option(help="The first year, month or day.")] = None,
+    end: Annotated[str | None, typer.Option(help="The last year, month or day.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="A .png, .svg or .pdf file. Default: CHART.png."),
+    ] = None,
+) -> None:
+    """Draw a hydrograph, or one of the report's charts."""
+    from hydrodask import report as reports
+    from hydrodask.store.reader import StudyReader
+
+    drawn = reports.chart(
+        StudyReader(study), chart, catchment=catchment, method=method, start=start, end=end
+    )
+    name = re.sub(r"[^\w.-]", "_", "-".join(filter(None, (chart, catchment, method))))
+    print(f"Wrote {reports.save_chart(drawn, output or Path(f'{name}.png'))}")
+
+
+def report(
+    study: StudyPath,
+    catchment: Annotated[
+        list[str] | None, typer.Option(help="Add this catchment's hydrograph. May be repeated.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="The file to write. Default: STUDY/report.html."),
+    ] = None,
+) -> None:
+    """Write a study's report: one HTML file that works offline."""
+    from hydrodask.report import write_report
+    from hydrodask.store.reader import StudyReader
+
+    print(f"Wrote {write_report(StudyReader(study), catchment or (), output)}")

@@ -1,0 +1,54 @@
+"""A study's report and charts. Each function imports what it needs when it is called."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from datetime import date
+
+    from hydrodask.store.reader import StudyReader
+
+__all__ = ["chart", "save_chart", "summary_html", "write_report"]
+
+
+def write_report(
+    study: StudyReader, catchments: Sequence[str] = (), path: Path | None = None
+) -> Path:
+    """Write one offline HTML file. `catchments` get hydrographs beside the usual three."""
+    from hydrodask.report.document import write_page
+    from hydrodask.report.results import Results
+
+    return write_page(Results(study, catchments), Path(path or study.path / "report.html"))
+
+
+def summary_html(study: StudyReader) -> str:
+    """The report's opening sentences and table, with no script, for a notebook."""
+    from hydrodask.report.document import summary
+    from hydrodask.report.results import Results
+
+    return summary(Results(study))
+
+
+def chart(
+    study: StudyReader,
+    name: str = "hydrograph",
+    *,
+    catchment: str | None = None,
+    method: str | None = None,
+    start: str | date | None = None,
+    end: str | date | None = None,
+) -> Any:
+    """A hydrograph, or one of the report's charts, as an Altair chart."""
+    from hydrodask.report.pictures import named_chart
+
+    return named_chart(study, name, catchment, method, start, end)
+
+
+def save_chart(chart: Any, path: Path | str) -> Path:
+    """Save as PNG, SVG or PDF, by the suffix. Needs no browser and no network."""
+    from hydrodask.report.pictures import save
+
+    return save(chart, Path(path))

@@ -1,0 +1,93 @@
+"""What a section is made of. Every string in a block is plain text, escaped by the page."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from hydrodask.report.drawing import Spec
+from hydrodask.report.results import Results
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A statement in bold, and what supports it."""
+
+    claim: str
+    detail: str = ""
+    warning: bool = False
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    colour: str = ""  # of a dot before the text
+    strong: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """A short table. Its first `labels` columns are text, the rest numbers."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | Cell]]
+    caption: str = ""
+    labels: int = 1
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A long table that the reader can search, sort and page through: one for each choice."""
+
+    name: str
+    tables: Mapping[str, pd.DataFrame]
+    control: str = "Method"
+    caption: str = ""
+    page: int = 15
+
+
+@dataclass(frozen=True)
+class View:
+    """What a figure shows for one choice in each of its menus."""
+
+    spec: Spec
+    choices: Mapping[str, str] = field(default_factory=dict)
+    method: str | None = None  # `plot --method` takes the first view that has it
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    views: Sequence[View]  # one for every combination of choices; the first is shown first
+    caption: str = ""
+
+    @property
+    def menus(self) -> dict[str, list[str]]:
+        names = self.views[0].choices
+        return {name: list(dict.fromkeys(v.choices[name] for v in self.views)) for name in names}
+
+
+Block = str | Finding | Heading | Code | Table | Listing | Figure
+
+
+@dataclass(frozen=True)
+class Section:
+    """`content` gives no blocks where the section does not apply to the study."""
+
+    title: str
+    content: Callable[[Results], Sequence[Block]]
+    charts: tuple[str, ...] = ()  # the names of its figures, for `plot`
+
+    @property
+    def anchor(self) -> str:
+        return self.title.lower().replace(" ", "-")

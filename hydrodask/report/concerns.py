@@ -1,0 +1,72 @@
+"""Reasons to distrust a catchment's results."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from hydrodask.report.results import Results
+from hydrodask.report.wording import number, percent
+
+LOW_COVERAGE = 0.8  # of the 90 % band
+POOR_OBJECTIVE = 0.5
+
+
+@dataclass(frozen=True)
+class Concern:
+    name: str
+    rule: str
+    notes: pd.Series  # by catchment, for those that it concerns
+    grave: bool = True
+
+
+def concerns(results: Results, method: str) -> list[Concern]:
+    """Those that apply to some catchment, the gravest first."""
+    scores, every = results.of(method), results.catchments
+    fits = results.table("parameters").reindex(columns=["catchment", "objective", "at_bound"])
+    fits = fits[fits["catchment"].isin(results.kept.index)].set_index("catchment")
+    skill, coverage, objective = scores["crpss"], scores["coverage_90"], fits["objective"]
+    suspect, bound = results.kept["suspect"], fits["at_bound"].dropna()
+    found = [
+        Concern(
+            "No skill",
+            "CRPSS of 0 or less: no better than the training period's flows",
+            skill[skill <= 0].map(lambda value: f"CRPSS {number(value, ',.2f')}"),
+        ),
+        Concern(
+            "Low coverage",
+            f"The 90 % band holds under {percent(LOW_COVERAGE)} of the observations",
+            coverage[coverage < LOW_COVERAGE].map(lambda value: f"coverage {percent(value, 1)}"),
+        ),
+        Concern(
+            "Poorly calibrated",
+            f"The model's calibration objective is under {POOR_OBJECTIVE}",
+            objective[objective < POOR_OBJECTIVE].map(lambda v: f"objective {number(v, '.2f')}"),
+        ),
+        Concern(
+            "Not scored",
+            "No CRPSS could be computed for the test period",
+            skill[skill.isna() & bool(results.ranked)].map(lambda _: "not scored"),
+        ),
+        Concern("Suspect data", "The record looked wrong when it was read", suspect[suspect != ""]),
+        Concern(
+            "Parameter at a bound",
+            "Calibration ran into a limit, so the model may not suit the catchment",
+            bound[bound != ""].map(lambda names: f"{names} at a bound"),
+            grave=False,
+        ),
+        Concern(
+            "Set aside",
+            "Left out of the study, with no predictions",
+            every.loc[~every["kept"], "reason"].map(lambda reason: f"set aside: {reason}"),
+            grave=False,
+        ),
+    ]
+    return [concern for concern in found if len(concern.notes)]
+
+
+def notes_by_catchment(found: list[Concern]) -> dict[str, str]:
+    notes: dict[str, list[str]] = {}
+    for concern in found:
+        for id, note in concern.notes.items():
+            notes.setdefault(str(id), []).append(note)
+    return {id: "; ".join(own) for id, own in notes.items()}

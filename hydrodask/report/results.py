@@ -1,0 +1,123 @@
+"""A study as the sections see it: tables read once, methods ranked, one colour each."""
+
+import difflib
+import itertools
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hydrodask.config.schema import RAW
+from hydrodask.errors import InputError
+from hydrodask.report.comparisons import side_by_side
+from hydrodask.scores import SCORES
+from hydrodask.store.reader import StudyReader
+from hydrodask.store.study import StudyFolder
+
+# Okabe and Ito's palette, then Tol's muted one: both are made for colour-blind readers.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_COLOURS_BEYOND = ("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#117733")
+GREY = "#8a9099"
+_RECONSTRUCTIONS = ("topmo", "grp")
+_ALL_PAIRS_UP_TO = 5
+_TEXTS = ("name", "reason", "suspect")
+
+
+class Results:
+    """With forecasts, every table here is that of one lead: `lead`, or else the shortest."""
+
+    def __init__(self, study: StudyReader, named: Sequence[str] = (), lead: Any = None) -> None:
+        self.study, self.folder = study, StudyFolder(study.path)
+        self.config, self.methods = study.config, study.methods
+        palette = itertools.cycle(_COLOURS + _COLOURS_BEYOND)
+        self.colours = dict(zip(self.methods, palette, strict=False)) | {RAW: GREY}
+        texts = {name: study.catchments[name].astype(object).fillna("") for name in _TEXTS}
+        self.catchments = study.catchments.assign(**texts).set_index("catchment")
+        self.kept = self.catchments[self.catchments["kept"]]
+        self.named = [self.known(id) for id in ([named] if isinstance(named, str) else named)]
+        self.lead = study.scores["lead"].min() if lead is None and "lead" in study.scores else lead
+        self._own: dict[str, pd.DataFrame] = {}
+
+    def known(self, catchment: str) -> str:
+        """The id, if the study has results for it."""
+        id = str(catchment)
+        if id in self.kept.index:
+            return id
+        if id in self.catchments.index:
+            raise InputError(f"catchment {id!r} was set aside: {self.catchments.at[id, 'reason']}")
+        close = difflib.get_close_matches(id, self.kept.index) or self.kept.index[:3]
+        raise InputError(
+            f"{self.study.path} has no catchment {id!r}. It has {', '.join(close)}; "
+            "catchments.csv lists them all."
+        )
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Empty if the study has no such table."""
+        if not self.folder.table(name).exists():
+            return pd.DataFrame()
+        return self._at_lead(self.study.table(name))
+
+    def _at_lead(self, table: pd.DataFrame) -> pd.DataFrame:
+        if "lead" not in table:
+            return table
+        return table[table["lead"].isna() | (table["lead"] == self.lead)].drop(columns="lead")
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        table = self._at_lead(self.study.scores).replace([np.inf, -np.inf], np.nan)
+        return table.astype({"method": "category", "subset": "category"})
+
+    def of(self, method: str) -> pd.DataFrame:
+        """A method's scores over all test steps, by kept catchment."""
+        if method not in self._own:
+            rows = self.scores[(self.scores["method"] == method) & (self.scores["subset"] == "all")]
+            self._own[method] = rows.set_index("catchment")[list(SCORES)].reindex(self.kept.index)
+        return self._own[method]
+
+    @cached_property
+    def ranked(self) -> list[str]:
+        """The methods that have scores, best first by median CRPSS on the catchments they share."""
+        scored = [method for method in self.methods if self.of(method)["crps"].notna().any()]
+        medians = side_by_side(self.scores, scored).median().fillna(-np.inf)
+        return sorted(scored, key=lambda method: -medians[method])
+
+    @property
+    def best(self) -> str:
+        return (self.ranked or self.methods)[0]
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """Each method with those ranked below it; among many, only the best with the others."""
+        pairs = list(itertools.combinations(self.ranked, 2))
+        return pairs if len(self.ranked) <= _ALL_PAIRS_UP_TO else pairs[: len(self.ranked) - 1]
+
+    def examples(self, method: str) -> dict[str, str]:
+        """The median, best and worst catchments by CRPSS, each with that word."""
+        ids = self.of(method)["crpss"].dropna().sort_values(kind="stable").index
+        if len(ids) < 2:
+            return {(ids if len(ids) else self.kept.index)[0]: ""}
+        middle = {ids[len(ids) // 2]: "median"} if len(ids) > 2 else {}
+        return middle | {ids[-1]: "best", ids[0]: "worst"}
+
+    def label(self, catchment: str) -> str:
+        name = self.catchments.at[catchment, "name"]
+        return f"{name} ({catchment})" if name and name != catchment else catchment
+
+    @property
+    def model(self) -> str:
+        """The model, as a phrase."""
+        name = self.config["model"]["name"]
+        if name == "external":
+            return "an external model"
+        return f"a reconstruction of {name.upper()}" if name in _RECONSTRUCTIONS else name.upper()
+
+    def period(self, name: str) -> list[str] | None:
+        return (self.config.get("periods") or {}).get(name)
+
+    @cached_property
+    def flow_unit(self) -> str:
+        from hydrodask.report.series import flow_unit
+
+        return flow_unit(self.folder.predictions(self.best))

@@ -1,0 +1,30 @@
+"""The median, best and worst catchments, and those asked for, step by step."""
+
+from hydrodask.report.blocks import Block, Figure, View
+from hydrodask.report.hydrograph import hydrograph
+from hydrodask.report.results import Results
+from hydrodask.report.series import FlowReader
+
+# These two bound the page's size, at about 0.7 MB for each catchment and method.
+MOST_STEPS = 8784
+_MOST_METHODS = 5
+
+
+def content(results: Results) -> list[Block]:
+    roles = results.examples(results.best)
+    shown = {id: roles.get(id, "") for id in [*results.named, *roles]}
+    methods = (results.ranked or results.methods)[:_MOST_METHODS]
+    views = []
+    for method in methods:
+        reader = FlowReader(results.folder, method, None, None, results.lead, MOST_STEPS)
+        for id, role in shown.items():
+            flows = reader.read(id)
+            label = f"{role.capitalize()}: " * bool(role) + results.label(id)
+            for scale in ("linear", "logarithmic"):
+                spec = hydrograph(results, flows, id, method, log=scale != "linear", zoom=True)
+                views.append(View(spec, {"Catchment": label, "Method": method, "Flow axis": scale}))
+    caption = f"Catchments are ranked by the CRPSS of {results.best}. " * (len(roles) > 1)
+    if flows.cut:
+        caption += f"Only the last {MOST_STEPS:,} steps are in this page. "
+    caption += "For any catchment, method or period: hydrodask plot STUDY --catchment ID."
+    return [Figure("hydrograph", views, caption)]

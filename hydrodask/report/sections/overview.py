@@ -1,0 +1,154 @@
+"""Which method did best, how reliable it is, and which catchments to distrust."""
+
+from pathlib import PurePath
+
+import pandas as pd
+
+from hydrodask.config.schema import RAW
+from hydrodask.report.blocks import Block, Cell, Finding, Heading, Listing, Table
+from hydrodask.report.comparisons import compare, merit, win_shares
+from hydrodask.report.concerns import concerns, notes_by_catchment
+from hydrodask.report.results import Results
+from hydrodask.report.wording import counted, gain, method_cell, number, percent
+from hydrodask.scores import SCORES
+
+_COLUMNS = ("crpss", "crps", "alpha", "coverage_90", "width_90", "nse", "kge")
+_CLOSE_ENOUGH = 0.03  # to the 90 % that a band promises
+
+
+def title(results: Results) -> str:
+    return f"Flow predictions for {counted(len(results.kept))}"
+
+
+def facts(results: Results) -> dict[str, str]:
+    found = {"Data": PurePath(results.config["data"]).name, "Model": results.model}
+    for name in ("train", "validation", "test") if results.ranked else ():
+        if period := results.period(name):
+            found[name.capitalize()] = " to ".join(period)
+    return found | ({} if results.lead is None else {"Lead shown": str(results.lead)})
+
+
+def verdict(results: Results) -> list[Block]:
+    if not results.ranked:
+        detail = f"There are no observations to hold {', '.join(results.methods)} against."
+        return [Finding("These predictions are not scored.", detail), *_cautions(results)]
+    findings = [_skill(results), _reliability(results), _trust(results), *_cautions(results)]
+    return [*findings, _medians(results)]
+
+
+def content(results: Results) -> list[Block]:
+    found = concerns(results, results.best)
+    if not found:
+        return verdict(results)
+    notes = notes_by_catchment(found)
+    skill = results.of(results.best)["crpss"].reindex(list(notes))
+    names = results.catchments["name"][skill.index]
+    listed = pd.DataFrame({"Catchment": skill.index, "Name": names, "CRPSS": skill})
+    listed["Why"] = list(notes.values())
+    rows = [[concern.name, concern.rule, f"{len(concern.notes):,}"] for concern in found]
+    return [
+        *verdict(results),
+        Heading("Catchments to distrust"),
+        Table(["Concern", "Meaning", "Catchments"], rows, labels=2),
+        Listing("concerns", {results.best: listed}, page=8),
+    ]
+
+
+def _skill(results: Results) -> Finding:
+    best, *others = results.ranked
+    skill, raw = results.of(best)["crpss"], results.of(RAW)["crpss"].median()
+    if skill.isna().all():
+        return Finding("Skill cannot be judged.", "No catchment has a CRPSS.", warning=True)
+    detail = f"Its {'median ' * int(skill.count() > 1)}CRPSS is {number(skill.median())}"
+    detail += f", against {number(raw)} for the raw simulation" if pd.notna(raw) else ""
+    detail += " (1 is perfect; 0 is no better than knowing the training period's flows)."
+    if skill.median() <= 0:
+        return Finding(f"{best} shows no skill{', nor does another' * bool(others)}.", detail, True)
+    if not others:
+        better = "does not improve" if skill.median() <= raw else "improves"
+        claim = f"{best} {better} on the raw simulation." if pd.notna(raw) else f"{best} has skill."
+        return Finding(claim, detail, bool(skill.median() <= raw))
+    found, claim = compare(results.scores, best, others[0]), f"{best} did best."
+    if found["catchments"] == 1:
+        detail += f" It leads {others[0]} by {number(found['median'])}."
+    elif found["catchments"]:
+        detail += (
+            f" It beats the next method, {others[0]}, in {percent(found['wins'])} of catchments, "
+            f"with a median gain of {gain(found)}."
+        )
+    if pd.isna(found["low"]):
+        detail += " That is too few catchments to say that the lead would hold elsewhere."
+    elif found["high"] < 0:
+        claim = f"{best} has the best median, but {others[0]} wins in most catchments."
+    elif found["low"] <= 0:
+        claim = f"{best} did best, but not clearly better than {others[0]}."
+    return Finding(claim, detail, bool(skill.median() <= raw))
+
+
+def _reliability(results: Results) -> Finding:
+    coverage = results.of(results.best)["coverage_90"].dropna()
+    if coverage.empty:
+        return Finding("Reliability cannot be judged.", "No 90 % band was scored.", warning=True)
+    miss = coverage.median() - 0.9
+    fair = abs(miss) <= _CLOSE_ENOUGH
+    width = "about the right width" if fair else "too narrow" if miss < 0 else "wider than needed"
+    detail = f"The 90 % band holds {percent(coverage.median(), 1)} of the observations"
+    if len(coverage) >= 10:
+        low, high = map(percent, coverage.quantile([0.1, 0.9]))
+        detail += f" in the median catchment, and from {low} to {high} in eight catchments of ten"
+    elif len(coverage) > 1:
+        detail += " in the median catchment"
+    return Finding(f"Its bands are {width}.", f"{detail}.", not fair)
+
+
+def _trust(results: Results) -> Finding:
+    found, total = concerns(results, results.best), len(results.kept)
+    grave = len(notes_by_catchment([concern for concern in found if concern.grave]))
+    counts = {
+        is_grave: ", ".join(
+            f"{c.name.lower()} ({len(c.notes):,})" for c in found if c.grave == is_grave
+        )
+        for is_grave in (True, False)
+    }
+    detail = f"The reasons: {counts[True]}. " if grave else ""
+    detail += f"Also worth a look: {counts[False]}." if counts[False] else ""
+    if not grave:
+        return Finding("No catchment fails the checks of skill, coverage and calibration.", detail)
+    claim = f"Distrust {grave:,} of the {counted(total)}." if total > 1 else "Distrust this result."
+    return Finding(claim, detail.strip(), warning=True)
+
+
+def _cautions(results: Results) -> list[Finding]:
+    found = []
+    if "reconstruction" in results.model:
+        detail = "It is built from published descriptions, and may differ from the original."
+        found.append(Finding(f"The model is {results.model}.", detail, warning=True))
+    calibration, test = results.period("calibration"), results.period("test")
+    overlap = calibration and test and calibration[0] <= test[1] and test[0] <= calibration[1]
+    if overlap and results.ranked:
+        detail = "The model was calibrated on a period that includes test days."
+        found.append(Finding("The scores are flattered.", detail, warning=True))
+    return found
+
+
+def _medians(results: Results) -> Table:
+    methods = results.ranked + [RAW] * int(results.of(RAW)["crps"].notna().any())
+    medians = pd.DataFrame({name: results.of(name)[list(_COLUMNS)].median() for name in methods}).T
+    header, rows = ["Method"], [[method_cell(results, method)] for method in methods]
+    for score in _COLUMNS:
+        about, merits = SCORES[score], merit(medians[score], score)
+        header.append(about.title + (f" ({results.flow_unit})" if about.unit == "q" else ""))
+        for row, value, own in zip(rows, medians[score], merits, strict=True):
+            text = percent(value, 1) if about.nominal else number(value)
+            row.append(Cell(text, strong=bool(own == merits.max() and merits.count() > 1)))
+    if len(results.ranked) > 1:
+        shares = win_shares(results.scores, results.ranked)
+        header.append("Best CRPSS in")
+        for row, method in zip(rows, methods, strict=True):
+            row.append(Cell(percent(shares.get(method, float("nan")))))
+    caption = (
+        "Medians over catchments in the test period; the best of each column is in bold. "
+        "Alpha measures reliability, and 1 is best. NSE and KGE score the mean prediction. "
+        "“raw” is the simulation itself, with no band."
+    )
+    return Table(header, rows, caption)

@@ -1,0 +1,157 @@
+"""Reading the study's stores, a chunk at a time and without Dask."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import cftime
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hydrodask.errors import InputError
+from hydrodask.scores import quantile_at
+from hydrodask.store.catchments import CHUNK
+from hydrodask.store.reader import StudyReader
+from hydrodask.store.study import StudyFolder
+from hydrodask.transforms import Log
+
+BANDS = (95, 90, 50)
+Day = str | date | None
+
+
+def _open(path: Path) -> xr.Dataset:
+    # With chunks, reading would go to whichever Dask cluster the caller has open.
+    return xr.open_zarr(path, chunks=None, decode_times=False, decode_timedelta=False)
+
+
+def flow_unit(path: Path) -> str:
+    unit = _open(path)["q"].attrs.get("units", "mm")
+    return {"mm d-1": "mm/day", "mm h-1": "mm/h", "mm": "mm/step", "m3 s-1": "m³/s"}.get(unit, unit)
+
+
+def _dates(time: xr.DataArray) -> pd.DataFrame:
+    """Each step as text (`date`), and as milliseconds on the real calendar (`time`)."""
+    calendar = time.attrs.get("calendar", "standard")
+    dates = cftime.num2date(time.to_numpy(), time.attrs["units"], calendar)
+    year, month, day, hour, minute = np.array(
+        [(d.year, d.month, d.day, d.hour, d.minute) for d in dates], np.int64
+    ).T
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    first, following = (m.astype("datetime64[ms]").astype(np.int64) for m in (months, months + 1))
+    within = ((day - 1) * 1440 + hour * 60 + minute) * 60_000
+    # A month of a model's calendar is fitted into the real one, where 30 February has no place.
+    days = {"360_day": 30, "all_leap": 29, "366_day": 29}.get(calendar)
+    if days:
+        fitted = within * ((following - first) / (days * 86_400_000))
+        within = np.where((month == 2) | (days == 30), fitted, within).astype(np.int64)
+    length = 16 if (hour | minute).any() else 10
+    return pd.DataFrame({"time": first + within, "date": [str(d)[:length] for d in dates]})
+
+
+def _bound(value: Day, name: str) -> str:
+    text = str(value).replace("T", " ")
+    month, day = r"(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
+    if not re.fullmatch(rf"\d{{4}}(-{month}(-{day}( \d\d:\d\d(:\d\d)?)?)?)?", text):
+        raise InputError(f"{name}: {value!r} is not a date. Write 2015, 2015-03 or 2015-03-31.")
+    return text
+
+
+def _between(dates: pd.Series, start: Day, end: Day) -> np.ndarray:
+    """Positions from `start` to `end`, both included, whether they name a year, month or day."""
+    inside, width = np.ones(len(dates), bool), len(dates.iloc[0])
+    if start is not None:
+        inside &= dates >= _bound(start, "start")[:width]
+    if end is not None:
+        last = _bound(end, "end")
+        inside &= dates.str[: len(last)] <= last
+    return np.flatnonzero(inside)
+
+
+def band_levels(levels: np.ndarray) -> dict[str, tuple[float, float]]:
+    """The bands to draw, widest first: the usual ones, or else those of the levels kept."""
+    central = {f"{band} %": (0.5 - band / 200, 0.5 + band / 200) for band in BANDS}
+    usual = {name: ends for name, ends in central.items() if all(_has(levels, e) for e in ends)}
+    if usual:
+        return usual
+    outer = list(zip(levels[: len(levels) // 2], levels[::-1], strict=False))[: len(BANDS)]
+    return {
+        f"{100 * (b - a):g} %" if np.isclose(a + b, 1) else f"{100 * a:g}–{100 * b:g} %": (a, b)
+        for a, b in outer
+    }
+
+
+def _has(levels: np.ndarray, level: float) -> bool:
+    """Whether the level was kept, or lies between two that are at most 0.01 apart."""
+    below, above = levels[levels <= level + 1e-9], levels[levels >= level - 1e-9]
+    return bool(len(below) and len(above) and above[0] - below[-1] <= 0.01 + 1e-9)
+
+
+@dataclass(frozen=True)
+class Flows:
+    """`table` has time, date, q, q_sim, precip, median, and low0, high0... for each band."""
+
+    table: pd.DataFrame
+    bands: list[str]
+    median: str  # what the column `median` holds
+    cut: bool  # whether earlier steps were left out
+
+
+class FlowReader:
+    """One method's predictions over one stretch of time, beside the observations."""
+
+    def __init__(
+        self, folder: StudyFolder, method: str, start: Day, end: Day, lead: Any, most: int | None
+    ) -> None:
+        predicted, simulated = (
+            store.sel(lead=lead) if "lead" in store.dims else store
+            for store in (_open(folder.predictions(method)), _open(folder.simulation))
+        )
+        dates = _dates(predicted["time"])
+        steps = _between(dates["date"], start, end)
+        if not len(steps):
+            raise InputError(
+                f"Nothing is predicted from {start or 'the start'} to {end or 'the end'}: the "
+                f"predictions run from {dates['date'].iloc[0]} to {dates['date'].iloc[-1]}."
+            )
+        self._cut = bool(most and len(steps) > most)
+        span = slice(steps[-(most or len(steps)) :][0], steps[-1] + 1)
+        self._dates = dates[span].reset_index(drop=True)
+        self._predicted, self._simulated = predicted["q"].isel(time=span), simulated
+
+    def read(self, catchment: str) -> Flows:
+        predicted = self._predicted.sel(catchment=catchment).transpose("time", "quantile")
+        levels, quantiles = predicted["quantile"].to_numpy(), predicted.to_numpy()
+        table, bands = self._dates.copy(), band_levels(levels)
+        for name in ("q", "q_sim", "precip"):
+            table[name] = np.nan
+            if name in self._simulated:
+                series = self._simulated[name].sel(catchment=catchment).to_series()
+                table[name] = series.reindex(predicted["time"].to_numpy()).to_numpy()
+        for number, ends in enumerate(bands.values()):
+            table[[f"low{number}", f"high{number}"]] = quantile_at(quantiles, levels, ends)
+        table["median"], line = np.nan, "Median"
+        if _has(levels, 0.5) or len(levels) == 1:
+            table["median"] = quantile_at(quantiles, levels, [0.5])[:, 0]
+            line = line if _has(levels, 0.5) else f"{100 * levels[0]:g} % quantile"
+        return Flows(table.replace([np.inf, -np.inf], np.nan), list(bands), line, self._cut)
+
+
+def error_scale(study: StudyReader) -> pd.Series:
+    """By catchment, the interquartile range of ln((q + δ) / (q_sim + δ)) in the training period."""
+    store = _open(StudyFolder(study.path).simulation)[["q", "q_sim"]]
+    if "lead" in store.dims:
+        store = store.isel(lead=0)
+    steps = _between(_dates(store["time"])["date"], *study.config["periods"]["train"])
+    scale = np.full(store.sizes["catchment"], np.nan)
+    for first in range(0, len(scale) if len(steps) else 0, CHUNK):
+        block = {"catchment": slice(first, first + CHUNK), "time": slice(steps[0], steps[-1] + 1)}
+        observed, simulated = (store[name].variable[block].to_numpy() for name in ("q", "q_sim"))
+        for position, (q, q_sim) in enumerate(zip(observed, simulated, strict=True), first):
+            if (both := np.isfinite(q) & np.isfinite(q_sim)).any():
+                log = Log.fit(q[both]).forward
+                low, high = np.percentile(log(q[both]) - log(q_sim[both]), [25, 75])
+                scale[position] = high - low
+    return pd.Series(scale, pd.Index(store["catchment"].to_numpy().tolist(), name="catchment"))
