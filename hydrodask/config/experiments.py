@@ -1,5 +1,9 @@
 """The [experiment] table. A new kind is a class and a line here, and one in pipeline/run.py."""
 
 from hydrodask.config.tables import Experiment
+from hydrodask.config.ungauged import Ungauged
 
-EXPERIMENTS: dict[str, type[Experiment]] = {"split": Experiment}
+EXPERIMENTS: dict[str, type[Experiment]] = {
+    "split": Experiment,
+    "ungauged": Ungauged,
+}

@@ -6,6 +6,7 @@ from distributed import Client
 
 from hydrodask.cluster import capacity
 from hydrodask.config.schema import Config
+from hydrodask.config.ungauged import Ungauged
 from hydrodask.errors import InputError
 from hydrodask.files import write_json
 from hydrodask.pipeline.calibrate import calibrate_all, given_parameters
@@ -16,12 +17,18 @@ from hydrodask.pipeline.runner import Runner
 from hydrodask.pipeline.source import open_data, wanted_ids
 from hydrodask.pipeline.split import split_experiment
 from hydrodask.pipeline.survey import Survey, catchment_table, survey
+from hydrodask.pipeline.ungauged.design import Design
+from hydrodask.pipeline.ungauged.experiment import ungauged_experiment
+from hydrodask.pipeline.ungauged.gauges import placed
 from hydrodask.pipeline.workspace import finish, working_in
 from hydrodask.store.study import STUDY, StudyFolder
 from hydrodask.store.tables import write_table
 
 # Each simulates, fits and predicts in its own way, and returns the study's tables by name.
-EXPERIMENTS = {"split": split_experiment}
+EXPERIMENTS = {
+    "split": split_experiment,
+    "ungauged": ungauged_experiment,
+}
 
 
 def check_inputs(config: Config) -> list[str] | None:
@@ -41,7 +48,10 @@ def look_at_data(
     store, ids = open_data(runner, config.data, config.read_options(), ids, folder.data)
     periods = config.periods or fit_periods(store, warm_up=not config.model.is_external)
     config = config.model_copy(update={"periods": periods})
-    return config, survey(runner, store, ids, config, periods)
+    found = survey(runner, store, ids, config, periods)
+    if isinstance(config.experiment, Ungauged):
+        return config.experiment.with_defaults(config), placed(runner, config, found)
+    return config, found
 
 
 def run_study(config: Config, client: Client | None = None) -> None:
@@ -52,6 +62,8 @@ def run_study(config: Config, client: Client | None = None) -> None:
         method_costs(config, found, memory)
         _warn_of_leak(runner, found)
         found, parameters = calibrate_all(runner, found, config.simulator)
+        if isinstance(config.experiment, Ungauged):
+            Design.of(runner, config, found)  # refuses a study with too few donors
 
         # Up to here an earlier result is untouched, so a run that is refused loses nothing.
         folder.update(complete=False, config=config.model_dump(mode="json"))
