@@ -11,6 +11,7 @@ from distributed import Client
 from hydrodask.cluster import connect
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.config.loading import load_config, validated
+from hydrodask.config.schema import Config
 from hydrodask.errors import InputError
 from hydrodask.pipeline.apply import Request, apply_study
 from hydrodask.pipeline.ingest import ingest as ingest_store
@@ -59,9 +60,15 @@ def run(config: PathLike | Mapping[str, Any], client: Client | None = None) -> S
 
     With `client`, the work goes to that cluster and the [cluster] table is not used.
     """
-    settings = load_config(config)
-    run_study(settings, client)
-    return Study(settings.output)
+    return run_config(load_config(config), client)
+
+
+def run_config(config: Config, client: Client | None = None) -> Study:
+    run_study(config, client)
+    study = Study(config.output)
+    with explaining_os_errors(study.path):
+        study.report()
+    return study
 
 
 def predict(

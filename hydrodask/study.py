@@ -4,7 +4,9 @@ import os
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
+from typing import Any
 
+from hydrodask import report
 from hydrodask.errors import InputError
 from hydrodask.store.export import export, selection
 from hydrodask.store.reader import StudyReader
@@ -36,6 +38,31 @@ class Study(StudyReader):
             )
         export(selection(self, method, catchments, start, end, quantiles, units, thresholds), path)
         return path
+
+    def report(
+        self, path: str | os.PathLike[str] | None = None, *, catchments: Sequence[str] = ()
+    ) -> Path:
+        """Write report.html again, with hydrographs for these catchments too."""
+        return report.write_report(self, catchments, Path(path) if path else None)
+
+    def plot(
+        self,
+        catchment: str | None = None,
+        *,
+        chart: str = "hydrograph",
+        method: str | None = None,
+        start: date | str | None = None,
+        end: date | str | None = None,
+        path: str | os.PathLike[str] | None = None,
+    ) -> Any:
+        """A hydrograph, or a chart of the report, as an Altair chart; saved too if `path` is given."""
+        drawn = report.chart(self, chart, catchment=catchment, method=method, start=start, end=end)
+        if path:
+            report.save_chart(drawn, Path(path))
+        return drawn
+
+    def _repr_html_(self) -> str:
+        return report.summary_html(self)
 
     def __repr__(self) -> str:
         kept = int(self.catchments["kept"].sum())

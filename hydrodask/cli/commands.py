@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hydrodask.cli import results
+from hydrodask.cli import charts, results
 from hydrodask.cli.options import Format, InputOverrides, Overrides, input_table
 from hydrodask.errors import InputError
 from hydrodask.version import __version__
@@ -98,22 +98,22 @@ def run(
     ] = False,
 ) -> None:
     """Run a study. A rerun does only what is missing or stale."""
+    from hydrodask import api
     from hydrodask.cli.show import show_estimate, show_study
     from hydrodask.config.loading import load_config
     from hydrodask.pipeline import preview
-    from hydrodask.pipeline.run import run_study
-    from hydrodask.study import Study
 
     settings = load_config(config, overrides or [])
     if dry_run:
         show_estimate(preview.dry_run(settings), settings.cluster)
     else:
-        run_study(settings)
-        show_study(Study(settings.output))
+        show_study(api.run_config(settings))
 
 
 app.command()(results.predict)
 app.command()(results.export)
+app.command()(charts.plot)
+app.command()(charts.report)
 
 
 @app.command()

@@ -60,6 +60,8 @@ def _list(title: str, lines: pd.Series, every: bool) -> None:
 def show_study(study: Study) -> None:
     kept = int(study.catchments["kept"].sum())
     print(f"\nResults are in {study.path}")
+    if (study.path / "report.html").exists():
+        print(f"Open {study.path / 'report.html'} in a browser.")
     if aside := len(study.catchments) - kept:
         print(f"{aside} of {aside + kept} catchments were set aside; catchments.csv says why.")
     if StudyFolder(study.path).table("outside").exists():

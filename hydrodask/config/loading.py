@@ -92,7 +92,9 @@ def _key(content: Any, location: Sequence[Any], missing: bool) -> str:
             content = content[part]
         elif isinstance(content, list) and isinstance(part, int) and part < len(content):
             content = content[part]
-    return ".".join(parts + [location[-1]] * (missing and isinstance(location[-1], str)))
+    if missing and isinstance(location[-1], str):
+        parts.append(location[-1])
+    return ".".join(parts)
 
 
 def _explain(error: Mapping[str, Any], schema: type[BaseModel]) -> str:

@@ -41,7 +41,7 @@ def write_demo(folder: Path, catchments: int = 24, years: int = 20, seed: int = 
     rows, curves, days = [], [], pa.array(dates.date)
     for number in range(catchments):
         id = f"G{number + 1:04}"
-        series, attributes, hypsometry = generate(seed, number, dates.dayofyear.to_numpy())
+        series, attributes, hypsometry = generate(seed, number, dates.day_of_year.to_numpy())
         columns = {name: pa.array(values, from_pandas=True) for name, values in series.items()}
         with (data / "timeseries" / f"{id}.csv").open("wb") as file:
             file.write(",".join(["date", *columns]).encode() + b"\n")

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 from functools import lru_cache
 
 import numpy as np
+import xarray as xr
 
 from hydrodask.config.tables import Periods
 from hydrodask.errors import InputError
@@ -24,7 +25,7 @@ def day_numbers(axis: TimeAxis) -> np.ndarray:
 @lru_cache(maxsize=4)
 def day_of_year(axis: TimeAxis) -> np.ndarray:
     """A 360-day year is stretched, so that its seasons fall where the sun puts them."""
-    days = np.asarray(axis.index().dayofyear, np.float64)
+    days = xr.DataArray(axis.index(), dims="time").dt.dayofyear.to_numpy().astype(np.float64)
     return days * 365 / 360 if axis.calendar == "360_day" else days
 
 

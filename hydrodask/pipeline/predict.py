@@ -11,7 +11,7 @@ from hydrodask.methods.tasks import Task
 from hydrodask.pipeline.catchments import Simulated, blind
 from hydrodask.pipeline.periods import part_of
 from hydrodask.pipeline.runner import Runner
-from hydrodask.pipeline.scoring import Row, score_rows
+from hydrodask.pipeline.scoring import Row, diagnostic_values, score_rows
 from hydrodask.scores import LEVELS, quantile_at, score_quantiles
 from hydrodask.store.catchments import CHUNK
 from hydrodask.store.results import ResultStore, water_unit
@@ -74,7 +74,9 @@ def predict_block(
         flows = tidy(flows, catchment.present[steps])
         climatology = catchment.q[catchment.train]
         scored = score_quantiles(q[steps], flows, LEVELS, climatology, seed_for(seed, catchment.id))
-        rows += score_rows(catchment.id, scored)
+        own = score_rows(catchment.id, scored)
+        own[0]["diagnostics"] = diagnostic_values(q[steps], flows, block.layout.step_hours)
+        rows += own
         all_kept = np.array_equal(store.levels, LEVELS)
         out[:] = flows if all_kept else quantile_at(flows, LEVELS, store.levels)
     store.write("q", block.positions[0], kept)

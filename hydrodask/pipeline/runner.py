@@ -115,7 +115,8 @@ def _unwrap(future: Any, outcome: Any, stage: str) -> tuple[str, float, int]:
     if isinstance(outcome, KilledWorker):
         raise HydrodaskError(
             f"Workers kept dying during {stage}, most likely for lack of memory or time. Raise "
-            "cluster.memory or cluster.walltime and run again; what is finished is kept."
+            "cluster.memory or cluster.walltime and run again; what is finished is kept. "
+            "The study's logs folder has the workers' messages."
         )
     if future.status == "cancelled":
         raise HydrodaskError(f"The cluster dropped a task of {stage}. Run again to resume.")
@@ -136,6 +137,8 @@ def _load(path: str) -> np.ndarray:
 
 
 def _perform(call: _Call, shared: list[np.ndarray]) -> tuple[str, float, int] | Exception:
+    # Arrays come back from a spill unaligned, which kernels do not expect.
+    shared = [np.require(array, requirements=["A", "W"]) for array in shared]
     args = [shared if isinstance(arg, Shared) else arg for arg in call.args]
     with suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")  # restarts the count of peak memory

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hydrodask.pipeline import diagnostics
 from hydrodask.scores import LEVELS, SCORES, Scored
 
 # The levels at which reliability.csv gives the share of observations at or below the quantile.
@@ -27,12 +28,20 @@ def score_rows(catchment: str, scored: Scored) -> list[Row]:
     return rows
 
 
+def diagnostic_values(q: np.ndarray, flows: np.ndarray, step_hours: float) -> list[float]:
+    found = diagnostics.diagnose(q, flows, step_hours)
+    return [float(f"{found[name]:.5g}") for name in diagnostics.COLUMNS]
+
+
 def score_tables(rows: Mapping[str, Sequence[Row]]) -> dict[str, pd.DataFrame]:
     """The study's tables by name, from rows by method."""
     scores = _table(rows, "scores", list(SCORES))
     return {
         "scores": scores.assign(n=scores["n"].fillna(0).astype(int)),
         "reliability": _table(rows, "reliability", [f"{at:g}" for at in RELIABILITY_LEVELS]),
+        "diagnostics": _table(rows, "diagnostics", list(diagnostics.COLUMNS)).drop(
+            columns="subset"
+        ),
     }
 
 

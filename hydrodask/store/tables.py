@@ -39,5 +39,8 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 def read_table(path: Path) -> pd.DataFrame:
     """Ids stay text, even "007" and "NA"."""
-    converters = dict.fromkeys(_TEXT, lambda cell: cell.removeprefix("'"))
-    return pd.read_csv(path, converters=converters, float_precision="round_trip")
+    table = pd.read_csv(
+        path, dtype=dict.fromkeys(_TEXT, str), keep_default_na=False, na_values=[""]
+    )
+    text = [name for name in _TEXT if name in table]
+    return table.assign(**{name: table[name].fillna("").str.removeprefix("'") for name in text})
