@@ -4,19 +4,16 @@ Both sides fit GR6J to French catchments by Michel's search, on ½ KGE(Q^0.5) + 
 year of warm-up: first behind five layers of CemaNeige with fixed parameters, then without snow.
 """
 
-import argparse
-import os
 import time
 from collections.abc import Callable
-from pathlib import Path
 
 import grsuite
 import numpy as np
 import pandas as pd
 
+from benchmarks.common import SHARED, parser_for
 from hydrodask.models import MODELS, Criterion, calibrate, cemaneige, mean_annual_snowfall
 
-SHARED = Path(os.environ.get("HYDRODASK_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 WARM_UP = 365
 POWERS = (0.5, -0.5)
 
@@ -34,11 +31,14 @@ def ours(series: pd.DataFrame, hypsometry: np.ndarray | None) -> tuple[float, in
     return fit.objective, fit.runs
 
 
-def theirs(series: pd.DataFrame, hypsometry: np.ndarray | None) -> tuple[float, int]:
+def theirs(
+    series: pd.DataFrame, hypsometry: np.ndarray | None, layers: int = 5
+) -> tuple[float, int]:
     model, fixed, snow = "GR6J", None, {}
     if hypsometry is not None:
         model, fixed = "CemaNeigeGR6J", [np.nan] * 6 + [0.25, 3.74]
         snow = {"temperature": series.temp.to_numpy(), "hypsometry": hypsometry}
+        snow["n_layers"] = layers
     inputs = grsuite.Catchment(
         series.date.to_numpy(), series.precip.to_numpy(), series.pet.to_numpy(), **snow
     ).inputs(model)
@@ -62,8 +62,7 @@ def timed(fit: Fit, series: pd.DataFrame, hypsometry: np.ndarray | None) -> tupl
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="a tiny size, to see that it runs")
+    parser = parser_for(__doc__)
     quick = parser.parse_args(arguments).quick
     folder = SHARED / "data/france"
     if not folder.is_dir():

@@ -1,12 +1,9 @@
 """Growing and predicting against quantile-forest, on one core: python -m benchmarks.forest"""
 
-import argparse
-import time
-from collections.abc import Callable
-
 import numpy as np
 from quantile_forest import RandomForestQuantileRegressor
 
+from benchmarks.common import cpu_seconds, parser_for
 from hydrodask.forest.estimator import QuantileForest
 
 DAYS = 5479
@@ -31,15 +28,8 @@ def generated_rows(catchments: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     return x, signal + spread * rng.standard_t(5, len(x))
 
 
-def cpu_seconds(job: Callable[[], object]) -> float:
-    start = time.process_time()
-    job()
-    return time.process_time() - start
-
-
 def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="a tiny size, to see that it runs")
+    parser = parser_for(__doc__)
     quick = parser.parse_args(arguments).quick
     catchments, trees, their_trees = (2, 4, 2) if quick else (564, 40, 4)
     x, y = generated_rows(catchments, seed=1)

@@ -5,20 +5,17 @@ evalhyd gives CRPS, alpha, coverage, width and Winkler score at two levels, for 
 gives its whole table: four levels, skill scores, and each third of the flows too.
 """
 
-import argparse
-import os
 import time
 from collections.abc import Callable
-from pathlib import Path
 
 import evalhyd
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from benchmarks.common import SHARED, parser_for
 from hydrodask.scores import LEVELS, score_quantiles
 
-SHARED = Path(os.environ.get("HYDRODASK_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 METRICS = ["CRPS_FROM_ECDF", "AS", "CR", "AW", "WS"]
 
 
@@ -51,8 +48,7 @@ def compare(flows: np.ndarray, days: int, repeats: int) -> list[tuple[float, flo
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="a tiny size, to see that it runs")
+    parser = parser_for(__doc__)
     quick = parser.parse_args(arguments).quick
     folder = SHARED / "data/france/timeseries"
     if not folder.is_dir():

@@ -55,7 +55,7 @@ class Study(StudyReader):
         end: date | str | None = None,
         path: str | os.PathLike[str] | None = None,
     ) -> Any:
-        """A hydrograph, or a chart of the report, as an Altair chart; saved too if `path` is given."""
+        """A hydrograph, or a chart of the report, as an Altair chart. `path` also saves it."""
         drawn = report.chart(self, chart, catchment=catchment, method=method, start=start, end=end)
         if path:
             report.save_chart(drawn, Path(path))

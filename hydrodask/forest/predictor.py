@@ -19,9 +19,9 @@ from hydrodask.forest.tree import (
 
 Array = np.ndarray
 U = np.uint64
-# Rows sent down a tree together, rows whose leaves are noted before any is read, and trees
-# noted at a time: sized for the first- and second-level caches.
-_WAVE, _TILE, _GROUP = 128, 4096, 32
+# Rows sent down a tree together (a power of two), and trees whose leaves are noted before any is
+# read: sized for the second-level cache.
+_TILE, _GROUP = 4096, 32
 # Single-precision sums may fall just short of a level that exact ones would meet.
 _SLACK = 1 - 2e-6
 
@@ -51,32 +51,57 @@ class Weights:
         return (self._sums * self._levels).sum(axis=1) / self._sums.sum(axis=1, dtype=np.float64)
 
 
-@inline
+@kernel
 def _descend(
-    forest: Array, start: int, values: Array, width: int, first: int, count: int, wave: Array
+    forest: Array, start: int, columns: Array, count: int, order: Array, queue: Array, out: Array
 ) -> None:
-    """Take `count` rows down a level at a time, so that their cache misses overlap.
+    """Note in `out` the leaf that each of `count` rows reaches: its first entry, end and weight.
 
-    `wave` holds each travelling row's node, then its number, then every row's final node.
+    The rows at a split are a run of `order`, and are parted into its other half. Splits are taken
+    breadth first, so each can be fetched long before it is read.
     """
     splits = forest[start + HEADER :]
-    thresholds, values = splits.view(np.float32), values[first * width :]
+    thresholds, leaves = splits.view(np.float32), forest[leaf_table(forest, start) :]
     for row in range(count):
-        wave[0, row], wave[1, row], wave[2, row] = 0, row, -1
-    waiting = count if forest[start + 1] else 0
-    while waiting:
-        kept = 0
-        for index in range(waiting):
-            at, row = 4 * np.int64(wave[0, index]), np.int64(wave[1, index])
-            word = np.int64(splits[U(at)])
-            value = values[U(row * width + (word >> 1))]
-            right = np.int64(value > thresholds[U(at + 1)])
-            if value != value:
-                right = word & 1
-            child = splits[U(at + 2 + right)]
-            wave[0, U(kept)], wave[1, U(kept)], wave[2, U(row)] = child, row, child
-            kept += child >= 0
-        waiting = kept
+        order[row] = row
+    # A ring of (node, first, end). A row is in one run at a time, so it cannot overflow.
+    ring = _TILE * 2 - 1
+    queue[0, 0], queue[0, 1], queue[0, 2] = 0 if forest[start + 1] else -1, 0, count
+    head, tail = 0, 1
+    while head < tail:
+        slot = U(head & ring)
+        node, first, end = (
+            np.int64(queue[slot, 0]),
+            np.int64(queue[slot, 1]),
+            np.int64(queue[slot, 2]),
+        )
+        head += 1
+        if node < 0:
+            at = U(2 * (-1 - node))
+            leaf = leaves[at], leaves[at + U(2)], leaves[at + U(1)]
+            for index in range(first, end):
+                row = order[U(index)]
+                out[row, 0], out[row, 1], out[row, 2] = leaf
+            continue
+        word, threshold = np.int64(splits[U(4 * node)]), thresholds[U(4 * node + 1)]
+        column = U(word >> 1)
+        low = first ^ _TILE
+        left, right = low, low + end - first - 1
+        for index in range(first, end):
+            row = order[U(index)]
+            value = columns[column, row]
+            above = np.int64(value > threshold) | (np.int64(value != value) & word)
+            order[U(left)] = order[U(right)] = row
+            left += 1 - above
+            right -= above
+        for side in range(2):
+            child = np.int64(splits[U(4 * node + 2 + side)])
+            begin, stop = (left, low + end - first) if side else (low, left)
+            slot = U(tail & ring)
+            queue[slot, 0], queue[slot, 1], queue[slot, 2] = child, begin, stop
+            tail += stop > begin
+            ahead = 4 * child if child >= 0 else 4 * np.int64(forest[start + 1]) - 2 - 2 * child
+            prefetch(splits, ahead * (stop > begin))
 
 
 @inline
@@ -95,25 +120,22 @@ def _add_leaf(entries: Array, first: int, end: int, total: int, sums: Array, row
 @kernel
 def _add_trees(forest: Array, starts: Array, features: Array, sums: Array) -> None:
     rows, width = features.shape
-    values, entries, flat_sums = features.ravel(), forest.view(np.uint16), sums.ravel()
-    wave = np.empty((3, _WAVE), np.int32)
+    entries, flat_sums = forest.view(np.uint16), sums.ravel()
+    # The odd sizes keep rows of these tables from sharing cache sets.
+    columns = np.empty((width, _TILE + 16), np.float32)
+    order, queue = np.empty(2 * _TILE, np.uint16), np.empty((2 * _TILE, 3), np.int32)
     # For each tree and row: its leaf's first entry, its end and its total weight.
     reached = np.zeros((len(starts), min(rows, _TILE) + 7, 3), np.int32)
     bases = np.empty(len(starts), np.int64)
     lines = sums.shape[1] // 16 // len(starts)
     for tile in range(0, rows, _TILE):
         height = min(_TILE, rows - tile)
+        for index in range(height):
+            for feature in range(width):
+                columns[feature, index] = features[tile + index, feature]
         for tree in range(len(starts)):
-            start = starts[tree]
-            leaves, bases[tree] = leaf_table(forest, start), entry_table(forest, start)
-            for first in range(0, height, _WAVE):
-                count = min(_WAVE, height - first)
-                _descend(forest, start, values, width, tile + first, count, wave)
-                for index in range(count):
-                    at, row = leaves + 2 * (-1 - np.int64(wave[2, index])), U(first + index)
-                    reached[tree, row, 0] = forest[U(at)]
-                    reached[tree, row, 1] = forest[U(at + 2)]
-                    reached[tree, row, 2] = forest[U(at + 1)]
+            bases[tree] = entry_table(forest, starts[tree])
+            _descend(forest, starts[tree], columns, height, order, queue, reached[tree])
         for index in range(height):
             row = (tile + index) * sums.shape[1]
             for tree in range(len(starts)):

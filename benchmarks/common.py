@@ -1,0 +1,92 @@
+"""What the benchmarks share: the real data, clocks, and a watched run of a study."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+import hydrodask
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = Path(os.environ.get("HYDRODASK_SHARED", ROOT.parent / "shared"))
+CACHE = Path(os.environ.get("HYDRODASK_CACHE", ROOT / ".cache"))
+FEW_LEVELS = {"quantiles": [0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975]}
+
+
+def parser_for(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help="a tiny size, to see that it runs")
+    return parser
+
+
+def cpu_seconds(job: Callable[[], object]) -> float:
+    start = time.process_time()
+    job()
+    return time.process_time() - start
+
+
+def unpacked(name: str) -> Path:
+    if not (CACHE / name).is_dir():
+        with tarfile.open(SHARED / f"data/{name}.tar.xz") as archive:
+            archive.extractall(CACHE, filter="data")
+    return CACHE / name
+
+
+def swiss() -> dict:
+    return {
+        "data": str(unpacked("camels_ch")),
+        "catchments": str(SHARED / "data/camels_ch_146.txt"),
+        "periods": {
+            "train": ["1990-01-01", "2004-12-31"],
+            "validation": ["2005-01-01", "2009-12-31"],
+            "test": ["2010-01-01", "2020-12-31"],
+        },
+    }
+
+
+def british() -> dict:
+    return {
+        "data": str(SHARED / "data/great_britain.nc"),
+        "periods": {"train": ["1990-01-01", "2004-12-31"], "test": ["2005-01-01", "2015-09-30"]},
+    }
+
+
+@dataclass(frozen=True)
+class Watched:
+    study: hydrodask.Study
+    seconds: float  # from starting Python to the last line printed
+    cpu_seconds: float  # of all processes
+    memory: int  # the peak of all processes' resident memory together
+
+    @property
+    def catchments(self) -> int:
+        return int(self.study.catchments["kept"].sum())
+
+
+def watched_run(config: dict) -> Watched:
+    """Run a study in a process of its own, sampling memory twenty times a second."""
+    program = "import json, sys, hydrodask; hydrodask.run(json.loads(sys.argv[1]))"
+    start, peak, cpu = time.perf_counter(), 0, {}
+    with subprocess.Popen([sys.executable, "-c", program, json.dumps(config)]) as driver:
+        root, family, samples = psutil.Process(driver.pid), [], 0
+        while driver.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                if samples % 10 == 0:
+                    family = [root, *root.children(recursive=True)]
+                samples += 1
+                peak = max(peak, sum(process.memory_info().rss for process in family))
+                cpu |= {process.pid: sum(process.cpu_times()[:2]) for process in family}
+            time.sleep(0.05)
+    if driver.returncode:
+        raise SystemExit(driver.returncode)
+    seconds = time.perf_counter() - start
+    return Watched(hydrodask.open_study(config["output"]), seconds, sum(cpu.values()), peak)

@@ -1,0 +1,84 @@
+"""Scores on real catchments: python -m benchmarks.skill STUDY [STUDY ...]
+
+Each study is kept in the cache, so a second call only prints.
+"""
+
+import argparse
+
+import pandas as pd
+
+import hydrodask
+from benchmarks.common import CACHE, FEW_LEVELS, swiss, unpacked
+
+VARIANTS = ("qrf-national", "qrf-region", "qrf-local", "qrf-basic")
+
+
+def published() -> dict:
+    """The four variants with 100 trees, and GR6J calibrated on the whole record as in the paper."""
+    config = swiss()
+    config["periods"]["calibration"] = ["1982-01-01", "2020-12-31"]
+    return config | {"methods": {name: {"trees": 100} for name in VARIANTS}}
+
+
+def exact_splits() -> dict:
+    engines = ("histogram", "quantile-forest")
+    methods = {name: {"kind": "qrf-national", "trees": 30, "engine": name} for name in engines}
+    return swiss() | {"methods": dict(reversed(methods.items()))}
+
+
+def tuned() -> dict:
+    grid = {"trees": [25, 50, 100], "min_leaf": [5, 10, 50], "max_features": ["sqrt", 8]}
+    methods = dict.fromkeys(VARIANTS, grid) | {"knn": {"k": [10, 25, 50, 100, 200, 400]}}
+    return swiss() | {"methods": methods}
+
+
+def tree_counts() -> dict:
+    grids = {"largest": 100, "two-counts": [99, 100], "three-counts": [25, 50, 100]}
+    return swiss() | {
+        "methods": {n: {"kind": "qrf-national", "trees": t} for n, t in grids.items()}
+    }
+
+
+def prevah() -> dict:
+    simulated = (unpacked("camels_ch") / "time_series/simulation_based").glob("*.csv")
+    return swiss() | {
+        "catchments": [path.stem.rsplit("_")[-1] for path in simulated],
+        "model": {"name": "external"},
+        "methods": {name: {"trees": 100} for name in ("qrf-national", "qrf-local")},
+    }
+
+
+STUDIES = {
+    "published": published,
+    "exact-splits": exact_splits,
+    "tuned": tuned,
+    "tree-counts": tree_counts,
+    "prevah": prevah,
+}
+
+
+def comparison(study: hydrodask.Study) -> pd.DataFrame:
+    """Median scores, and each method's CRPS against the first's, catchment by catchment."""
+    scores = study.scores.query("subset == 'all'").pivot(index="catchment", columns="method")
+    ratio = scores["crps"].div(scores["crps"][study.methods[0]], axis=0)
+    stages = study.stages["task_seconds"]
+    return study.summary().assign(
+        crps_change=100 * (ratio.median() - 1),
+        better_in=(ratio < 1).mean(),
+        worst_crpss=scores["crpss"].min(),
+        task_seconds=stages.groupby(stages.index.str.split().str[0]).sum(),
+    )
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="+", choices=STUDIES)
+    for name in parser.parse_args(arguments).studies:
+        config = STUDIES[name]() | {"output": CACHE / name, "predictions": FEW_LEVELS}
+        study = hydrodask.run(config)
+        print(f"\n{name}: {study.catchments['kept'].sum()} catchments")
+        print(comparison(study).round(3).to_string(), flush=True)
+
+
+if __name__ == "__main__":
+    main()
