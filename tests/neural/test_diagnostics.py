@@ -23,9 +23,10 @@ def test_resolution_is_that_of_the_predicted_distribution():
     q = np.random.default_rng(0).uniform(0, 12, 4000)
     row = diagnose(q, 20 + spread[:, None] * stats.norm.ppf(LEVELS), 24)
     assert tuple(row) == COLUMNS
-    assert row["mad"] == pytest.approx(2 * np.sqrt(2 / np.pi), rel=0.01)
-    assert row["sd"] == pytest.approx(2, rel=0.02)
-    assert row["variance"] == pytest.approx(5, rel=0.04)
+    cut = stats.truncnorm(*stats.norm.ppf([0.0025, 0.9975]))  # what 200 quantiles stand for
+    assert row["mad"] == pytest.approx(2 * cut.expect(abs), rel=0.002)
+    assert row["sd"] == pytest.approx(2 * cut.std(), rel=0.002)
+    assert row["variance"] == pytest.approx(5 * cut.var(), rel=0.004)
     for low, high in (25, 75), (10, 90), (20, 90):
         width = stats.norm.ppf(high / 100) - stats.norm.ppf(low / 100)
         assert row[f"width_{low}_{high}"] == pytest.approx(2 * width, rel=1e-3)
