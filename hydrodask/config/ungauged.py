@@ -11,7 +11,9 @@ from hydrodask.methods.forest_settings import ForestSettings
 # After Oudin et al. 2008, as Bourgin et al. 2015 use them.
 _DONORS, _TOPMO_DONORS = 4, 7
 _OBJECTIVE = [Term(criterion="nse", transform=0.5)]
-_FOREST: dict[str, Any] = {}
+# Chosen on British validation years. Errors differ far more between catchments than between days,
+# so a tree needs only a few days of each.
+_FOREST = {"min_leaf": 5, "max_features": 0.33, "max_samples": 0.05}
 
 
 class Ungauged(Experiment):

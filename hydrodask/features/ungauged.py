@@ -6,7 +6,31 @@ import numpy as np
 
 from hydrodask.features.catchment import Catchment, Layout, Site
 from hydrodask.features.recipe import Recipe, Scaling
-from hydrodask.features.series import robust_scale
+from hydrodask.features.series import change, robust_scale, trailing_mean
+from hydrodask.models.donors import DONOR_SPREAD
+from hydrodask.transforms import mean_flow
+
+_FLOW_DAYS, _WATER_DAYS, _BALANCE_DAYS = (7, 30, 180), (1, 3, 30), 90
+_SHAPE = (
+    DONOR_SPREAD,
+    "q_sim_unscaled",
+    "q_sim_over_mean",
+    "q_sim_growth",
+    *(f"q_sim_over_last_{days}" for days in _FLOW_DAYS),
+    *(f"water_{days}_over_q_sim" for days in _WATER_DAYS),
+    f"water_less_pet_{_BALANCE_DAYS}",
+    "season_sine",
+    "season_cosine",
+)
+_REGIME = (
+    "q_sim_mean",
+    "q_sim_median_over_mean",
+    "q_sim_flashiness",
+    "q_sim_runoff_ratio",
+    "losses_over_pet",
+    "donor_spread_mean",
+)
+_PLACE = ("response_time", "donor_distance", "lat", "lon")
 
 
 @dataclass(frozen=True)
@@ -58,13 +82,69 @@ def reference_steps(catchment: Catchment) -> np.ndarray:
 
 @dataclass(frozen=True)
 class UngaugedRecipe(Recipe):
-    """Every feature and scaling comes from the forcing, the descriptors and the simulation."""
+    """Every feature and scaling comes from the forcing, the descriptors and the simulation.
+
+    The error keeps its bias and its size, which the forest must now predict. So it also sees how
+    far the donors disagree, how they differ from the catchment, and the shape of the simulation.
+    """
+
+    def names(self, layout: Layout) -> list[str]:
+        contrasts = [f"{name}_against_donors" for name in layout.descriptors]
+        static = [*layout.descriptors, *contrasts, *_REGIME, *_PLACE] * self.static
+        shape = [*_SHAPE, *["snowpack"] * ("snowpack" in layout.series)]
+        return self.dynamic_names(layout) + shape + static + ["region"] * self.region
 
     def fit(self, catchment: Catchment) -> Scaling:
-        steps = reference_steps(catchment)
-        q_sim = catchment.q_sim[steps]
-        scaling: Scaling = {"transform": self.transform.fit(q_sim), "error": (0.0, 1.0)}
-        scaling["flows"] = float(np.mean(q_sim)), float(np.median(q_sim))
+        steps, series = reference_steps(catchment), catchment.series
+        q_sim = catchment.q_sim[steps].astype(np.float64)
+        mean, transform = mean_flow(q_sim), self.transform.fit(q_sim)
+        # Errors of all catchments share a scale, whatever the transform.
+        low, high = self.transform.load(transform).forward(mean * np.array([0.5, 1.5]))
+        scaling: Scaling = {"transform": transform, "error": (0.0, float(high - low))}
+        precip = mean_flow(series["precip"][steps])
+        scaling["regime"] = [
+            mean,
+            float(np.median(q_sim)) / mean,
+            float(np.abs(change(q_sim)).mean()) / mean,
+            mean / precip,
+            (precip - mean) / mean_flow(series["pet"][steps]),
+            float(series[DONOR_SPREAD][steps].mean()),
+        ]
         columns = self.dynamic(catchment, scaling)
         scaling["dynamic"] = [robust_scale(column[steps]) for column in columns]
         return scaling
+
+    def features(self, catchment: Catchment, scaling: Scaling, steps: np.ndarray) -> np.ndarray:
+        site, layout = ungauged_site(catchment), catchment.layout
+        scaled = zip(self.dynamic(catchment, scaling), scaling["dynamic"], strict=True)
+        columns = [(column[steps] - centre) / spread for column, (centre, spread) in scaled]
+        columns += [column[steps] for column in _shape(catchment, scaling["regime"][0])]
+        fixed = []
+        if self.static:
+            distance = np.mean([donor.distance for donor in site.donors])
+            fixed += [*(site.descriptors[name] for name in layout.descriptors), *site.contrasts]
+            fixed += [*scaling["regime"], site.response_time, distance, site.lat, site.lon]
+        if self.region:
+            fixed.append(layout.regions.index(site.region))
+        table = np.empty((len(columns[0]), len(columns) + len(fixed)), np.float32)
+        table[:, : len(columns)] = np.transpose(columns)
+        table[:, len(columns) :] = fixed
+        return table
+
+
+def _shape(catchment: Catchment, mean: float) -> list[np.ndarray]:
+    """The columns of `_SHAPE`, and any snowpack. They compare across catchments without scaling."""
+    series, angle = catchment.series, 2 * np.pi * catchment.day_of_year / 365.25
+    flow, water = catchment.q_sim + mean / 100, series.get("water", series["precip"])
+    return [
+        series[DONOR_SPREAD],
+        catchment.q_sim,
+        flow / mean,
+        change(np.log(flow)),
+        *(flow / trailing_mean(flow, days) for days in _FLOW_DAYS),
+        *(trailing_mean(water, days) / flow for days in _WATER_DAYS),
+        trailing_mean(water - series["pet"], _BALANCE_DAYS),
+        np.sin(angle),
+        np.cos(angle),
+        *([series["snowpack"]] if "snowpack" in series else []),
+    ]
