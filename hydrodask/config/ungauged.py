@@ -40,7 +40,8 @@ class Ungauged(Experiment):
     )
     deserts: list[Annotated[float, Field(gt=0)]] = Field(
         default=[10.0, 20.0, 50.0, 100.0, 200.0],
-        description="`transfer` is also scored with no gauge within each of these distances (km).",
+        description="The first `transfer` is also scored with no gauge within each of these "
+        "distances (km).",
     )
 
     @field_validator("deserts")

@@ -57,19 +57,17 @@ def _desert_table(
     design: Design,
     measures: pd.DataFrame,
 ) -> pd.DataFrame:
-    """The curve starts at 0 km, with the study's own results. Its C2M is the simulation's."""
-    methods = {label: m for label, m in config.methods.items() if isinstance(m, Transfer)}
-    rows = []
-    if methods and experiment_of(config).deserts:
-        deserts = design.deserts(runner, config)
-        simulation = measures[measures["method"] == RAW].set_index("catchment")["c2m"]
-        for label, method in methods.items():
-            own = measures[measures["method"] == label]
-            rows += own.assign(desert_km=0.0, c2m=own["catchment"].map(simulation)).to_dict(
-                "records"
-            )
-            arguments = (method, folder.model(label), design.everyone, deserts, found.observed)
-            rows += [
-                row | {"method": label} for row in desert_rows(runner.within(label), *arguments)
-            ]
-    return pd.DataFrame(rows, columns=["method", "desert_km", "catchment", *MEASURES])
+    """Of the first `transfer`, from its own results at 0 km. The C2M is the simulation's."""
+    columns = ["method", "desert_km", "catchment", *MEASURES]
+    methods = [(label, m) for label, m in config.methods.items() if isinstance(m, Transfer)]
+    if not (methods and experiment_of(config).deserts):
+        return pd.DataFrame(columns=columns)
+    label, method = methods[0]
+    simulation = measures[measures["method"] == RAW].set_index("catchment")["c2m"]
+    own = measures[measures["method"] == label]
+    rows = own.assign(desert_km=0.0, c2m=own["catchment"].map(simulation)).to_dict("records")
+    deserts, place = design.deserts(runner, config), folder.model(label)
+    rows += desert_rows(
+        runner.within(label), method, place, design.everyone, deserts, found.observed
+    )
+    return pd.DataFrame(rows, columns=columns).assign(method=label)
