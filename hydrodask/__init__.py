@@ -8,16 +8,16 @@ from hydrodask.version import __version__
 
 if TYPE_CHECKING:
     from hydrodask.api import ingest, open_study, predict, run
-    from hydrodask.arrays import score, simulate
+    from hydrodask.arrays import cemaneige, score, simulate
     from hydrodask.forest.estimator import QuantileForest
-    from hydrodask.models import cemaneige, oudin_pet
+    from hydrodask.models import oudin_pet
     from hydrodask.study import Study
 
 # Imported on first use: a worker, or `hydrodask --help`, needs few of them.
 _HOMES = {
     "QuantileForest": "forest.estimator",
     "Study": "study",
-    "cemaneige": "models",
+    "cemaneige": "arrays",
     "ingest": "api",
     "open_study": "api",
     "oudin_pet": "models",

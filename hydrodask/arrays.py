@@ -6,8 +6,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hydrodask.errors import InputError
-from hydrodask.models import MODELS
+from hydrodask.models import MODELS, snow
 from hydrodask.scores import LEVELS, score_quantiles
+
+
+def cemaneige(
+    precip: ArrayLike,
+    temp: ArrayLike,
+    day_of_year: ArrayLike,
+    hypsometry: ArrayLike | None = None,
+    *,
+    annual_snowfall: float | None = None,
+    thermal_inertia: float = 0.25,
+    melt_factor: float = 3.74,
+    layers: int = 5,
+) -> dict[str, np.ndarray]:
+    """`water` (rain and melt, mm/d), `snowpack` (mm) and `melt` (mm/d), as means over the layers.
+
+    `hypsometry` is the elevation at percentiles 0 to 100; without it there is one layer.
+    `annual_snowfall` (mm) sets the snow-cover threshold, and defaults to that of these series.
+    """
+    forcing = precip, temp, day_of_year, None if hypsometry is None else np.asarray(hypsometry)
+    if annual_snowfall is None:
+        annual_snowfall = snow.mean_annual_snowfall(*forcing, layers)
+    return snow.cemaneige(*forcing, annual_snowfall, thermal_inertia, melt_factor, layers)
 
 
 def simulate(
