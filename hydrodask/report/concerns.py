@@ -9,6 +9,7 @@ from hydrodask.report.wording import number, percent
 
 LOW_COVERAGE = 0.8  # of the 90 % band
 POOR_OBJECTIVE = 0.5
+OFTEN_OUTSIDE = 0.05  # of the steps that `predict` was given
 
 
 @dataclass(frozen=True)
@@ -20,27 +21,40 @@ class Concern:
 
 
 def concerns(results: Results, method: str) -> list[Concern]:
-    """Those that apply to some catchment, the gravest first."""
+    """Those that apply, the gravest first, each with its worst catchment first."""
     scores, every = results.of(method), results.catchments
     fits = results.table("parameters").reindex(columns=["catchment", "objective", "at_bound"])
     fits = fits[fits["catchment"].isin(results.kept.index)].set_index("catchment")
     skill, coverage, objective = scores["crpss"], scores["coverage_90"], fits["objective"]
     suspect, bound = results.kept["suspect"], fits["at_bound"].dropna()
+    ranges = results.table("outside").reindex(columns=["catchment", "any"])
+    outside = ranges.set_index("catchment")["any"].sort_values(ascending=False)
     found = [
         Concern(
             "No skill",
             "CRPSS of 0 or less: no better than the training period's flows",
-            skill[skill <= 0].map(lambda value: f"CRPSS {number(value, ',.2f')}"),
+            skill[skill <= 0].sort_values().map(lambda value: f"CRPSS {number(value, ',.2f')}"),
         ),
         Concern(
             "Low coverage",
             f"The 90 % band holds under {percent(LOW_COVERAGE)} of the observations",
-            coverage[coverage < LOW_COVERAGE].map(lambda value: f"coverage {percent(value, 1)}"),
+            coverage[coverage < LOW_COVERAGE]
+            .sort_values()
+            .map(lambda value: f"coverage {percent(value, 1)}"),
         ),
         Concern(
             "Poorly calibrated",
             f"The model's calibration objective is under {POOR_OBJECTIVE}",
-            objective[objective < POOR_OBJECTIVE].map(lambda v: f"objective {number(v, '.2f')}"),
+            objective[objective < POOR_OBJECTIVE]
+            .sort_values()
+            .map(lambda v: f"objective {number(v, '.2f')}"),
+        ),
+        Concern(
+            "Beyond training",
+            f"An input leaves its training range on over {percent(OFTEN_OUTSIDE)} of steps",
+            outside[outside > OFTEN_OUTSIDE].map(
+                lambda v: f"{percent(v)} of steps beyond training"
+            ),
         ),
         Concern(
             "Not scored",

@@ -1,5 +1,7 @@
 """The chart of one catchment's flows and bands."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,7 @@ from hydrodask.report.series import Flows
 from hydrodask.report.wording import number, percent
 
 WIDTH = 920
-_FIRST_SHOWN = 540  # steps
+_FIRST_SHOWN = 365  # steps
 _SHADES = {1: [0.35], 2: [0.22, 0.5], 3: [0.17, 0.33, 0.6]}
 _TIME_LABEL = (
     "utcFormat(datum.value, utchours(datum.value) || utcminutes(datum.value) ? '%H:%M' : "
@@ -54,7 +56,7 @@ def _time() -> Spec:
 
 def _subtitle(results: Results, catchment: str, method: str) -> str:
     scores, area = results.of(method).loc[catchment], results.catchments.at[catchment, "area"]
-    parts = [f"{method} on {results.model}"]
+    parts = [f"{method} on {results.model}" if results.model else method]
     if results.lead is not None:
         parts.append(f"lead {results.lead}")
     if area > 0:
@@ -77,7 +79,7 @@ def _flow_layers(results: Results, flows: Flows, method: str, time: Spec, log: b
     lines = [
         ("q_sim", "Raw simulation", GREY, {"strokeWidth": 1, "strokeDash": [3, 2]}),
         ("median", flows.median, colour, {"strokeWidth": 1.3}),
-        ("q", "Observed", INK, {"strokeWidth": 1.2}),
+        ("q", "Observed", INK, {"strokeWidth": 1.1}),
     ]
     lines = [line for line in lines if table[line[0]].notna().any()]
     bands = [f"{name} band" for name in flows.bands]
@@ -90,24 +92,25 @@ def _flow_layers(results: Results, flows: Flows, method: str, time: Spec, log: b
     palette = {"scale": {"domain": list(keys), "range": list(keys.values())}, "legend": legend}
     scale = _log_scale(table) if log else {"zero": bool(not (table["q"] < 0).any())}
 
-    def flow(name: str, key: str) -> Spec:
+    def flow(kind: str, name: str, key: str, **style: Any) -> Spec:
         y = {"field": name, "type": "quantitative", "title": f"Flow ({results.flow_unit})"}
-        y |= {"scale": scale, "axis": {"minExtent": 36, "format": "~g"}}
-        return {"x": time, "y": y, "color": {"datum": key, "type": "nominal", **palette}}
+        y |= {"scale": scale, "axis": {"minExtent": 36, "format": ",.3~r"}}
+        encoding = {"x": time, "y": y, "color": {"field": "key", "type": "nominal", **palette}}
+        keyed = {"transform": [{"calculate": f"'{key}'", "as": "key"}]}
+        return mark(kind, encoding, clip=True, **style) | keyed
 
     numbers = {name: title for name, title, _, _ in lines[::-1]}
     layers = []
     for n, band in enumerate(bands):
-        layers.append(
-            mark("area", flow(f"low{n}", band) | {"y2": {"field": f"high{n}"}}, clip=True)
-        )
+        layers.append(flow("area", f"low{n}", band))
+        layers[-1]["encoding"]["y2"] = {"field": f"high{n}"}
         numbers |= {f"low{n}": f"{band}, from", f"high{n}": f"{band}, to"}
     for name, key, _, style in lines:
-        layers.append(mark("line", flow(name, key), clip=True, strokeJoin="round", **style))
+        layers.append(flow("line", name, key, strokeJoin="round", **style))
     if "q" in numbers:  # a line cannot show an observation between two gaps
         alone = table["q"].notna() & table["q"].shift(1).isna() & table["q"].shift(-1).isna()
         if alone.any():
-            dots = mark("circle", flow("q", "Observed"), size=10, opacity=1, clip=True)
+            dots = flow("circle", "q", "Observed", size=10, opacity=1)
             layers.append(dots | {"data": table.loc[alone, ["time", "q"]]})
     if "param" in time["scale"].get("domain", {}):
         hover = {"x": time, "tooltip": tooltip({"date": "Date"}, numbers)}

@@ -59,12 +59,14 @@ def _from_section(results: Results, name: str, method: str | None) -> Spec:
 
 def _altair(spec: Spec) -> Any:
     import altair as alt
+    from altair.utils.schemapi import debug_mode
 
     datasets = Datasets()
     whole = datasets.detach(spec) | {"config": THEME, "padding": 14, "datasets": datasets.texts}
     kinds = {"vconcat": alt.VConcatChart, "hconcat": alt.HConcatChart, "concat": alt.ConcatChart}
     kind: Any = next((kinds[key] for key in kinds if key in spec), alt.LayerChart)
-    return kind.from_dict(whole, validate=False)
+    with debug_mode(False):  # or every part is validated on its own, which takes seconds
+        return kind.from_dict(whole, validate=False)
 
 
 def check_format(path: Path) -> str:

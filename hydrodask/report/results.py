@@ -11,7 +11,9 @@ import pandas as pd
 
 from hydrodask.config.schema import RAW
 from hydrodask.errors import InputError
+from hydrodask.methods import METHODS
 from hydrodask.report.comparisons import side_by_side
+from hydrodask.report.series import flow_unit
 from hydrodask.scores import SCORES
 from hydrodask.store.reader import StudyReader
 from hydrodask.store.study import StudyFolder
@@ -23,6 +25,13 @@ GREY = "#8a9099"
 _RECONSTRUCTIONS = ("topmo", "grp")
 _ALL_PAIRS_UP_TO = 5
 _TEXTS = ("name", "reason", "suspect")
+
+
+def _needs_simulation(table: dict[str, Any]) -> bool:
+    try:
+        return METHODS[table["kind"]].model_validate(table).needs_simulation
+    except (KeyError, ValueError):  # a method of another release can still be reported on
+        return True
 
 
 class Results:
@@ -88,6 +97,11 @@ class Results:
         return (self.ranked or self.methods)[0]
 
     @property
+    def single(self) -> bool:
+        """With one catchment there are no shares or spreads to speak of."""
+        return len(self.kept) == 1
+
+    @property
     def pairs(self) -> list[tuple[str, str]]:
         """Each method with those ranked below it; among many, only the best with the others."""
         pairs = list(itertools.combinations(self.ranked, 2))
@@ -105,9 +119,11 @@ class Results:
         name = self.catchments.at[catchment, "name"]
         return f"{name} ({catchment})" if name and name != catchment else catchment
 
-    @property
+    @cached_property
     def model(self) -> str:
-        """The model, as a phrase."""
+        """The model, as a phrase; empty where no method uses a simulation."""
+        if not any(map(_needs_simulation, self.config["methods"].values())):
+            return ""
         name = self.config["model"]["name"]
         if name == "external":
             return "an external model"
@@ -118,6 +134,4 @@ class Results:
 
     @cached_property
     def flow_unit(self) -> str:
-        from hydrodask.report.series import flow_unit
-
         return flow_unit(self.folder.predictions(self.best))

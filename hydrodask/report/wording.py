@@ -35,14 +35,19 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.1f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
-def gain(found: Mapping[str, float]) -> str:
+def gain(found: Mapping[str, float], preface: str = "") -> str:
     """A median gain, to as many places as tell its interval from zero."""
     ends = [abs(found[name]) for name in ("median", "low", "high")]
     spec = "+.4f" if any(0 < end < 0.001 for end in ends) else "+.3f"
     text = number(found["median"], spec)
     if pd.isna(found["low"]):
         return text
-    return f"{text} ({number(found['low'], spec)} to {number(found['high'], spec)})"
+    return f"{text} ({preface}{number(found['low'], spec)} to {number(found['high'], spec)})"
+
+
+def box_caption(results: Results) -> str:
+    about = "The dot is the median catchment; the box holds half of them, the line nine in ten."
+    return "" if results.single else about
 
 
 def gain_cells(found: Mapping[str, float]) -> list[str | Cell]:

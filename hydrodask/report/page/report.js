@@ -2,6 +2,9 @@
 (() => {
   "use strict";
   const content = JSON.parse(document.getElementById("content").textContent);
+  // Errors only: Vega warns whenever a zoomed period has no observation.
+  const EMBED = { mode: "vega-lite", renderer: "svg", actions: false, logLevel: 1 };
+  const FEW_ROWS = 8; // need no search box
 
   function element(tag, text, className) {
     const node = document.createElement(tag);
@@ -31,7 +34,7 @@
       keepPeriod(drawn, spec);
       holder.style.minHeight = `${holder.offsetHeight}px`; // or the page would jump
       drawn?.finalize();
-      drawn = await vegaEmbed(holder, spec, { mode: "vega-lite", renderer: "svg", actions: false });
+      drawn = await vegaEmbed(holder, spec, EMBED);
       holder.style.minHeight = "";
     }
 
@@ -109,7 +112,8 @@
       count.value = shown.length ? `${first + 1}–${first + shown.length} of ${found.length}` : "None";
       previous.disabled = first === 0;
       next.disabled = first + page >= found.length;
-      for (const control of figure.querySelectorAll(".paging")) control.hidden = rows.length <= page;
+      search.parentElement.hidden = rows.length <= FEW_ROWS;
+      count.parentElement.hidden = rows.length <= page;
     }
 
     menu.onchange = search.oninput = () => show(0);

@@ -11,6 +11,7 @@ from hydrodask.report.results import GREY, Results
 from hydrodask.report.wording import duration, method_cell, number, size
 
 _FIGURES = ["seconds", "task_seconds", "peak_memory", "driver_memory"]
+_PREDICTED = (0, 3, 4, 6)  # the columns that need no fitting
 
 
 def content(results: Results) -> list[Block]:
@@ -24,6 +25,8 @@ def content(results: Results) -> list[Block]:
     ]
     header = ["Method", "CRPSS", "Fitting and tuning", "Predicting", "Peak memory", "Model on disk"]
     header.append("Predictions on disk")
+    if not results.folder.sites.exists():  # written by `predict`: nothing was fitted or scored
+        header, rows = [header[i] for i in _PREDICTED], [[r[i] for i in _PREDICTED] for r in rows]
     about = "Times are summed over the workers. Memory is that of the busiest worker."
     caption = (
         f"The stages add up to {duration(stages['seconds'].sum())}, and the driver held at most "

@@ -8,6 +8,7 @@ from hydrodask.report import drawing
 from hydrodask.report.blocks import Block, Figure, View
 from hydrodask.report.drawing import Spec, mark, panel, quantity
 from hydrodask.report.results import Results
+from hydrodask.report.wording import box_caption
 from hydrodask.scores import SCORES
 
 _CURVES = ("crpss", "alpha", "dispersion", "coverage_90", "nse", "kge")
@@ -28,14 +29,14 @@ def content(results: Results) -> list[Block]:
         for name, scores in (intervals | {"The mean, and CRPS": ["nse", "kge", "crps"]}).items()
     ]
     caption = (
-        "The dot is the median catchment, the box holds half of them, and the line nine in ten. "
+        f"{box_caption(results)} "
         "Width skill rewards narrow bands; Winkler skill also charges for each miss."
     )
     blocks: list[Block] = [
         "CRPSS judges the whole predicted distribution. Alpha is its reliability alone, and "
         "dispersion its sharpness alone."
     ]
-    if len(results.kept) > 1:
+    if not results.single:
         curves = [_curves(results, score) for score in _CURVES if _values(results, score)]
         about = (
             "A curve further right is better; for coverage, one nearer the dashed line. "
@@ -82,5 +83,5 @@ def _boxes(results: Results, scores: list[str]) -> Spec:
                 "color": drawing.method_colour(results, methods, legend=False),
             }
             layers = drawing.box_layers(results, table, score, place)
-            panels.append(panel(table, layers, 265, 24 * len(methods), SCORES[score].title))
+            panels.append(panel(table, layers, 275, 24 * len(methods), SCORES[score].title))
     return drawing.grid(panels)

@@ -31,8 +31,8 @@ def content(results: Results) -> list[Block]:
         views.append(View(drawing.grid(panels), {"Against": other}, other))
     intro = (
         "A catchment's error scale is the interquartile range of the model's log errors in the "
-        "training period. It is widest on rivers that run dry, where El Ouahabi et al. (2026) "
-        "found that a forest shared between catchments can do worse than a local one."
+        "training period. Where it is widest, often on rivers that run dry, El Ouahabi et al. "
+        "(2026) found that a forest shared between catchments can do worse than a local one."
     )
     header = [
         f"{best} against",

@@ -7,7 +7,7 @@ from hydrodask.report.blocks import Block, Cell, Figure, Table, View
 from hydrodask.report.comparisons import by_flow_range
 from hydrodask.report.drawing import Spec
 from hydrodask.report.results import Results
-from hydrodask.report.wording import gain, method_cell, percent
+from hydrodask.report.wording import box_caption, gain, method_cell, percent
 from hydrodask.scores import SCORES
 
 _RANGES = ("low", "medium", "high")
@@ -22,12 +22,13 @@ def content(results: Results) -> list[Block]:
         return []
     panels = [_boxes(results, scores, score, score == shown[0]) for score in shown]
     blocks: list[Block] = [
-        "Each catchment's test steps are split in thirds by the predicted median, which is known "
-        "before the flow is.",
+        "Each catchment's test steps are split in thirds by the predicted median. CRPSS "
+        "compares methods within a third, not one third with another: its reference, the training "
+        "period's flows, is hardest to beat at medium flows.",
         Figure(
             "flow-ranges",
             [View(drawing.grid(panels))],
-            "The dot is the median catchment; the box holds half of them, the line nine in ten.",
+            box_caption(results),
         ),
     ]
     rows = []
@@ -44,7 +45,7 @@ def content(results: Results) -> list[Block]:
         f"The share of catchments where {results.best} has the better CRPSS, and its median gain "
         "with a 95 % interval. Each method's thirds are its own, so the steps differ a little."
     )
-    return [*blocks, Table(header, rows, caption)] if rows else blocks
+    return [*blocks, Table(header, rows, caption)] if rows and not results.single else blocks
 
 
 def _boxes(results: Results, scores: pd.DataFrame, score: str, labels: bool) -> Spec:

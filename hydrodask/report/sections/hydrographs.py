@@ -26,5 +26,5 @@ def content(results: Results) -> list[Block]:
     caption = f"Catchments are ranked by the CRPSS of {results.best}. " * (len(roles) > 1)
     if flows.cut:
         caption += f"Only the last {MOST_STEPS:,} steps are in this page. "
-    caption += "For any catchment, method or period: hydrodask plot STUDY --catchment ID."
+    caption += "The plot command draws any other catchment, method or period."
     return [Figure("hydrograph", views, caption)]

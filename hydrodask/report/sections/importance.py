@@ -9,15 +9,16 @@ _MOST_FEATURES = 35
 
 def content(results: Results) -> list[Block]:
     table = results.table("importance").dropna()
-    if table.empty:
+    if table.empty or not (table["importance"] > 0).any():
         return []
+    table = table[table["importance"] > 0]
     order = dict.fromkeys([*results.ranked, *results.methods])
     methods = [method for method in order if (table["method"] == method).any()]
     ranking = (
         table.groupby("feature")["importance"].mean().sort_values(ascending=False, kind="stable")
     )
     features, columns = ranking.index[:_MOST_FEATURES].tolist(), min(len(methods), 4)
-    x = drawing.quantity("importance", "Importance (%)", [0, table["importance"].max() or 1])
+    x = drawing.quantity("importance", "Importance (%)", [0, table["importance"].max() * 1.05])
     panels = []
     for position, method in enumerate(methods):
         encoding = {

@@ -11,7 +11,7 @@ from hydrodask.report.wording import counted
 from hydrodask.scores import SCORES
 
 _SHOWN = ("crpss", "alpha", "coverage_90", "nse", "kge")
-_WIDTH, _HEIGHT = 540, 460
+_WIDTH, _LOWEST, _TALLEST = 540, 360, 620
 
 
 def content(results: Results) -> list[Block]:
@@ -41,13 +41,15 @@ def content(results: Results) -> list[Block]:
     return [Figure("map", views, caption)]
 
 
-def _frame(table: pd.DataFrame) -> tuple[list[float], list[float]]:
-    """Ranges of longitude and latitude that give a kilometre the same length both ways."""
+def _frame(table: pd.DataFrame) -> tuple[list[float], list[float], int]:
+    """Ranges of longitude and latitude, and a height, that keep distances in proportion."""
     lon, lat = ((table[name].min() + table[name].max()) / 2 for name in ("lon", "lat"))
     shrink = max(np.cos(np.radians(lat)), 0.1)
-    needed = max(np.ptp(table["lon"]) * shrink / _WIDTH, np.ptp(table["lat"]) / _HEIGHT, 1e-4)
-    across, up = 0.55 * needed * _WIDTH / shrink, 0.55 * needed * _HEIGHT
-    return [lon - across, lon + across], [lat - up, lat + up]
+    wide, tall = max(np.ptp(table["lon"]) * shrink, 0.05), np.ptp(table["lat"])
+    height = int(np.clip(_WIDTH * tall / wide, _LOWEST, _TALLEST))
+    needed = max(wide / _WIDTH, tall / height)
+    across, up = 0.55 * needed * _WIDTH / shrink, 0.55 * needed * height
+    return [lon - across, lon + across], [lat - up, lat + up], height
 
 
 def _colour(results: Results, score: str, values: pd.Series) -> Spec:
@@ -79,13 +81,13 @@ def _chart(
     }
     size = drawing.dot_size(len(table))
     style = {"stroke": drawing.INK, "strokeWidth": 0.4, "opacity": 1}
-    lon, lat = _frame(table)
+    lon, lat, height = _frame(table)
     place = {
         "x": quantity("lon", "Longitude (°E)", lon),
         "y": quantity("lat", "Latitude (°N)", lat),
     }
     dots = mark("point", shared | place, size=1.4 * size, invalid="show", **style)
-    panels = [panel(table, [dots], _WIDTH, _HEIGHT, f"{method}, by place")]
+    panels = [panel(table, [dots], _WIDTH, height, f"{method}, by place")]
     if (table["area"] > 0).any():
         area = quantity("area", "Area (km²)") | {
             "scale": {"type": "log", "nice": False, "padding": 12}
@@ -93,5 +95,5 @@ def _chart(
         y = quantity(score, drawing.score_title(results, score), drawing.limits(pooled, score))
         dots = mark("point", shared | {"x": area, "y": y}, size=0.7 * size, **style)
         dots["transform"] = [{"filter": "datum.area > 0"}]
-        panels.append(panel(table, [dots], 320, _HEIGHT, "By size"))
+        panels.append(panel(table, [dots], 320, height, "By size"))
     return drawing.grid(panels)

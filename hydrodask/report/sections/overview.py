@@ -17,11 +17,12 @@ _CLOSE_ENOUGH = 0.03  # to the 90 % that a band promises
 
 
 def title(results: Results) -> str:
-    return f"Flow predictions for {counted(len(results.kept))}"
+    what = results.label(results.kept.index[0]) if results.single else counted(len(results.kept))
+    return f"Flow predictions for {what}"
 
 
 def facts(results: Results) -> dict[str, str]:
-    found = {"Data": PurePath(results.config["data"]).name, "Model": results.model}
+    found = {"Data": PurePath(results.config["data"]).name, "Model": results.model or "none"}
     for name in ("train", "validation", "test") if results.ranked else ():
         if period := results.period(name):
             found[name.capitalize()] = " to ".join(period)
@@ -44,11 +45,11 @@ def content(results: Results) -> list[Block]:
     skill = results.of(results.best)["crpss"].reindex(list(notes))
     names = results.catchments["name"][skill.index]
     listed = pd.DataFrame({"Catchment": skill.index, "Name": names, "CRPSS": skill})
-    listed["Why"] = list(notes.values())
+    listed = listed.dropna(axis=1, how="all").assign(Why=list(notes.values()))
     rows = [[concern.name, concern.rule, f"{len(concern.notes):,}"] for concern in found]
     return [
         *verdict(results),
-        Heading("Catchments to distrust"),
+        Heading("Catchments to distrust, or to check"),
         Table(["Concern", "Meaning", "Catchments"], rows, labels=2),
         Listing("concerns", {results.best: listed}, page=8),
     ]
@@ -74,7 +75,7 @@ def _skill(results: Results) -> Finding:
     elif found["catchments"]:
         detail += (
             f" It beats the next method, {others[0]}, in {percent(found['wins'])} of catchments, "
-            f"with a median gain of {gain(found)}."
+            f"with a median gain of {gain(found, '95 % interval: ')}."
         )
     if pd.isna(found["low"]):
         detail += " That is too few catchments to say that the lead would hold elsewhere."
@@ -91,14 +92,14 @@ def _reliability(results: Results) -> Finding:
         return Finding("Reliability cannot be judged.", "No 90 % band was scored.", warning=True)
     miss = coverage.median() - 0.9
     fair = abs(miss) <= _CLOSE_ENOUGH
-    width = "about the right width" if fair else "too narrow" if miss < 0 else "wider than needed"
+    claim = "miss too often" if miss < 0 else "are wider than they need to be"
     detail = f"The 90 % band holds {percent(coverage.median(), 1)} of the observations"
     if len(coverage) >= 10:
         low, high = map(percent, coverage.quantile([0.1, 0.9]))
         detail += f" in the median catchment, and from {low} to {high} in eight catchments of ten"
     elif len(coverage) > 1:
         detail += " in the median catchment"
-    return Finding(f"Its bands are {width}.", f"{detail}.", not fair)
+    return Finding(f"Its bands {'are reliable' if fair else claim}.", f"{detail}.", not fair)
 
 
 def _trust(results: Results) -> Finding:
@@ -111,7 +112,9 @@ def _trust(results: Results) -> Finding:
         for is_grave in (True, False)
     }
     detail = f"The reasons: {counts[True]}. " if grave else ""
-    detail += f"Also worth a look: {counts[False]}." if counts[False] else ""
+    detail += (
+        f"{'Also worth' if grave else 'Worth'} a look: {counts[False]}." if counts[False] else ""
+    )
     if not grave:
         return Finding("No catchment fails the checks of skill, coverage and calibration.", detail)
     claim = f"Distrust {grave:,} of the {counted(total)}." if total > 1 else "Distrust this result."
@@ -141,14 +144,15 @@ def _medians(results: Results) -> Table:
         for row, value, own in zip(rows, medians[score], merits, strict=True):
             text = percent(value, 1) if about.nominal else number(value)
             row.append(Cell(text, strong=bool(own == merits.max() and merits.count() > 1)))
-    if len(results.ranked) > 1:
+    if len(results.ranked) > 1 and not results.single:
         shares = win_shares(results.scores, results.ranked)
         header.append("Best CRPSS in")
         for row, method in zip(rows, methods, strict=True):
             row.append(Cell(percent(shares.get(method, float("nan")))))
     caption = (
-        "Medians over catchments in the test period; the best of each column is in bold. "
-        "Alpha measures reliability, and 1 is best. NSE and KGE score the mean prediction. "
-        "“raw” is the simulation itself, with no band."
+        f"{'Scores' if results.single else 'Medians over catchments'} in the test period; "
+        "the best of each column is in bold. "
+        "Alpha measures reliability, and 1 is best. NSE and KGE score the mean prediction."
     )
+    caption += " “raw” is the simulation itself, with no band." * (RAW in methods)
     return Table(header, rows, caption)

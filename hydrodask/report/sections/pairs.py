@@ -12,6 +12,8 @@ _SHOWN = ("crpss", "alpha", "dispersion")
 
 
 def content(results: Results) -> list[Block]:
+    if results.single or not results.pairs:
+        return []
     rows, views = [], []
     for method, other in results.pairs:
         found = {score: compare(results.scores, method, other, score) for score in _SHOWN}
@@ -19,8 +21,6 @@ def content(results: Results) -> list[Block]:
         rows.append([*row, *gain_cells(found["crpss"]), *gain_cells(found["alpha"])])
         panels = [_scatter(results, method, other, s, found[s]["wins"]) for s in _SHOWN]
         views.append(View(drawing.grid(panels), {"Pair": f"{method} against {other}"}, other))
-    if not rows:
-        return []
     header = ["Method", "Against", "Wins on CRPSS", "Median gain", "Wins on alpha", "Median gain"]
     caption = (
         "The share of catchments where the first method is better, and its median gain with a "

@@ -39,7 +39,7 @@ def content(results: Results) -> list[Block]:
         "Lines are medians over catchments. The shade holds eight catchments in ten for the chosen "
         "method: a wide one means that single catchments are biased, even if the median is not."
     )
-    return [intro, Figure("reliability", views, caption)] if views else []
+    return [intro, Figure("reliability", views, "" if results.single else caption)] if views else []
 
 
 def _diagram(

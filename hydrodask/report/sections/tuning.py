@@ -11,6 +11,7 @@ from hydrodask.report.results import Results
 from hydrodask.report.wording import counted, method_cell, number, percent
 
 _NOT_SETTINGS = ("method", "group", "catchment", "alpha", "crpss", "criterion", "chosen")
+_LEAST_RANGE = 0.02  # of the axis, or noise would look like an effect
 
 
 def content(results: Results) -> list[Block]:
@@ -62,7 +63,9 @@ def _chart(
     results: Results, method: str, names: list[str], medians: pd.DataFrame, chosen: pd.DataFrame
 ) -> Spec:
     colour, upper, lower = results.colours[method], [], []
-    domain = drawing.limits(medians["criterion"])
+    low, high = drawing.limits(medians["criterion"])
+    room = max(0, _LEAST_RANGE - (high - low)) / 2
+    domain = [low - room, high + room]
     for name in names:
         values = medians[name].drop_duplicates()
         order = values.sort_values(key=lambda v: pd.to_numeric(v, errors="coerce")).tolist()
