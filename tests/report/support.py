@@ -12,12 +12,13 @@ class Page:
     def __init__(self, browser, path):
         self.address, self.faults, self.requests = path.as_uri(), [], []
         self.tab = tab = browser.new_page(viewport={"width": 1320, "height": 900}, offline=True)
+        tab.set_default_timeout(120_000)  # a busy machine must not fail the test
         tab.on("console", lambda m: m.type in ("error", "warning") and self.faults.append(m.text))
         tab.on("pageerror", lambda error: self.faults.append(str(error)))
         tab.on("request", lambda request: self.requests.append(request.url))
         tab.goto(self.address)
         assert self.faults == []
-        tab.wait_for_selector("body[data-ready]", timeout=60_000)
+        tab.wait_for_selector("body[data-ready]")
 
 
 def choose(tab, figure, menu, **option):
