@@ -57,7 +57,7 @@ class UngaugedLayout(Layout):
     model: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Driven(Catchment):
     """With what drives its model: gapless series over `span`."""
 
