@@ -14,6 +14,7 @@ TRAIN, VALIDATION, TEST = np.arange(30, 1400), np.arange(1400, 1800), np.arange(
 FORCING_ONLY = Layout(("precip",), (), ("gain",), ("one",))
 SIMULATED = Layout(("q_sim", "precip", "store"), ("store",), ("gain",), ("one",))
 TINY = {"cells": 16, "warm_up": 20, "window": 60, "batch": 8, "updates": 20, "checkpoint": 10}
+TINY |= {"members": 1}
 
 
 def tiny(kind="lstm-cmal", **settings):

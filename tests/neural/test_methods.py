@@ -62,7 +62,7 @@ def test_recalibration_makes_the_band_hold_in_validation(kind, tmp_path):
     for one in catchments:
         low, high = quantile_at(predict(method, saved, one, VALIDATION), LEVELS, [0.05, 0.95]).T
         inside.append((low <= one.q[VALIDATION]) & (one.q[VALIDATION] <= high))
-    assert np.mean(inside) == pytest.approx(0.9, abs=0.01) or saved.common["spread"] == 0.5
+    assert np.mean(inside) == pytest.approx(0.9, abs=0.01)
     first, second = saved.common["history"]
     assert first != second
 

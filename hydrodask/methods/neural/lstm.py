@@ -113,7 +113,7 @@ class UncountableLaplace(Lstm):
     head: ClassVar[str] = "umal"
     components: Count = Field(
         12,
-        description="Asymmetries drawn for a step in training. With few, the tails come out too wide.",
+        description="Asymmetries drawn for a training step. Too few make the tails too wide.",
     )
 
 

@@ -44,14 +44,14 @@ class LstmSettings(Method):
     warm_up: Count = Field(180, description="Steps that the network reads before a window.")
     window: Count = Field(366, description="Consecutive steps that are scored after a warm-up.")
     batch: Count = Field(16, description="Windows in an update.")
-    updates: Count = Field(8000, description="The most updates of the weights.")
+    updates: Count = Field(6000, description="The most updates of the weights.")
     checkpoint: Count = Field(
         1000, description="Updates in a task, after which the network is saved and validated."
     )
     patience: Count = Field(
-        3, description="Training stops after so many checkpoints with no better validation CRPS."
+        2, description="Training stops after so many checkpoints with no better validation CRPS."
     )
-    members: Count = Field(1, description="Networks, a seed each, whose distributions are pooled.")
+    members: Count = Field(3, description="Networks, a seed each, whose distributions are pooled.")
     learning_rate: float = Field(0.003, strict=True, gt=0, le=1, description="Of Adam.")
     dropout: Fraction = Field(0.2, description="The share of the LSTM's outputs that is dropped.")
     flow_noise: Fraction = Field(

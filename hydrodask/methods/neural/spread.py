@@ -13,8 +13,7 @@ from hydrodask.methods.neural.inputs import Scaling
 
 _COVERAGE = 0.9
 _BAND = np.array([1 - _COVERAGE, 1, 1 + _COVERAGE]) / 2
-# No narrower than a half: a river that is mostly dry lies within any band, however narrow.
-_FACTORS = np.geomspace(0.5, 32, 301)
+_FACTORS = np.geomspace(1 / 8, 32, 401)
 
 
 def count_covered(ensemble: Ensemble, block: Catchments, scalings: dict[str, Scaling]) -> list[int]:
@@ -23,13 +22,16 @@ def count_covered(ensemble: Ensemble, block: Catchments, scalings: dict[str, Sca
     for one in block.load():
         own, steps = scalings[one.id], np.flatnonzero(one.validation)
         low, median, high = ensemble.targets(one, own, steps, _BAND).T
-        error = ensemble.inputs.target(one, ensemble.common, own).of(one.q)[steps] - median
+        target = ensemble.inputs.target(one, ensemble.common, own)
+        error = target.of(one.q)[steps] - median
         needed = np.abs(error) / np.maximum(np.where(error < 0, median - low, high - median), 1e-12)
-        needed[(one.q[steps] <= 0) & (error > 0)] = 0  # the median itself is cut to zero
+        # A river that is dry, and predicted so, lies within any band, however narrow.
+        needed = needed[target.flows(steps, median[:, None])[:, 0] > 0]
         counts += np.bincount(np.searchsorted(_FACTORS, needed), minlength=len(counts))
     return np.cumsum(counts).tolist()
 
 
 def choose_factor(counts: Sequence[Sequence[int]]) -> float:
     *covered, total = np.sum(counts, axis=0)
-    return float(_FACTORS[min(np.searchsorted(covered, _COVERAGE * total), len(_FACTORS) - 1)])
+    enough = min(np.searchsorted(covered, _COVERAGE * total), len(_FACTORS) - 1)
+    return float(_FACTORS[enough]) if total else 1.0
