@@ -15,12 +15,14 @@ from hydrodask.report.sections import (
     reliability,
     settings,
     tuning,
+    ungauged,
 )
 
 SECTIONS = (
     Section("Summary", overview.content),
     Section("Map", maps.content, ("map",)),
     Section("Scores", distributions.content, ("distributions", "boxes")),
+    Section("Ungauged", ungauged.content, ("desert",)),
     Section("Method against method", pairs.content, ("pairs",)),
     Section("Reliability", reliability.content, ("reliability",)),
     Section("Flow ranges", flow_ranges.content, ("flow-ranges",)),
