@@ -4,9 +4,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from hydrodask.config.tables import Experiment, Term
+from hydrodask.config.tables import NO_MODEL, Experiment, Term
 from hydrodask.methods.contract import Count
 from hydrodask.methods.forest_settings import ForestSettings
+from hydrodask.models import MODELS
 
 # After Oudin et al. 2008, as Bourgin et al. 2015 use them.
 _DONORS, _TOPMO_DONORS = 4, 7
@@ -53,10 +54,10 @@ class Ungauged(Experiment):
         return self.donors or (_TOPMO_DONORS if model == "topmo" else _DONORS)
 
     def check(self, config: Any) -> None:
-        if config.simulator.is_external:
+        if config.simulator.name not in (*MODELS, NO_MODEL):
             raise ValueError(
-                'model.name = "external" has no parameters to lend to an ungauged catchment: '
-                "choose gr4j, gr6j or topmo"
+                f"model.name = {config.model.name!r} has no parameters to lend to an ungauged "
+                f"catchment: choose from {', '.join(MODELS)}"
             )
         for label, method in config.methods.items():
             if isinstance(method, ForestSettings) and method.is_tuned:

@@ -12,7 +12,7 @@ DONOR_SPREAD = "donor_spread"
 def great_circle(point: ArrayLike, others: ArrayLike) -> np.ndarray:
     """Kilometres from (lat, lon) in degrees to each row of `others`, by the haversine formula."""
     lat, lon = np.radians(point)
-    lats, lons = np.radians(others).reshape(-1, 2).T
+    lats, lons = np.radians(np.reshape(others, (-1, 2))).T
     half = (
         np.sin((lats - lat) / 2) ** 2 + np.cos(lat) * np.cos(lats) * np.sin((lons - lon) / 2) ** 2
     )
@@ -40,7 +40,8 @@ def dissimilarity(ranks: np.ndarray, others: np.ndarray) -> np.ndarray:
     """The root mean square difference over the descriptors that both have; NaN if there is none."""
     squares = (others - ranks) ** 2
     shared = np.isfinite(squares).sum(axis=1)
-    return np.sqrt(np.nansum(squares, axis=1) / np.where(shared > 0, shared, np.nan))
+    mean = np.nansum(squares, axis=1) / np.where(shared > 0, shared, np.nan)
+    return np.sqrt(mean).round(12)  # so that equal differences of rank are ties
 
 
 def output_average(runs: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:

@@ -12,6 +12,7 @@ from distributed import Client
 
 from hydrodask.config.schema import Config
 from hydrodask.config.tables import ModelSettings
+from hydrodask.config.ungauged import Ungauged
 from hydrodask.errors import InputError
 from hydrodask.features.catchment import FORCING, Layout, Site
 from hydrodask.files import read_json
@@ -28,6 +29,7 @@ from hydrodask.pipeline.scoring import score_tables
 from hydrodask.pipeline.simulate import simulate_all
 from hydrodask.pipeline.source import open_data
 from hydrodask.pipeline.survey import check_data, read_raw
+from hydrodask.pipeline.ungauged.newcomers import Newcomers
 from hydrodask.pipeline.workspace import finish, working_in
 from hydrodask.readers.options import ReadOptions
 from hydrodask.store.catchments import CHUNK, CatchmentStore
@@ -66,16 +68,23 @@ def apply_study(request: Request, client: Client | None = None) -> None:
         steps = steps_of(store.axis, request.period)
         if not steps:
             raise InputError(f"{config.data} has no day between the start and the end given")
-        sites, reasons = _sites(runner, request, store, ids, known)
-
         methods = {label: config.methods[label] for label in request.labels}
-        recorded = config.model_copy(update={"methods": methods}).model_dump(mode="json")
-        folder.update(complete=False, config=recorded)
+        asked, model = config.model_copy(update={"methods": methods}), config.simulator
+        newcomers = None
+        if isinstance(config.experiment, Ungauged):
+            newcomers = Newcomers(request.study, asked, model, layout, known, store)
+        new, faults = newcomers.survey(runner, ids) if newcomers else ([], {})
+        sites, reasons = _sites(runner, request, store, ids, known + new, faults)
+
+        folder.update(complete=False, config=asked.model_dump(mode="json"))
         split = Split(store.axis, range(0), range(0), steps)
         unobserved = dict.fromkeys(reasons, "")
-        catchments, _ = simulate_all(
-            runner, store, folder.simulation, sites, layout, split, config.simulator, unobserved
-        )
+        if newcomers:
+            catchments = newcomers.simulate(runner, sites, split, folder)
+        else:
+            catchments, _ = simulate_all(
+                runner, store, folder.simulation, sites, layout, split, model, unobserved
+            )
         rows = {}
         for label, method in methods.items():
             rows[label] = predict_all(
@@ -89,8 +98,12 @@ def apply_study(request: Request, client: Client | None = None) -> None:
                 unobserved,
             )
         write_table(folder.table("scores"), score_tables(rows)["scores"])
-        write_table(folder.table("outside"), _outside(runner, request, catchments, known))
-        write_table(folder.table("catchments"), _catchment_table(request.study, reasons))
+        # A catchment that the study never saw has no training range to leave.
+        if (seen := catchments.select(site.id for site in known)).sites:
+            write_table(folder.table("outside"), _outside(runner, request, seen, known))
+        else:
+            folder.table("outside").unlink(missing_ok=True)
+        write_table(folder.table("catchments"), _catchment_table(request.study, store, reasons))
         finish(folder, runner)
 
 
@@ -113,7 +126,12 @@ def _check(store: CatchmentStore, layout: Layout, model: ModelSettings) -> None:
 
 
 def _sites(
-    runner: Runner, request: Request, store: CatchmentStore, ids: list[str], known: list[Site]
+    runner: Runner,
+    request: Request,
+    store: CatchmentStore,
+    ids: list[str],
+    known: list[Site],
+    faults: dict[str, str],
 ) -> tuple[list[Site], dict[str, str]]:
     """The study's sites that the new data can drive, and for every id why not, if not."""
     by_id, problems = {site.id: site for site in known}, store.attributes()["problem"]
@@ -121,7 +139,7 @@ def _sites(
     reasons = {
         id: problems[id] if id in by_id else aside.get(id, "not a catchment of the study")
         for id in ids
-    }
+    } | faults
     position = {id: number for number, id in enumerate(store.ids)}
     wanted = [(position[id], by_id[id]) for id in ids if not reasons[id]]
     model = request.config.simulator
@@ -200,8 +218,14 @@ def outside_block(
     ]
 
 
-def _catchment_table(study: StudyFolder, reasons: dict[str, str]) -> pd.DataFrame:
-    table = read_table(study.table("catchments")).set_index("catchment").reindex(list(reasons))
+def _catchment_table(
+    study: StudyFolder, store: CatchmentStore, reasons: dict[str, str]
+) -> pd.DataFrame:
+    table = read_table(study.table("catchments")).set_index("catchment")
+    unseen = store.attributes().loc[[id for id in reasons if id not in table.index]]
+    table = pd.concat([table, unseen[unseen.columns.intersection(table.columns)]]).loc[
+        list(reasons)
+    ]
     return table.assign(
         kept=[not r for r in reasons.values()], reason=reasons.values()
     ).reset_index()

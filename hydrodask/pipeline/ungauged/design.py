@@ -1,5 +1,6 @@
 """Who lends parameters to whom, in every part of the experiment."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,24 +87,21 @@ class Design:
 
     def table(self) -> pd.DataFrame:
         """The content of donors.csv."""
-        rows = []
-        for site, eligible in zip(self.everyone.sites, self.network.eligible, strict=True):
-            distances = [donor.distance for donor in site.donors]
-            rows.append(
-                {
-                    "catchment": site.id,
-                    "fold": self.fold_of.get(site.id),
-                    "nse_sqrt": self.network.nse.get(site.id, np.nan),
-                    "eligible": eligible,
-                    "mean_km": np.mean(distances) if distances else np.nan,
-                    "donors": donor_list(site),
-                }
-            )
-        return pd.DataFrame(rows)
+        table, network = donor_table(self.everyone.sites), self.network
+        return table.assign(
+            fold=[self.fold_of.get(id) for id in table["catchment"]],
+            nse_sqrt=table["catchment"].map(network.nse),
+            eligible=network.eligible,
+        )
 
 
-def donor_list(site: UngaugedSite) -> str:
-    return "; ".join(
-        f"{donor.id} ({f'{donor.distance:.1f}' if donor.distance >= 0 else '?'} km)"
-        for donor in site.donors
-    )
+def donor_table(sites: Sequence[UngaugedSite]) -> pd.DataFrame:
+    """Each catchment's donors, nearest first."""
+    rows = []
+    for site in sites:
+        distances = [donor.distance for donor in site.donors]
+        listed = "; ".join(
+            d.id + f" ({d.distance:.1f} km)" * (d.distance >= 0) for d in site.donors
+        )
+        rows.append((site.id, listed, np.mean(distances or np.nan)))
+    return pd.DataFrame(rows, columns=["catchment", "donors", "mean_km"])

@@ -108,11 +108,10 @@ def save_network(folder: StudyFolder, network: Network) -> None:
 
 
 def load_network(
-    folder: StudyFolder, config: Config, layout: Layout, sites: Sequence[Site]
+    folder: StudyFolder, experiment: Ungauged, model: str, layout: Layout, sites: Sequence[Site]
 ) -> Network:
     try:
         saved = read_json(_path(folder))
     except (OSError, ValueError):
         raise InputError(f"{_path(folder)} is lost. Run the study again.") from None
-    model = config.simulator.name
-    return Network(experiment_of(config), model, layout, sites, saved["points"], saved["nse"])
+    return Network(experiment, model, layout, sites, saved["points"], saved["nse"])

@@ -59,7 +59,7 @@ class Network:
         self._experiment, self._model = experiment, MODELS.get(model)
         self._count = experiment.donor_count(model)
         series = (*layout.series, DONOR_SPREAD) if self._model else layout.series
-        self.layout = UngaugedLayout(**_fields(layout, Layout) | {"series": series}, model=model)
+        self.layout = UngaugedLayout(**_fields(layout, Layout, series=series), model=model)
         self._ids = np.array([site.id for site in sites], object)
         self._position = {site.id: number for number, site in enumerate(sites)}
         self._points = np.array([points[site.id] for site in sites], float)
@@ -81,7 +81,7 @@ class Network:
         It is never its own donor, and nor are those `without` or closer than `desert` km. With
         `twice`, each donor is also given its own donors, from the same gauges.
         """
-        plain = _fields(site, Site) | {"parameters": {}, "reference": reference}
+        plain = _fields(site, Site, parameters={}, reference=reference)
         if self._model is None:
             return UngaugedSite(**plain)
         kilometres, usable = great_circle(point, self._points), self.eligible.copy()
@@ -142,5 +142,5 @@ class Network:
         return sorted(close, key=lambda n: (distances[n], self._ids[n]))[: self._count]
 
 
-def _fields(instance: object, kind: type) -> dict[str, Any]:
-    return {field.name: getattr(instance, field.name) for field in fields(kind)}
+def _fields(instance: object, kind: type, **changes: Any) -> dict[str, Any]:
+    return {field.name: getattr(instance, field.name) for field in fields(kind)} | changes

@@ -1,0 +1,111 @@
+"""`predict` for catchments that the study never saw."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import hydrodask
+from hydrodask.errors import InputError
+from tests.ungauged.support import (
+    METHODS,
+    TEST,
+    TRANSFER,
+    change_csv,
+    change_flow,
+    donors_of,
+    flows,
+    forget,
+    study_config,
+)
+
+NEW = "G0004"
+
+
+def without_flow(data):
+    for path in (data / "timeseries").glob("*.csv"):
+        change_csv(path, lambda table: table.drop(columns="q"))
+    return data
+
+
+@pytest.fixture(scope="module")
+def others(data, client, tmp_path_factory):
+    """A study of the nine other catchments, moved, with its own copy of the data gone."""
+    folder = tmp_path_factory.mktemp("others")
+    ids = [f"G{number:04}" for number in range(1, 11) if f"G{number:04}" != NEW]
+    hydrodask.run(study_config(data, folder / "first", deserts=[]) | {"catchments": ids}, client)
+    shutil.rmtree(folder / "first" / "data.zarr")
+    return (folder / "first").rename(folder / "moved")
+
+
+def test_a_new_catchment_gets_what_leaving_it_out_gave(study, others, own_data, tmp_path, client):
+    new = hydrodask.predict(
+        others, without_flow(own_data), tmp_path / "new", start=TEST[0], client=client
+    )
+    assert donors_of(new)[NEW] == donors_of(study)[NEW]
+    assert_array_equal(flows(new, "transfer", NEW), flows(study, "transfer", NEW))
+    assert_array_equal(new.predictions("transfer").drop_sel(catchment=NEW), _transfer(others))
+    q = study.simulation["q"].sel(catchment=NEW, time=slice(*TEST)).to_numpy()
+    for method in METHODS:
+        median = flows(new, method, NEW)[:, 1]
+        assert np.nanmean(np.abs(median - q)) < np.nanmean(np.abs(np.nanmedian(q) - q)), method
+    assert NEW not in set(new.table("outside")["catchment"])
+
+    table = pd.read_csv(new.export(tmp_path / "new.csv", catchments=[NEW], units="m3/s"))
+    area = study.catchments.set_index("catchment").at[NEW, "area"]
+    assert_allclose(
+        table.select_dtypes("number").iloc[:, -1],
+        flows(new, "transfer", NEW)[:, -1] * area / 86.4,
+        rtol=1e-3,
+    )
+
+
+def _transfer(path):
+    return hydrodask.open_study(path).predictions("transfer")
+
+
+def test_a_new_catchment_may_have_other_years(others, own_data, tmp_path, client):
+    def later(table):
+        return table.assign(date=pd.date_range("2051-01-01", periods=len(table)))
+
+    change_csv(own_data / "timeseries" / f"{NEW}.csv", later)
+    new = hydrodask.predict(others, own_data, tmp_path / "new", catchments=[NEW], client=client)
+    assert all(np.isfinite(flows(new, method, NEW)).all() for method in METHODS)
+    assert new.report().is_file()
+
+
+def test_what_a_new_catchment_lacks_is_named(others, own_data, tmp_path, client):
+    def predict(**options):
+        output = tmp_path / "new"
+        return hydrodask.predict(
+            others, own_data, output, catchments=[NEW], client=client, **options
+        )
+
+    forget(own_data, NEW, "forest", "permeability")
+    with pytest.raises(InputError, match=f"{NEW}: no permeability, forest"):
+        predict()
+    assert np.isfinite(flows(predict(methods=list(TRANSFER)), "transfer", NEW)).all()
+    forget(own_data, NEW, "lon")
+    with pytest.raises(InputError, match=f"{NEW}: no coordinates"):
+        predict(methods=list(TRANSFER))
+
+
+def test_a_network_that_needs_no_model_is_held_out_in_folds(own_data, tmp_path, client):
+    pytest.importorskip("torch")
+    tiny = {"mode": "direct", "cells": 4, "warm_up": 10, "window": 20, "updates": 2, "members": 1}
+    config = study_config(own_data, tmp_path / "study", {"lstm-cmal": tiny})
+    first = hydrodask.run(config, client)
+    assert "q_sim" not in first.simulation
+    before = first.predictions().load()
+    change_flow(own_data, NEW, lambda table: table["q"] / 3)
+    same = (hydrodask.run(config, client).predictions() == before).all(["time", "quantile"])
+    folds = first.table("donors").set_index("catchment")["fold"]
+    assert same.to_series().tolist() == (folds == folds[NEW]).tolist()
+
+    (own_data / "timeseries" / f"{NEW}.csv").rename(own_data / "timeseries" / "X.csv")
+    for name in ("attributes.csv", "hypsometry.csv"):
+        change_csv(own_data / name, lambda table: table.replace(NEW, "X"))
+    new = hydrodask.predict(first, own_data, tmp_path / "new", catchments=["X"], client=client)
+    assert np.isfinite(flows(new, "lstm-cmal", "X")).all()
