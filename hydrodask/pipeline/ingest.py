@@ -20,6 +20,7 @@ import pandas as pd
 from distributed import Client, as_completed
 
 from hydrodask.errors import InputError
+from hydrodask.readers.archive import forecast_name, leads_in
 from hydrodask.readers.attributes import clean_id, descriptors_of
 from hydrodask.readers.formats import open_layout
 from hydrodask.readers.layouts.base import Catalogue, is_zarr
@@ -29,7 +30,7 @@ from hydrodask.readers.options import ReadOptions
 from hydrodask.readers.staging import Parked, Receipt, park
 from hydrodask.readers.tables.table import listed
 from hydrodask.store import catchments as catchment_store
-from hydrodask.store.catchments import CHUNK, CatchmentStore, TimeAxis, is_store
+from hydrodask.store.catchments import CHUNK, Archive, CatchmentStore, TimeAxis, is_store
 
 _WRITE_BLOCK = 8 * CHUNK  # catchments a writing task
 _MAX_NOTES = 50
@@ -75,6 +76,9 @@ def ingest(
         axis = _common_axis(receipts, source)
         parked = [receipt.parked for receipt in receipts.values()]
         present = {name for record in parked if record for name in record.variables}
+        leads = leads_in(present)
+        archive = _archive(receipts, [lead * axis.step / 3600 for lead in leads], source)
+        present |= {"q_sim"} if archive else set()
         variables = [name for name in (*SERIES, *options.extra) if name in present]
         units = {name: unit for r in receipts.values() for name, unit in r.extra_units.items()}
         curves = [catalogue.hypsometry.get(name) for name in ids]
@@ -84,14 +88,16 @@ def ingest(
             frame.join(_bookkeeping(receipts, catalogue, axis, variables)),
             np.array([np.full(101, np.nan) if curve is None else curve for curve in curves]),
             {name: units.get(name) for name in variables},
+            archive,
         )
         writes = [
-            (_write, building, axis, variables, first, parked[first : first + _WRITE_BLOCK])
+            (_write, building, axis, variables, leads, first, parked[first : first + _WRITE_BLOCK])
             for first in blocks
         ]
         _run(client, writes, advance)
         notes = dict.fromkeys([*catalogue.notes, *(n for r in receipts.values() for n in r.notes)])
-        catchment_store.finish_store(building, axis, variables, descriptors, [*notes][:_MAX_NOTES])
+        told = [*notes][:_MAX_NOTES]
+        catchment_store.finish_store(building, axis, variables, descriptors, told, archive)
 
 
 def source_fingerprint(source: Path, options: ReadOptions) -> str:
@@ -244,6 +250,15 @@ def _common_axis(receipts: dict[str, Receipt], source: Path) -> TimeAxis:
     return TimeAxis(calendar, start, step, length)
 
 
+def _archive(receipts: Mapping[str, Receipt], leads: list[float], source: Path) -> Archive | None:
+    units = {receipt.unit: name for name, receipt in receipts.items() if receipt.parked}
+    if len(units) > 1:
+        kinds = [f"{name} has {f'forecasts in {u}' if u else 'none'}" for u, name in units.items()]
+        raise InputError(f"{source}: {', and '.join(kinds[:2])}. Ingest them apart.")
+    (unit,) = units
+    return Archive(leads, unit, any(r.is_level for r in receipts.values())) if unit else None
+
+
 def _in_words(grid: tuple[str, int, int]) -> str:
     calendar, step, offset = grid
     shifted = f" from {offset // 60} minutes past midnight" if offset else ""
@@ -276,15 +291,29 @@ def _bookkeeping(
 
 
 def _write(
-    path: Path, axis: TimeAxis, variables: Sequence[str], first: int, block: Sequence[Parked | None]
+    path: Path,
+    axis: TimeAxis,
+    variables: Sequence[str],
+    leads: Sequence[int],
+    first: int,
+    block: Sequence[Parked | None],
 ) -> None:
     for name in variables:
         array = catchment_store.open_series(path, name)
         for start in range(0, len(block), CHUNK):
             records = block[start : start + CHUNK]
-            chunk = np.full((len(records), axis.length), np.nan)
-            for row, record in zip(chunk, records, strict=True):
-                if record and name in record.variables:
-                    offset = (record.start - axis.start) // axis.step
-                    row[offset : offset + record.length] = record.load(name)
-            array[first + start : first + start + len(records)] = chunk
+            rows = slice(first + start, first + start + len(records))
+            if array.ndim == 2:
+                array[rows] = _on_axis(axis, records, name)
+            else:
+                for index, lead in enumerate(leads):
+                    array[rows, index] = _on_axis(axis, records, forecast_name(lead))
+
+
+def _on_axis(axis: TimeAxis, records: Sequence[Parked | None], name: str) -> np.ndarray:
+    rows = np.full((len(records), axis.length), np.nan)
+    for row, record in zip(rows, records, strict=True):
+        if record and name in record.variables:
+            offset = (record.start - axis.start) // axis.step
+            row[offset : offset + record.length] = record.load(name)
+    return rows

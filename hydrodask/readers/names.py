@@ -13,11 +13,12 @@ ATTRIBUTES = ("name", "lat", "lon", "area", "region", "lake", "centroid_lat", "c
 BOOKKEEPING = ("problem", "suspect", "first_step", "last_step", "flow_steps", "masked", "filled")
 RESERVED = frozenset(
     (*SERIES, *ATTRIBUTES, *BOOKKEEPING, "catchment", "time", "date", "percentile", "hypsometry")
-)
+) | {"issued", "lead", "q_last", "q_sim_last"}
 
 # The best spelling comes first: it wins where a table has several.
 _SYNONYMS = {
     "date": "date datetime timestamp dates datesr datum fecha yyyymmdd valid_time",
+    "issued": "issued issued_at issue_time issue_date forecast_reference_time reference_time",
     "time": "time heure zeit uhrzeit",
     "year": "year yr yyyy yy annee jahr",
     "month": "month mnth mon mm mois monat",

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from hydrodask.readers.formats import FORMATS
 from hydrodask.readers.names import ATTRIBUTES, RESERVED, SERIES
-from hydrodask.readers.units import check_unit
+from hydrodask.readers.units import check_unit, level_unit
 
 DATE_KEYWORDS = ("day-first", "month-first", "excel")
 
@@ -89,11 +89,14 @@ class ReadOptions(BaseModel):
 
     @model_validator(mode="after")
     def _known_names(self) -> "ReadOptions":
-        known = ["date", "catchment", *SERIES, *ATTRIBUTES, *self.extra, *(self.descriptors or ())]
+        known = ["date", "issued", "catchment", *SERIES, *ATTRIBUTES]
+        known += [*self.extra, *(self.descriptors or ())]
         for name in self.columns:
             if name not in known:
                 raise ValueError(f"columns: {name!r} is not one of our names ({', '.join(known)})")
         for name, unit in self.units.items():
+            if name in ("q", "q_sim") and level_unit(unit):
+                continue  # of a forecast archive; any other data is refused when it is read
             if name in (*SERIES, "area"):
                 check_unit(name, unit)
             elif name not in self.extra:

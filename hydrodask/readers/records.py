@@ -38,13 +38,15 @@ class Record:
     filled: int = 0
     suspect: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    unit: str = ""  # of q and q_sim, in a forecast archive only
+    is_level: bool = False
 
 
 def make_record(parts: Sequence[Series], area: float, options: ReadOptions) -> Record:
     """Join the files of a catchment whose area is `area` km² (NaN if unknown)."""
     check_asked_columns(parts, options)
     step = _step(parts[0])
-    times = [_on_grid(part, step) for part in parts]
+    times = [on_grid(part, step) for part in parts]
     start = min(int(seconds.min()) for seconds in times)
     length = (max(int(seconds.max()) for seconds in times) - start) // step + 1
     if length > MAX_STEPS:
@@ -55,7 +57,7 @@ def make_record(parts: Sequence[Series], area: float, options: ReadOptions) -> R
     record = Record(parts[0].calendar, start, step)
     for part, seconds in zip(parts, times, strict=True):
         record.notes += part.notes
-        rows, slots = _distinct_rows(part, (seconds - start) // step)
+        rows, slots = distinct_rows(part, (seconds - start) // step)
         if len(slots) > 2 and max(slots[1] - slots[0], slots[-1] - slots[-2]) * step > _YEAR:
             record.suspect.append("the first or last date lies over a year from the others")
         for name, column in part.columns.items():
@@ -114,7 +116,7 @@ def _step(part: Series) -> int:
     return step
 
 
-def _on_grid(part: Series, step: int) -> np.ndarray:
+def on_grid(part: Series, step: int) -> np.ndarray:
     if step == DAY:
         return part.seconds // DAY * DAY
     phases = part.seconds % step
@@ -126,7 +128,7 @@ def _on_grid(part: Series, step: int) -> np.ndarray:
     return part.seconds
 
 
-def _distinct_rows(part: Series, slots: np.ndarray) -> tuple[np.ndarray | slice, np.ndarray]:
+def distinct_rows(part: Series, slots: np.ndarray) -> tuple[np.ndarray | slice, np.ndarray]:
     """The rows in order of time, exact repeats left out, and their places on the axis."""
     if (np.diff(slots) > 0).all():
         return slice(None), slots
@@ -145,6 +147,14 @@ def _distinct_rows(part: Series, slots: np.ndarray) -> tuple[np.ndarray | slice,
     return rows, slots[rows]
 
 
+def is_code(raw: np.ndarray, options: ReadOptions) -> np.ndarray:
+    """Which values stand for a missing one."""
+    found = abs(raw) > _FILL_VALUE
+    for code in missing_codes(options):
+        found |= (raw == code) | (raw == float(np.float32(code)))
+    return found
+
+
 def _converted(
     record: Record,
     part: Series,
@@ -156,9 +166,7 @@ def _converted(
 ) -> np.ndarray:
     """A column in our units. Codes are masked first, so none passes as a converted flow."""
     raw = column.values[rows]
-    unusable = abs(raw) > _FILL_VALUE
-    for code in missing_codes(options):
-        unusable |= (raw == code) | (raw == float(np.float32(code)))
+    unusable = is_code(raw, options)
     if column.rejected is not None:
         unusable |= column.rejected[rows] & ~np.isnan(raw)
     values = np.where(unusable, np.nan, raw)

@@ -9,7 +9,7 @@ import numpy as np
 from hydrodask.errors import InputError
 from hydrodask.readers.names import SERIES, called, key, locate, meaning, split_unit
 from hydrodask.readers.options import ReadOptions
-from hydrodask.readers.tables.dates import date_columns, timestamps
+from hydrodask.readers.tables.dates import date_columns, forecast_times, timestamps
 from hydrodask.readers.tables.numbers import numbers
 from hydrodask.readers.tables.table import Table, listed, no_column
 from hydrodask.readers.units import water_unit
@@ -37,6 +37,7 @@ class Series:
     lines: np.ndarray | None = None
     calendar: str = "standard"
     notes: list[str] = field(default_factory=list)
+    issued: np.ndarray | None = None  # of a forecast archive, like `seconds`
 
     def where(self, row: int) -> str:
         return f"time index {row}" if self.lines is None else f"line {self.lines[row]}"
@@ -128,7 +129,10 @@ def table_series(table: Table, published: Published | None = None) -> Series:
         table.named(headers[at])  # refuses a header used twice
         columns[name] = Column(headers[at], unit, numbers(table, at))
     notes = remarks(headers, columns, options, published)
-    return Series(table.path, timestamps(table), columns, headers, table.lines, notes=notes)
+    if table.find("issued") is None and not options.columns.get("issued"):
+        return Series(table.path, timestamps(table), columns, headers, table.lines, notes=notes)
+    valid, issued = forecast_times(table)
+    return Series(table.path, valid, columns, headers, table.lines, notes=notes, issued=issued)
 
 
 def check_asked_columns(parts: Sequence[Series], options: ReadOptions) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from hydrodask.errors import InputError
+from hydrodask.readers.archive import make_archive
 from hydrodask.readers.layouts.base import Layout, Part
 from hydrodask.readers.records import make_record
 
@@ -42,6 +43,8 @@ class Receipt:
     extra_units: dict[str, str] = field(default_factory=dict)
     suspect: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    unit: str = ""  # of a forecast archive
+    is_level: bool = False
 
 
 def park(layout: Layout, part: Part, areas: Mapping[str, float], file: Path) -> dict[str, Receipt]:
@@ -54,7 +57,11 @@ def park(layout: Layout, part: Part, areas: Mapping[str, float], file: Path) -> 
     with file.open("wb") as stream:
         for name in part:
             try:
-                record = make_record(read(name), areas[name], layout.options)
+                files = read(name)
+                if files[0].issued is None:
+                    record = make_record(files, areas[name], layout.options)
+                else:
+                    record = make_archive(files, layout.options)
             except InputError as error:
                 receipts[name] = Receipt(str(error).encode(errors="replace").decode())
                 continue
@@ -78,6 +85,8 @@ def park(layout: Layout, part: Part, areas: Mapping[str, float], file: Path) -> 
                 extra_units=record.extra_units,
                 suspect=record.suspect,
                 notes=record.notes,
+                unit=record.unit,
+                is_level=record.is_level,
             )
             for variable in variables:
                 stream.write(record.series[variable][first : last + 1].data)

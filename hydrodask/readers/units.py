@@ -4,7 +4,10 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+UNKNOWN = "unknown"  # the unit of a forecast archive that states none
 _FOOT = 0.3048
+_LEVELS = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), ("m", 1.0))
+_LEVELS |= {"cm": ("cm", 0.01), "ft": ("ft", _FOOT), "feet": ("ft", _FOOT)}
 _DEPTHS_MM = {"mm": 1.0, "millimeter": 1.0, "millimetre": 1.0, "kgm2": 1.0, "lm2": 1.0}
 _DEPTHS_MM |= {"cm": 10.0, "m": 1000.0, "in": 25.4, "inch": 25.4, "inche": 25.4}
 _VOLUMES_M3 = {"m3": 1.0, "l": 1e-3, "liter": 1e-3, "litre": 1e-3, "ft3": _FOOT**3, "ml": 1e3}
@@ -60,6 +63,11 @@ def water_unit(unit: str) -> WaterUnit | None:
     return _WATER.get(_bare(unit))
 
 
+def level_unit(unit: str) -> tuple[str, float] | None:
+    """The symbol of a unit of water level, and its size in m."""
+    return _LEVELS.get(_bare(unit))
+
+
 def temperature_unit(unit: str) -> tuple[float, float] | None:
     """(shift, scale), such that °C = (value + shift) * scale."""
     return _TEMPERATURES.get(re.sub(r"^(degrees?|deg|o)", "", _bare(unit)))
@@ -71,7 +79,7 @@ def area_unit(unit: str) -> float | None:
 
 
 def is_unit(text: str) -> bool:
-    return bool(water_unit(text) or temperature_unit(text) or area_unit(text))
+    return bool(water_unit(text) or temperature_unit(text) or area_unit(text) or level_unit(text))
 
 
 def check_unit(name: str, unit: str) -> None:

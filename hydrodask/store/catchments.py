@@ -23,6 +23,7 @@ _ATTRIBUTES = ("name", "lat", "lon", "area", "region", "lake", "problem", "suspe
 _CENTROID = ("centroid_lat", "centroid_lon")
 _COUNTS = ("flow_steps", "masked", "filled")
 _UNITS = {"area": "km2", "lat": "degrees_north", "lon": "degrees_east", "hypsometry": "m"}
+_UNITS["lead"] = "h"
 _UNITS |= {"centroid_lat": "degrees_north", "centroid_lon": "degrees_east", "percentile": "percent"}
 _LONG_NAMES = {
     "precip": "precipitation",
@@ -69,6 +70,15 @@ class TimeAxis:
         )
 
 
+@dataclass(frozen=True)
+class Archive:
+    """What makes a store a forecast archive: `q_sim` is by (catchment, lead, valid time)."""
+
+    leads: Sequence[float]  # hours
+    unit: str  # of q and q_sim, as the data gave them
+    is_level: bool
+
+
 def _root_attributes(path: Path) -> dict[str, Any]:
     try:
         found = json.loads((Path(path) / ".zattrs").read_bytes())
@@ -101,6 +111,7 @@ class CatchmentStore:
         self.variables: tuple[str, ...] = tuple(content["variables"])
         self.descriptors: tuple[str, ...] = tuple(content["descriptors"])  # with `area`, if known
         self.notes: tuple[str, ...] = tuple(content["notes"])  # what ingest assumed or left out
+        self.archive = Archive(**content["archive"]) if content.get("archive") else None
 
     def _array(self, name: str) -> zarr.Array:
         try:
@@ -138,6 +149,12 @@ class CatchmentStore:
             for name in variables
         }
 
+    def forecasts(self, positions: Sequence[int], lead: float) -> np.ndarray:
+        """Of an archive: `q_sim` by (position, valid time), at a lead in hours."""
+        assert self.archive
+        rows = np.asarray(positions, dtype=np.intp)
+        return np.asarray(self._array("q_sim").oindex[rows, self.archive.leads.index(lead), :])
+
     def hypsometry(self, positions: Sequence[int]) -> np.ndarray:
         """Elevations in m at percentiles 0 to 100; a row of NaN where unknown."""
         return self._rows("hypsometry", positions)
@@ -162,6 +179,7 @@ def create_store(
     catchments: pd.DataFrame,
     hypsometry: np.ndarray,
     variables: Mapping[str, str | None],
+    archive: Archive | None = None,
 ) -> None:
     """Write all but the series, which are left NaN. `variables` gives the units of extra ones."""
 
@@ -178,22 +196,27 @@ def create_store(
         "time": axis.encoded(),
         "percentile": ("percentile", np.arange(101), described("percentile")),
     }
+    if archive:
+        coordinates["lead"] = "lead", np.array(archive.leads), described("lead")
     encoding = {"hypsometry": {"chunks": (1024, 101)}}
     dataset = xr.Dataset(columns, coordinates)
     dataset.to_zarr(path, mode="w-", zarr_format=2, consolidated=False, encoding=encoding)
     water = {86400: "mm d-1", 3600: "mm h-1"}.get(axis.step, "mm")
     units = dict.fromkeys(("precip", "pet", "q", "q_sim"), water) | {"temp": "degC"}
+    units |= dict.fromkeys(("q", "q_sim"), archive.unit) if archive else {}
     for name, unit in variables.items():
+        leads = {"lead": len(archive.leads)} if archive and name == "q_sim" else {}
+        sizes = {"catchment": len(catchments), **leads, "time": axis.length}
         zarr.create_array(
             path / name,
-            shape=(len(catchments), axis.length),
-            chunks=(CHUNK, axis.length),
+            shape=tuple(sizes.values()),
+            chunks=(CHUNK, *[1] * len(leads), axis.length),
             dtype="float64",
             fill_value=np.nan,
             compressors=numcodecs.Blosc("lz4", clevel=5, shuffle=numcodecs.Blosc.NOSHUFFLE),
             zarr_format=2,
             attributes={
-                "_ARRAY_DIMENSIONS": ["catchment", "time"],
+                "_ARRAY_DIMENSIONS": list(sizes),
                 **described(name, units.get(name, unit)),
             },
         )
@@ -210,6 +233,7 @@ def finish_store(
     variables: Sequence[str],
     descriptors: Sequence[str],
     notes: Sequence[str],
+    archive: Archive | None = None,
 ) -> None:
     """Mark the store as whole. Until then nothing opens it."""
     content = {
@@ -217,6 +241,7 @@ def finish_store(
         "variables": list(variables),
         "descriptors": list(descriptors),
         "notes": list(notes),
+        "archive": archive and asdict(archive),
     }
     # As text, so that the attributes survive `to_netcdf`.
     zarr.open_group(path, mode="r+", zarr_format=2).attrs.update(

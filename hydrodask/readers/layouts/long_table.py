@@ -20,7 +20,7 @@ from hydrodask.readers.cubes import NETCDF_SUFFIXES
 from hydrodask.readers.layouts import base
 from hydrodask.readers.layouts.base import Catalogue, Fit, Layout, Part
 from hydrodask.readers.layouts.plain import series_files
-from hydrodask.readers.names import ATTRIBUTES, meaning, split_unit
+from hydrodask.readers.names import ATTRIBUTES, locate, meaning, split_unit
 from hydrodask.readers.series import Series, choose_columns, table_series
 from hydrodask.readers.tables.dates import date_columns
 from hydrodask.readers.tables.files import batches, open_table
@@ -75,7 +75,8 @@ class LongTable(Layout):
 def _split(head: Table, rest: Iterator[Table], scratch: Path) -> Catalogue:
     id_column, units = head.require("catchment"), [split_unit(h)[1] for h in head.headers]
     chosen = choose_columns(head.path, head.headers, units, head.options)
-    kept = sorted({*date_columns(head).values(), *(position for position, _ in chosen.values())})
+    times = [*date_columns(head).values(), *locate(head.headers, "issued", head.options.columns)]
+    kept = sorted({*times, *(position for position, _ in chosen.values())})
     constants = _Constants(head, [i for i in range(len(units)) if i not in (id_column, *kept)])
     packing = 1 if head.separator else 8  # Parquet and xlsx are compressed
     count = min(_MAX_BUCKETS, 1 + packing * head.path.stat().st_size // _BUCKET_BYTES)

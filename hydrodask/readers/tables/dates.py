@@ -72,7 +72,26 @@ def date_columns(table: Table) -> dict[str, int]:
 
 def timestamps(table: Table) -> np.ndarray:
     """Each row's time. Zone offsets are applied below a daily step; a day keeps its local date."""
-    found = date_columns(table)
+    seconds, offsets = _local_times(table, date_columns(table))
+    if (seconds % 60).any() or offsets.any():
+        gaps = np.diff(np.unique(seconds))
+        if len(gaps) and np.median(gaps) < DAY * 3 / 4:
+            return _in_utc(seconds, offsets)
+    return seconds
+
+
+def forecast_times(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's valid time and time of issue: in UTC, unless the valid times are whole days."""
+    valid = _local_times(table, date_columns(table))
+    issued = _local_times(table, {"date": table.require("issued")})
+    return (_in_utc(*valid), _in_utc(*issued)) if (valid[0] % DAY).any() else (valid[0], issued[0])
+
+
+def _in_utc(seconds: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    return seconds - offsets + (seconds % 60 == 59)
+
+
+def _local_times(table: Table, found: dict[str, int]) -> tuple[np.ndarray, np.ndarray]:
     position = found.get("date", found.get("day", 0))
     if "date" in found:
         seconds, offsets = _parse_column(table, position)
@@ -85,11 +104,7 @@ def timestamps(table: Table) -> np.ndarray:
     if (outside := (years < YEARS[0]) | (years > YEARS[1])).any():
         complaint = f"is not within the years {YEARS[0]} to {YEARS[1]}. Correct it."
         raise table.error(first(outside), position, complaint)
-    if (seconds % 60).any() or offsets.any():
-        gaps = np.diff(np.unique(seconds))
-        if len(gaps) and np.median(gaps) < DAY * 3 / 4:
-            return seconds - offsets + (seconds % 60 == 59)
-    return seconds
+    return seconds, offsets
 
 
 def _clock(seconds: Any) -> Any:

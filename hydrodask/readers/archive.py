@@ -1,0 +1,144 @@
+"""A forecast archive: rows with a time of issue become a series for each lead, by valid time.
+
+Values stay in the unit of the observations, as an archive needs no area and may hold water levels.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hydrodask.errors import InputError
+from hydrodask.readers.limits import MAX_FORECAST_CELLS, MAX_STEPS
+from hydrodask.readers.options import ReadOptions
+from hydrodask.readers.records import Record, distinct_rows, is_code, on_grid
+from hydrodask.readers.series import Series, check_asked_columns
+from hydrodask.readers.tables.dates import DAY
+from hydrodask.readers.tables.table import first, listed, no_column
+from hydrodask.readers.units import UNKNOWN, level_unit, water_unit
+
+_PREFIX = "q_sim+"
+_USUAL_GAP = 0.05  # the least share of the intervals that a size needs to count for the step
+_CODES = 3  # as many different negative values may be codes; more are water levels
+
+
+def forecast_name(lead: int) -> str:
+    """The name in a record of the forecasts made `lead` steps ahead."""
+    return f"{_PREFIX}{lead}"
+
+
+def leads_in(names: set[str]) -> list[int]:
+    return sorted(int(name.removeprefix(_PREFIX)) for name in names if name.startswith(_PREFIX))
+
+
+def make_archive(parts: Sequence[Series], options: ReadOptions) -> Record:
+    check_asked_columns(parts, options)
+    part = parts[0]
+    assert part.issued is not None
+    if "q_sim" not in part.columns:
+        raise no_column(part.path, "q_sim", part.headers, options)
+    step = _step(part)
+    seconds = on_grid(part, step)
+    record = Record(part.calendar, int(seconds.min()), step, notes=list(part.notes))
+    if unused := [c.header for name, c in part.columns.items() if name not in ("q", "q_sim")]:
+        record.notes.append(f"Of a forecast archive only q and q_sim are read: {listed(unused)}.")
+    values = _values(record, part, options)
+    slots = (seconds - record.start) // step
+    # Rounded up, so that what lies a lead before a forecast was known when it was issued.
+    leads = -((part.issued - seconds) // step)
+    if step != DAY and ((seconds - part.issued) % step).any():
+        record.notes.append(f"Leads were rounded up to whole steps of {step / 3600:g} h.")
+    ahead = (leads >= (step != DAY)) & ~np.isnan(values["q_sim"])
+    if not ahead.any():
+        raise InputError(
+            f"{part.path}: no row has a q_sim for a date after its time of issue. Check both "
+            "columns."
+        )
+    length, found = int(slots.max()) + 1, np.unique(leads[ahead])
+    if length > MAX_STEPS or length * len(found) > MAX_FORECAST_CELLS:
+        raise InputError(
+            f"{part.path} has {len(found):,} leads over {length:,} steps, which is past the limit. "
+            "Check its first and last dates, or keep fewer leads."
+        )
+
+    def series(name: str, rows: np.ndarray) -> np.ndarray:
+        filled = np.full(length, np.nan)
+        if rows.size:
+            kept, places = distinct_rows(_rows_of(part, name, rows), slots[rows])
+            filled[places] = values[name][rows[kept]]
+        return filled
+
+    if "q" in values:
+        record.series["q"] = series("q", np.flatnonzero(~np.isnan(values["q"])))
+    for lead in found:
+        rows = np.flatnonzero(ahead & (leads == lead))
+        latest = np.full(length, part.issued.min())
+        np.maximum.at(latest, slots[rows], part.issued[rows])
+        standing = rows[part.issued[rows] == latest[slots[rows]]]
+        if len(standing) < len(rows):
+            record.notes.append("Of several forecasts issued within one step, the last was kept.")
+        record.series[forecast_name(lead)] = series("q_sim", standing)
+    return record
+
+
+def _rows_of(part: Series, name: str, rows: np.ndarray) -> Series:
+    assert part.lines is not None
+    column = replace(part.columns[name], values=part.columns[name].values[rows])
+    return replace(part, columns={name: column}, lines=part.lines[rows])
+
+
+def _step(part: Series) -> int:
+    """Valid times may be unevenly spaced, as when only the leads of 6 and 24 h are kept."""
+    sizes, counts = np.unique(np.diff(np.unique(part.seconds)), return_counts=True)
+    usual = sizes[counts >= min(_USUAL_GAP * counts.sum(), counts.max(initial=0))]
+    if (usual >= DAY - 3600).all():  # daily, across a change of the clocks
+        return DAY
+    step = int(np.gcd.reduce([DAY, *usual]))
+    if step % 60:
+        raise InputError(f"{part.path}: the valid times are not whole minutes apart. Round them.")
+    return step
+
+
+def _values(record: Record, part: Series, options: ReadOptions) -> dict[str, np.ndarray]:
+    """`q` and `q_sim` in one unit, without codes. Sets the record's unit."""
+    columns = {name: part.columns[name] for name in ("q", "q_sim") if name in part.columns}
+    stated = [column.unit for column in columns.values() if column.unit]
+    measures = [_measure(part, unit, record.step) for unit in stated]
+    if len({kind for kind, _, _ in measures}) > 1:
+        raise InputError(
+            f"{part.path}: q is in {stated[0]} and q_sim in {stated[1]}. Give both in one unit."
+        )
+    kind, size, record.unit = measures[0] if measures else ("", 1.0, UNKNOWN)
+    values = {}
+    for name, column in columns.items():
+        codes = is_code(column.values, options)
+        record.masked += int(codes.sum())
+        own = _measure(part, column.unit, record.step)[1] if column.unit else size
+        values[name] = np.where(codes, np.nan, column.values * (own / size))
+    negatives = [len(np.unique(own[own < 0])) for own in values.values()]
+    record.is_level = kind == "level" or (not kind and negatives[0] > _CODES)
+    if record.is_level and not kind:
+        record.notes.append("q has many negative values, and was read as a water level.")
+    for name, own in values.items():
+        if not record.is_level and (below := own < 0).any():
+            record.suspect.append(
+                f"{below.sum()} negative {name} masked, such as {own[first(below)]:g}; for a "
+                'water level set input.units.q = "m"'
+            )
+            record.masked += int(below.sum())
+            own[below] = np.nan
+    return values
+
+
+def _measure(part: Series, unit: str, step: int) -> tuple[str, float, str]:
+    """What a unit measures, its size, and its spelling in the store."""
+    if level := level_unit(unit):
+        return "level", level[1], level[0]
+    water = water_unit(unit)
+    if water is None:
+        raise InputError(
+            f"{part.path}: {unit!r} is not a known unit of flow (m3/s, L/s, ft3/s, mm) or of water "
+            'level (m, cm, ft). Set input.units.q = "...".'
+        )
+    spelling = "m3 s-1" if water == water_unit("m3/s") else unit
+    return "volume" if water.is_volume else "depth", water.to_mm(step, 1.0), spelling
