@@ -16,7 +16,9 @@ from pydantic import (
 
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.config.experiments import EXPERIMENTS
+from hydrodask.config.forecast import Extrapolation, GrpSettings, check_forecasts, check_searches
 from hydrodask.config.tables import (
+    GRP,
     NO_MODEL,
     Experiment,
     ModelSettings,
@@ -45,6 +47,12 @@ def _by_kind(what: str, kinds: Mapping[str, type[BaseModel]], default: str = "")
     return BeforeValidator(parse)
 
 
+def _by_name(table: Any) -> Any:
+    is_grp = isinstance(table, dict) and table.get("name") == GRP
+    return GrpSettings.model_validate(table) if is_grp else table
+
+
+AnyModel = Annotated[SerializeAsAny[ModelSettings], BeforeValidator(_by_name)]
 AnyMethod = Annotated[SerializeAsAny[Method], _by_kind("method", METHODS)]
 AnyExperiment = Annotated[SerializeAsAny[Experiment], _by_kind("experiment", EXPERIMENTS, "split")]
 
@@ -63,10 +71,16 @@ class Config(Table):
         description="Cluster the coordinates into this many regions. Default: the data's own "
         "regions, or else one for about 40 catchments.",
     )
+    leads: list[Annotated[float, Field(ge=0, strict=True)]] | None = Field(
+        default=None,
+        min_length=1,
+        description="The hours ahead to forecast. Default: those of a forecast archive or, with "
+        "grp, half, one, two and three times each catchment's lag time.",
+    )
     input: ReadOptions = ReadOptions()
     periods: Periods | None = None
     screening: Screening = Screening()
-    model: ModelSettings = ModelSettings()
+    model: AnyModel = ModelSettings()
     experiment: AnyExperiment = Experiment()
     methods: dict[str, AnyMethod] = Field(
         default={name: {} for name in DEFAULT_METHODS}, validate_default=True
@@ -78,6 +92,11 @@ class Config(Table):
     @classmethod
     def _ids_as_text(cls, ids: Any) -> Any:
         return [str(id) if type(id) is int else id for id in ids] if isinstance(ids, list) else ids
+
+    @field_validator("leads")
+    @classmethod
+    def _rising(cls, leads: list[float] | None) -> list[float] | None:
+        return leads and sorted(set(leads))
 
     @field_validator("methods", mode="before")
     @classmethod
@@ -101,8 +120,10 @@ class Config(Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        # Floods that are held out bring a validation set of their own.
+        by_date = self.periods if not isinstance(self.experiment, Extrapolation) else None
         for label, method in self.methods.items():
-            if method.needs_validation and self.periods and not self.periods.validation:
+            if method.needs_validation and by_date and not by_date.validation:
                 raise ValueError(
                     f"methods.{label} chooses its settings on the validation period: "
                     "give periods.validation, or one value for each setting"
@@ -112,6 +133,9 @@ class Config(Table):
                     f"methods.{label} makes no sense with experiment.kind = "
                     f"{self.experiment.kind!r}; it works in {', '.join(method.experiments)}"
                 )
+        if self.leads or self.model.name == GRP:
+            check_forecasts(self)
+        check_searches(self)
         self.experiment.check(self)
         self.read_options()
         return self

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validat
 from hydrodask.models import MODELS, Criterion
 from hydrodask.scores import LEVELS
 
-EXTERNAL = "external"
+EXTERNAL, GRP = "external", "grp"
 NO_MODEL = "none"  # never in a config: what is run when no method needs a simulation
 
 
@@ -94,8 +94,8 @@ class Term(Table):
 class ModelSettings(Table):
     name: str = Field(
         default="gr6j",
-        description='"gr6j", "gr4j", "topmo" (a reconstruction), or "external" for the q_sim in '
-        "the data.",
+        description='"gr6j", "gr4j", "topmo" (a reconstruction), "grp" (hourly forecasts, a '
+        'reconstruction), or "external" for the q_sim in the data.',
     )
     snow: bool = Field(
         default=True, description="Run CemaNeige ahead of the model. Needs temperature."
@@ -124,7 +124,7 @@ class ModelSettings(Table):
     def _known(cls, name: str) -> str:
         if name not in (*MODELS, EXTERNAL):
             raise ValueError(
-                f"unknown model {name!r}; choose from {', '.join([*MODELS, EXTERNAL])}"
+                f"unknown model {name!r}; choose from {', '.join([*MODELS, GRP, EXTERNAL])}"
             )
         return name
 
@@ -142,7 +142,7 @@ class ModelSettings(Table):
 
     @property
     def is_run(self) -> bool:
-        """Whether the simulation is made here."""
+        """Whether a daily simulation is made here."""
         return self.name in MODELS
 
 

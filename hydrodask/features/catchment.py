@@ -1,10 +1,13 @@
 """What a method is shown of a catchment."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 FORCING = ("precip", "temp", "pet")
+# Of a forecast: the last observation known when it was issued, and the latest forecast of that one.
+LAST_KNOWN = ("q_last", "q_sim_last")
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,14 @@ class Layout:
     descriptors: tuple[str, ...]
     regions: tuple[str, ...]
     step_hours: float = 24.0
+    # Of a forecast archive, whose sites' fingerprints cover both. Without a unit, flow is in mm.
+    unit: str = field(default="", compare=False, kw_only=True)
+    is_level: bool = field(default=False, compare=False, kw_only=True)
+
+    @property
+    def floor(self) -> float:
+        """The lowest value that can be predicted."""
+        return -1e30 if self.is_level else 0.0
 
     @property
     def forcing(self) -> tuple[str, ...]:
@@ -59,6 +70,8 @@ class Catchment:
     q: np.ndarray
     train: np.ndarray
     validation: np.ndarray
+    # The transformations that the crash test chose, by the name of their search.
+    chosen: dict[str, Any] = field(default_factory=dict, kw_only=True)
 
     @property
     def id(self) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hydrodask.features.catchment import Catchment, Layout
+from hydrodask.features.catchment import LAST_KNOWN, Catchment, Layout
 from hydrodask.features.series import change, robust_scale, trailing_mean
 from hydrodask.features.transformation import Transformation
 
@@ -29,6 +29,7 @@ class Recipe:
             *layout.forcing,
             *(f"{name}_change" for name in levels if name != "exchange"),
             *(f"{name}_mean" for name in layout.forcing),
+            *(("last_error", "rise") if "q_last" in layout.series else ()),
         ]
 
     def dynamic(self, catchment: Catchment, scaling: Scaling) -> list[np.ndarray]:
@@ -40,7 +41,16 @@ class Recipe:
             *(series[name] for name in (*levels, *layout.forcing)),
             *(change(series[name]) for name in levels if name != "exchange"),
             *(trailing_mean(series[name], window) for name in layout.forcing),
+            *(self._since_issue(catchment, scaling) if "q_last" in layout.series else ()),
         ]
+
+    def _since_issue(self, catchment: Catchment, scaling: Scaling) -> list[np.ndarray]:
+        """The last error known at issue, and the forecast's rise from then; zero if not known."""
+        forward = self.transform.load(scaling["transform"]).forward
+        seen, expected, forecast = (
+            forward(catchment.series[name].astype(np.float64)) for name in (*LAST_KNOWN, "q_sim")
+        )
+        return [np.nan_to_num(seen - expected), np.nan_to_num(forecast - seen)]
 
     def names(self, layout: Layout) -> list[str]:
         static = [*layout.descriptors, *_SCALE_FEATURES] if self.static else []
@@ -50,7 +60,7 @@ class Recipe:
         """Every statistic comes from the training period."""
         train = catchment.train
         q, q_sim = catchment.q[train], catchment.q_sim[train]
-        scaling: Scaling = {"transform": self.transform.fit(q)}
+        scaling: Scaling = {"transform": self.transform.fit(q, catchment.chosen)}
         scaling["error"] = robust_scale(self.error(catchment, scaling)[train])
         scaling["flows"] = float(np.median(q)), float(np.median(q_sim))
         columns = self.dynamic(catchment, scaling)

@@ -101,6 +101,11 @@ class Method(BaseModel):
         """The kinds of experiment in which these settings make sense."""
         return ("split", "extrapolation")
 
+    @property
+    def takes_forecasts(self) -> bool:
+        """Like held-out floods, forecasts need a method that learns from scattered steps."""
+        return self.needs_simulation and "extrapolation" in self.experiments
+
     @abstractmethod
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         """For predicting `steps` a catchment. Raises InputError if `memory` cannot be enough."""
@@ -116,9 +121,9 @@ class Method(BaseModel):
         """Runs on a worker. For each catchment, flows by (step, level) at `scores.LEVELS`."""
 
 
-def tidy(quantiles: np.ndarray, present: np.ndarray) -> np.ndarray:
-    """What holds for every method: ordered, finite, not negative, and NaN unless `present`."""
-    flows = np.clip(quantiles, 0, 1e30).astype(np.float32, copy=False)
+def tidy(quantiles: np.ndarray, present: np.ndarray, floor: float = 0.0) -> np.ndarray:
+    """What holds for every method: ordered, finite, not under `floor`, and NaN unless `present`."""
+    flows = np.clip(quantiles, floor, 1e30).astype(np.float32, copy=False)
     crossing = (flows[:, 1:] < flows[:, :-1]).any(axis=1)
     flows[crossing] = np.sort(flows[crossing], axis=1)
     flows[~present] = np.nan

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hydrodask.config.tables import ModelSettings
+from hydrodask.config.tables import GRP, ModelSettings
 from hydrodask.errors import InputError
 from hydrodask.features.catchment import Site
 from hydrodask.methods.tasks import Task
-from hydrodask.models import MODELS, calibrate, evaluate
+from hydrodask.models import MODELS, calibrate, evaluate, grp
 from hydrodask.pipeline import forcing
 from hydrodask.pipeline.periods import CalibrationDays, Split, day_of_year
 from hydrodask.pipeline.runner import Runner
@@ -30,7 +30,7 @@ _SYNONYMS = {
 }
 
 
-class _Located:
+class Located:
     """A position in the store. It is no part of a fingerprint: it moves when others are added."""
 
     def __init__(self, path: Path, position: int) -> None:
@@ -44,14 +44,15 @@ def given_parameters(model: ModelSettings) -> dict[str, dict[str, float]]:
     """The user's table by catchment, without its empty cells."""
     assert model.parameters
     table = read_table(model.parameters).rename(columns=_SYNONYMS).set_index("catchment")
-    names = MODELS[model.name].parameters
+    names = tuple(grp.BOUNDS) if model.name == GRP else MODELS[model.name].parameters
     if absent := [name for name in names if name not in table]:
         raise InputError(
             f"{model.parameters} has no column {', '.join(absent)}: {model.name} needs "
             f"{', '.join(names)}"
         )
     snow = (*forcing.SNOW_PARAMETERS, "annual_snowfall") if model.snow else ()
-    table = table[[*names, *(name for name in snow if name in table)]]
+    optional = ("lag",) if model.name == GRP else snow
+    table = table[[*names, *(name for name in optional if name in table)]]
     for name, column in table.items():
         if column.dtype.kind != "f":
             id = column.index[pd.to_numeric(column, errors="coerce").isna() & column.notna()][0]
@@ -81,7 +82,7 @@ def calibrate_all(
         )
         split = replace(survey.split, train=range(0), validation=range(0), test=range(0))
         args = (
-            _Located(survey.store.path, positions[site.id]),
+            Located(survey.store.path, positions[site.id]),
             bare,
             model,
             split,
@@ -107,7 +108,7 @@ def calibrate_all(
 
 
 def calibrate_catchment(
-    where: _Located, site: Site, model: ModelSettings, split: Split, days: CalibrationDays
+    where: Located, site: Site, model: ModelSettings, split: Split, days: CalibrationDays
 ) -> dict[str, Any]:
     (raw,) = read_raw(where.path, [where.position], model)
     scored = days.mask(split) & forcing.complete(raw, model, site.oudin) & np.isfinite(raw["q"])

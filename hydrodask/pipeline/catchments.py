@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -22,6 +23,12 @@ class Simulated:
     layout: Layout
     sites: tuple[Site, ...]
     positions: tuple[int, ...] = field(compare=False)
+
+    @classmethod
+    def planned(cls, split: Split, layout: Layout, sites: Iterable[Site]) -> Self:
+        """Before any store is written."""
+        nowhere, sites = ResultStore(Path(), split.axis, CHUNK), tuple(sites)
+        return cls(nowhere, "", split, layout, sites, tuple(range(len(sites))))
 
     def select(self, ids: Iterable[str]) -> Self:
         wanted = set(ids)

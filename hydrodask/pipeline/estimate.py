@@ -1,17 +1,16 @@
 """What a study will need, before it starts."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from hydrodask.config.schema import Config
 from hydrodask.errors import InputError
 from hydrodask.methods.contract import Cost
 from hydrodask.pipeline.catchments import Simulated
+from hydrodask.pipeline.forecast.leads import Leads
 from hydrodask.pipeline.predict import catchments_a_chunk
 from hydrodask.pipeline.survey import Survey
 from hydrodask.scores import LEVELS
 from hydrodask.store.catchments import CHUNK
-from hydrodask.store.results import ResultStore
 
 # Seconds of one core for each step: calibrating and simulating; scoring and storing a prediction.
 _MODEL_SECONDS, _SCORE_SECONDS = 1.5e-5, 1.2e-5
@@ -30,10 +29,7 @@ class Estimate:
 def method_costs(config: Config, found: Survey, memory: int) -> dict[str, Cost]:
     """Refuses a method that cannot fit in `memory`, naming the setting that would make it fit."""
     count, steps = len(found.sites), len(found.split.test)
-    unwritten = ResultStore(Path(), found.split.axis, CHUNK)
-    catchments = Simulated(
-        unwritten, "", found.split, found.layout, tuple(found.sites), tuple(range(count))
-    )
+    catchments = Simulated.planned(found.split, found.layout, found.sites)
     stored = int(count * steps * len(config.predictions.quantiles or LEVELS) * 4 * _COMPRESSED)
     costs = {}
     for label, method in config.methods.items():
@@ -43,8 +39,13 @@ def method_costs(config: Config, found: Survey, memory: int) -> dict[str, Cost]:
             raise InputError(f"methods.{label}: {error}") from None
         files = own.files + -(-count // catchments_a_chunk(steps)) + 15
         seconds = own.seconds + count * steps * _SCORE_SECONDS
-        costs[label] = Cost(own.memory, own.disk + stored, files, seconds)
+        costs[label] = _each_lead(config, Cost(own.memory, own.disk + stored, files, seconds))
     return costs
+
+
+def _each_lead(config: Config, cost: Cost) -> Cost:
+    count = len(leads.values) if (leads := Leads.of(config)) else 1
+    return Cost(cost.memory, count * cost.disk, count * cost.files, count * cost.seconds)
 
 
 def estimate(config: Config, found: Survey, memory: int) -> Estimate:
@@ -61,5 +62,5 @@ def estimate(config: Config, found: Survey, memory: int) -> Estimate:
         len(found.reasons) - count,
         sum(site.rows for site in found.sites),
         count * len(found.split.test),
-        {"simulation": simulation} | method_costs(config, found, memory),
+        {"simulation": _each_lead(config, simulation)} | method_costs(config, found, memory),
     )

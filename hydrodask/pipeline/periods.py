@@ -60,6 +60,12 @@ class Split:
         validation = steps_of(axis, periods.validation) if periods.validation else range(0)
         return cls(axis, steps_of(axis, periods.train), validation, steps_of(axis, periods.test))
 
+    def whole(self) -> "Split":
+        """Where floods are held out by their size, all the periods are one."""
+        periods = [steps for steps in (self.train, self.validation, self.test) if steps]
+        span = range(min(steps.start for steps in periods), max(steps.stop for steps in periods))
+        return Split(self.axis, span, range(0), span)
+
     def mask(self, steps: range) -> np.ndarray:
         inside = np.zeros(self.axis.length, bool)
         inside[steps.start : steps.stop] = True
@@ -74,11 +80,12 @@ class CalibrationDays:
 
     @classmethod
     def of(cls, split: Split, periods: Periods) -> "CalibrationDays":
+        year = WARM_UP_DAYS * 86400 // split.axis.step
         if periods.calibration:
             steps = steps_of(split.axis, periods.calibration)
-            return cls(steps, range(0), min(WARM_UP_DAYS, steps.start))
+            return cls(steps, range(0), min(year, steps.start))
         end = max(split.train.stop, split.validation.stop)
-        return cls(range(WARM_UP_DAYS, end), split.test, WARM_UP_DAYS)
+        return cls(range(year, end), split.test, year)
 
     def mask(self, split: Split) -> np.ndarray:
         return split.mask(self.steps) & ~split.mask(self.without)
@@ -92,6 +99,13 @@ def fit_periods(store: CatchmentStore, warm_up: bool = True) -> Periods:
         raise InputError("The data has no observed flow (q) to learn from.")
     start, end = (_median_day(summary[column].tolist()) for column in ("first", "last"))
     return periods_within(start, end, warm_up)
+
+
+def whole_record(store: CatchmentStore, warm_up: bool = True) -> Periods:
+    """Periods over every record, all of it calibrated on, as in Berthet et al. 2020."""
+    days = day_numbers(store.axis)
+    periods = periods_within(_date(days[0]), _date(days[-1]), warm_up)
+    return periods.model_copy(update={"calibration": (periods.train[0], periods.test[1])})
 
 
 def periods_within(start: date, end: date, warm_up: bool = True) -> Periods:

@@ -1,6 +1,6 @@
 """Predicting a block of catchments, scoring it while it is in memory, and storing it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -34,14 +34,21 @@ def predict_all(
     levels: Sequence[float] | None,
     seed: int,
     observed: Mapping[str, str],
+    predict: Callable[..., list[Row]] | None = None,
 ) -> list[Row]:
-    """Predict the test steps into the store at `path`, and return the rows of scores."""
+    """Predict the test steps into the store at `path`, and return the rows of scores.
+
+    `predict` stands in for `predict_block`.
+    """
     steps = catchments.split.test
     axis = part_of(catchments.split.axis, steps)
-    store = ResultStore(
+    store = catchments.store.like(
         path, axis, catchments_a_chunk(len(steps)), tuple(levels or LEVELS.tolist())
     )
-    described = {"units": water_unit(axis), "long_name": "quantile of the predicted flow"}
+    described = {
+        "units": catchments.layout.unit or water_unit(axis),
+        "long_name": f"quantile of the predicted {'level' if catchments.layout.is_level else 'flow'}",
+    }
     store.create([site.id for site in catchments.sites], {"q": described})
     tasks = []
     for block in catchments.blocks(store.chunk):
@@ -52,7 +59,7 @@ def predict_all(
             Task(
                 "predict",
                 f"predict-{first}",
-                predict_block,
+                predict or predict_block,
                 (method, fitted.saved.select(ids), block, store, seed, inputs),
                 [store.chunk_file("q", first)],
                 memory=_STEP_BYTES * min(STEPS_A_TASK, len(ids) * len(steps)),

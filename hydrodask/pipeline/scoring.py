@@ -36,8 +36,10 @@ def diagnostic_values(q: np.ndarray, flows: np.ndarray, step_hours: float) -> li
 def score_tables(rows: Mapping[str, Sequence[Row]]) -> dict[str, pd.DataFrame]:
     """The study's tables by name, from rows by method."""
     scores = _table(rows, "scores", list(SCORES))
+    # Scores that only some studies have, and only for all steps together.
+    further = [row.get("further", {}) for own in rows.values() for row in own if "scores" in row]
     return {
-        "scores": scores.assign(n=scores["n"].fillna(0).astype(int)),
+        "scores": scores.assign(n=scores["n"].fillna(0).astype(int)).join(pd.DataFrame(further)),
         "reliability": _table(rows, "reliability", [f"{at:g}" for at in RELIABILITY_LEVELS]),
         "diagnostics": _table(rows, "diagnostics", list(diagnostics.COLUMNS)).drop(
             columns="subset"
@@ -50,7 +52,7 @@ def _table(rows: Mapping[str, Sequence[Row]], field: str, columns: list[str]) ->
     found = [(method, row) for method, own in rows.items() for row in own if field in row]
     keys = pd.DataFrame(
         [
-            {"method": method} | {k: v for k, v in row.items() if not isinstance(v, list)}
+            {"method": method} | {k: v for k, v in row.items() if not isinstance(v, list | dict)}
             for method, row in found
         ],
         columns=None if found else ["method", "catchment", "subset"],

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hydrodask.config.schema import Config
-from hydrodask.config.tables import ModelSettings, Periods, Screening
+from hydrodask.config.tables import GRP, ModelSettings, Periods, Screening
 from hydrodask.errors import InputError
 from hydrodask.features.catchment import FORCING, Layout, Site
 from hydrodask.features.climate import INDICES, climate_indices
@@ -68,9 +68,10 @@ def survey(
     check_data(store, model)
     split = Split.of(store.axis, periods)
     days = CalibrationDays.of(split, periods)
+    split = split.whole() if config.experiment.kind == "extrapolation" else split
     table = store.attributes().assign(position=range(len(store.ids))).loc[list(ids)]
     rows = table.reset_index().to_dict("records")
-    calibrated = model.is_run and not model.parameters
+    calibrated = (model.is_run or model.name == GRP) and not model.parameters
     tasks = [
         Task(
             "survey",
@@ -130,10 +131,12 @@ def check_data(store: CatchmentStore, model: ModelSettings, observed: bool = Tru
         for name in ("q_sim", *model.states):
             require(name, f'model.name = "external" needs it. {mapping}.')
         return
-    if store.step_hours != 24:
+    pace, hours = ("an hourly", 1) if model.name == GRP else ("a daily", 24)
+    if store.step_hours != hours:
+        fitting = {1: '"grp"', 24: '"gr6j"'}.get(store.step_hours)  # type: ignore[call-overload]
         raise InputError(
-            f"model.name = {model.name!r} is a daily model, and the data has steps of "
-            f"{store.step_hours:g} h"
+            f"model.name = {model.name!r} is {pace} model, and the data has steps of "
+            f"{store.step_hours:g} h. " + (f"Set it to {fitting}." if fitting else "Resample it.")
         )
     require("precip", f'{mapping}, or set model.name = "external" to use your own simulation.')
     if model.snow:

@@ -13,6 +13,7 @@ import xarray as xr
 
 from hydrodask.errors import InputError
 from hydrodask.files import PARTIAL
+from hydrodask.readers.units import water_unit
 from hydrodask.scores import LEVELS, quantile_at
 from hydrodask.store.reader import StudyReader
 from hydrodask.store.tables import disarmed
@@ -33,12 +34,12 @@ def selection(
 ) -> xr.Dataset:
     """Lazily: the quantiles `q`, `q_obs`, `q_sim`, and `p_exceed` for each threshold."""
     flows = _within(study.predictions(method), catchments, start, end)
-    stored = flows["quantile"].to_numpy()
+    stored, name = flows["quantile"].to_numpy(), flows.attrs["long_name"]
     factor, unit = _conversion(study, flows, units)
     flows = flows * factor
     levels = _levels(stored, quantiles)
     result = xr.Dataset({"q": _along_levels(_interpolated, flows, "quantile", levels)})
-    result["q"].attrs = {"long_name": "quantile of the predicted flow", "units": unit}
+    result["q"].attrs = {"long_name": name, "units": unit}
     simulation = study.simulation.sel(catchment=flows["catchment"], time=flows["time"])
     for name, source in (("q_obs", "q"), ("q_sim", "q_sim")):
         if source in simulation:
@@ -55,7 +56,10 @@ def selection(
         result["p_exceed"] = _along_levels(exceedance, flows, "threshold", np.unique(thresholds))
         result["p_exceed"].attrs = {"long_name": "probability of a greater flow", "units": "1"}
         result["threshold"].attrs = {"units": unit}
-    return result.assign_attrs(method=method or study.methods[0], source="hydrodask")
+    if "lead" in flows.dims or study.config["experiment"]["kind"] == "extrapolation":
+        result.encoding["scattered"] = True  # a table leaves out the steps that were not predicted
+    result.attrs = {"method": method or study.methods[0], "source": "hydrodask"}
+    return result
 
 
 def export(selected: xr.Dataset, path: Path) -> None:
@@ -162,18 +166,23 @@ def _conversion(
         raise InputError(f'units must be "mm" or "m3/s", not {units!r}')
     if units == "mm" or stored == _DISCHARGE:
         return 1.0, stored
+    given = None if stored in ("m", "cm") else water_unit(stored)  # bare lengths are levels
+    if given is None:
+        raise InputError(f"This study's unit is {stored}, which cannot be turned into m3/s.")
+    if given.is_volume:
+        return given.size / (given.seconds or 1), _DISCHARGE
     areas = study.catchments.set_index("catchment")["area"].loc[flows["catchment"].to_numpy()]
     if len(lacking := areas.index[~(areas > 0)]):
         raise InputError(f"m3/s needs an area, and there is none for {', '.join(lacking[:10])}")
     time = study.simulation.indexes["time"]
-    seconds = (time[1] - time[0]).total_seconds()
-    factor = (areas.to_numpy() * 1000 / seconds).astype(np.float32)
+    seconds = given.seconds or (time[1] - time[0]).total_seconds()
+    factor = (areas.to_numpy() * 1000 * given.size / seconds).astype(np.float32)
     return xr.DataArray(factor, {"catchment": flows["catchment"]}), _DISCHARGE
 
 
 def _frames(selected: xr.Dataset) -> Iterator[pd.DataFrame]:
     """A row a catchment and step, and a column for each quantile and threshold."""
-    time = selected.indexes["time"]
+    time, scattered = selected.indexes["time"], selected.encoding.get("scattered")
     daily = not (np.asarray(time.hour).any() or np.asarray(time.minute).any())
     dates = time.strftime("%Y-%m-%d" if daily else "%Y-%m-%d %H:%M")
     selected = selected.assign_coords(time=np.asarray(dates, object)).rename(time="date")
@@ -187,12 +196,11 @@ def _frames(selected: xr.Dataset) -> Iterator[pd.DataFrame]:
             for at in block[dim].to_numpy() if name in block else []:
                 columns[f"{name}_{at:.10g}"] = block[name].sel({dim: at}, drop=True)
         order = [dim for dim in block["q"].dims if dim != "quantile"]
-        yield (
-            xr.Dataset(columns)
-            .to_dataframe(order)
-            .reset_index()
-            .assign(units=block["q"].attrs["units"])
-        )
+        frame = xr.Dataset(columns).to_dataframe(order).reset_index()
+        if scattered:
+            keys = [name for name in ("catchment", "lead", "lead_hours", "date") if name in frame]
+            frame = frame.loc[block["q"][..., 0].notnull().to_numpy().ravel(), [*keys, *columns]]
+        yield frame.assign(units=block["q"].attrs["units"])
 
 
 def _write_csv(selected: xr.Dataset, path: Path) -> None:
@@ -211,10 +219,12 @@ def _write_parquet(selected: xr.Dataset, path: Path) -> None:
         for frame in _frames(selected)
     )
     first = next(tables)
+    if not len(first):  # text with no rows has no type
+        first = next((table for table in tables if len(table)), first)
     with pyarrow.parquet.ParquetWriter(path, first.schema) as writer:
         writer.write_table(first)
         for table in tables:
-            writer.write_table(table)
+            writer.write_table(table.cast(first.schema))
 
 
 def _write_netcdf(selected: xr.Dataset, path: Path) -> None:

@@ -82,9 +82,18 @@ class StudyReader:
         return xr.open_zarr(self._folder.simulation)
 
     def predictions(self, method: str | None = None) -> xr.DataArray:
-        """Flow by (catchment, time, quantile), read lazily. Default: the first method."""
+        """Flow by (catchment, time, quantile), read lazily. Default: the first method.
+
+        Forecasts are by (catchment, lead, valid time, quantile). Where leads are in lag times,
+        the coordinate `lead_hours` gives each catchment's in hours.
+        """
         self._whole()
-        return xr.open_zarr(self._folder.predictions(self._method(method)))["q"]
+        flows = xr.open_zarr(self._folder.predictions(self._method(method)))["q"]
+        if "lead" in flows.dims and "lead_hours" in (leads := self.table("leads")):
+            hours = leads.pivot(index="catchment", columns="lead", values="lead_hours")
+            ordered = hours.loc[flows["catchment"].to_numpy().tolist()].to_numpy()
+            return flows.assign_coords(lead_hours=(("catchment", "lead"), ordered, {"units": "h"}))
+        return flows
 
     def _method(self, method: str | None) -> str:
         if method is not None and method not in self.methods:

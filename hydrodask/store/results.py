@@ -7,9 +7,9 @@ reads as NaN; whether it is whole is recorded apart, in the study's ledger.
 import json
 import shutil
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numcodecs
 import numpy as np
@@ -36,9 +36,22 @@ class ResultStore:
         """A simulation store, for reading."""
         return cls(path, TimeAxis(**json.loads(read_json(path / ".zattrs")["axis"])), CHUNK)
 
+    def like(self, path: Path, axis: TimeAxis, chunk: int, levels: tuple[float, ...]) -> Self:
+        """The store of the quantiles predicted from this one."""
+        return replace(self, path=path, axis=axis, chunk=chunk, levels=levels)
+
+    def _leads(self, name: str | None = None) -> dict[str, xr.Variable]:
+        """The dimension between catchment and time, if the store, or this variable, has it."""
+        return {}
+
+    def _place(self, name: str) -> tuple[int, ...]:
+        """The position along that dimension."""
+        return ()
+
     def create(self, ids: Sequence[str], variables: Mapping[str, Mapping[str, str]]) -> None:
         """Make the store empty, unless it has this very shape already."""
-        shape = fingerprint(self.axis, self.chunk, self.levels, list(ids), variables)
+        leads = [lead.to_dict() for lead in self._leads().values()]
+        shape = fingerprint(self.axis, self.chunk, self.levels, list(ids), variables, *leads)
         try:
             if read_json(self.path / ".zmetadata")["metadata"][".zattrs"]["shape"] == shape:
                 return
@@ -48,6 +61,7 @@ class ResultStore:
         shutil.rmtree(self.path, ignore_errors=True)
         coordinates: dict[str, Any] = {
             "catchment": np.array(ids, object),
+            **self._leads(),
             "time": self.axis.encoded(),
         }
         if self.levels:
@@ -59,34 +73,60 @@ class ResultStore:
         }
         empty = xr.Dataset(coords=coordinates, attrs=attributes)
         empty.to_zarr(self.path, mode="w", zarr_format=2, consolidated=False)
-        sizes = [len(values) for values in coordinates.values()]
         for name, described in variables.items():
+            sizes = {
+                dim: len(v) for dim, v in coordinates.items() if dim != "lead" or self._leads(name)
+            }
+            chunks = sizes | {"catchment": self.chunk} | dict.fromkeys(self._leads(name), 1)
             zarr.create_array(
                 self.path / name,
-                shape=sizes,
-                chunks=(self.chunk, *sizes[1:]),
+                shape=tuple(sizes.values()),
+                chunks=tuple(chunks.values()),
                 dtype="float32",
                 fill_value=np.nan,
                 compressors=_CODEC,
                 zarr_format=2,
-                attributes={"_ARRAY_DIMENSIONS": list(coordinates), **described},
+                attributes={"_ARRAY_DIMENSIONS": list(sizes), **described},
             )
         zarr.consolidate_metadata(self.path, zarr_format=2)
 
     def chunk_file(self, name: str, first: int) -> Path:
         """The file of the chunk that starts with the catchment at position `first`."""
-        return self.path / name / f"{first // self.chunk}.0{'.0' * bool(self.levels)}"
+        indices = (first // self.chunk, *self._place(name), 0, *[0] * bool(self.levels))
+        return self.path / name / ".".join(map(str, indices))
 
     def write(self, name: str, first: int, values: np.ndarray) -> None:
         array = zarr.open_array(self.path / name, mode="r+", zarr_format=2)
-        array.with_config({"write_empty_chunks": True})[first : first + len(values)] = values
+        region = (slice(first, first + len(values)), *self._place(name))
+        array.with_config({"write_empty_chunks": True})[region] = values
 
     def read(self, name: str, positions: Sequence[int]) -> np.ndarray:
         array = zarr.open_array(self.path / name, mode="r", zarr_format=2)
         first, last = positions[0], positions[-1]
         if list(positions) == list(range(first, last + 1)):
-            return np.asarray(array[first : last + 1])
-        return np.ascontiguousarray(array.oindex[np.asarray(positions)])
+            return np.asarray(array[slice(first, last + 1), *self._place(name)])
+        return np.ascontiguousarray(array.oindex[np.asarray(positions), *self._place(name)])
+
+
+@dataclass(frozen=True)
+class LeadStore(ResultStore):
+    """One lead of a store by (catchment, lead, time). A chunk holds one lead."""
+
+    lead: float = 0.0
+    leads: tuple[float, ...] = field(default=(), compare=False)
+    lead_unit: str = "h"  # or "1", for multiples of each catchment's lag time
+    common: tuple[str, ...] = ()  # the variables that have no lead
+
+    def like(self, path: Path, axis: TimeAxis, chunk: int, levels: tuple[float, ...]) -> Self:
+        return replace(super().like(path, axis, chunk, levels), common=())
+
+    def _leads(self, name: str | None = None) -> dict[str, xr.Variable]:
+        about = "time ahead" + (", over the catchment's lag time" if self.lead_unit == "1" else "")
+        lead = xr.Variable("lead", list(self.leads), {"units": self.lead_unit, "long_name": about})
+        return {} if name in self.common else {"lead": lead}
+
+    def _place(self, name: str) -> tuple[int, ...]:
+        return () if name in self.common else (self.leads.index(self.lead),)
 
 
 def water_unit(axis: TimeAxis) -> str:

@@ -1,0 +1,198 @@
+"""The stages of the crash test: find each catchment's floods, then fit and predict."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hydrodask.config.forecast import Extrapolation
+from hydrodask.config.schema import Config
+from hydrodask.config.tables import ModelSettings
+from hydrodask.features.catchment import Site
+from hydrodask.methods.tasks import Task
+from hydrodask.models.grp import persistence_skill
+from hydrodask.pipeline import forcing
+from hydrodask.pipeline.catchments import Simulated
+from hydrodask.pipeline.extrapolation.events import D1, D2_INF, D2_SUP, D3, Sizes, TooFewFloodsError
+from hydrodask.pipeline.extrapolation.floods import Floods, selection
+from hydrodask.pipeline.extrapolation.search import search
+from hydrodask.pipeline.forecast.experiment import (
+    Tables,
+    at_lead,
+    forecast_parts,
+    run_parts,
+    with_all_flows,
+)
+from hydrodask.pipeline.forecast.leads import Leads
+from hydrodask.pipeline.forecast.parts import Part
+from hydrodask.pipeline.forecast.series import forecasts_by_lead
+from hydrodask.pipeline.periods import CalibrationDays, Split, day_of_year
+from hydrodask.pipeline.runner import Runner
+from hydrodask.pipeline.scoring import Row, score_rows
+from hydrodask.pipeline.simulate import simulate_all
+from hydrodask.pipeline.survey import Survey, read_raw
+from hydrodask.scores import score_simulation
+from hydrodask.store.study import StudyFolder
+
+_SUBSETS = {"d1": D1, "d2_inf": D2_INF, "d2_sup": D2_SUP, "d3": D3}
+
+
+def with_enough_floods(runner: Runner, config: Config, found: Survey) -> Survey:
+    """Sets aside the catchments that have too few at every lead."""
+    leads, floods = Leads.of(config), _find_floods(runner, config, found)
+    where = f" (at a lead of {leads.words(leads.values[0])})" if leads else ""
+    reasons = {
+        id: own[0]["fault"] + where for id, own in floods.items() if all(o["fault"] for o in own)
+    }
+    kept = found.keeping([site for site in found.sites if site.id not in reasons], reasons)
+    shares = [o["summary"]["calibrated"] for own in floods.values() for o in own if not o["fault"]]
+    if any(shares):
+        runner.monitor.note(
+            f"The model's calibration saw {np.mean(shares):.0%} of the held-out flood steps. The "
+            "methods see none: this tests the bands, not the model."
+        )
+    return kept
+
+
+def extrapolation_experiment(
+    runner: Runner, config: Config, found: Survey, folder: StudyFolder, memory: int
+) -> Tables:
+    leads, floods = Leads.of(config), _find_floods(runner, config, found)
+    parts = []
+    rows_by_table: dict[str, list[Row]] = {"floods": [], "events": [], "transforms": []}
+    for number, (lead, simulated) in enumerate(_simulations(runner, config, found, folder)):
+        faults = {id: own[number]["fault"] for id, own in floods.items() if own[number]["fault"]}
+        served = {id: own[number] for id, own in floods.items() if id not in faults}
+        catchments = Floods(
+            simulated.store,
+            simulated.model,
+            found.split,
+            found.layout,
+            tuple(
+                replace(site, rows=served[site.id]["rows"] if site.id in served else 0)
+                for site in with_all_flows(found).sites
+            ),
+            simulated.positions,
+            _sizes(config, found),
+            {
+                id: {"validation": one["summary"]["d2_sup"], "chosen": one["chosen"]}
+                for id, one in served.items()
+            },
+        )
+        part = Part(catchments, [r for one in served.values() for r in one["raw"]], faults, lead)
+        parts.append(part)
+        listed: dict[str, list[Row]] = {name: [] for name in rows_by_table}
+        for id, one in served.items():
+            own = {"floods": [one["summary"]], "events": one["events"], "transforms": one["trials"]}
+            for name, rows in own.items():
+                listed[name] += [{"catchment": id} | row for row in rows]
+        for name, rows in listed.items():
+            rows_by_table[name] += at_lead(rows, part, leads)
+    tables = {name: pd.DataFrame(rows) for name, rows in rows_by_table.items()}
+    return run_parts(runner, config, parts, folder, memory) | tables
+
+
+def _simulations(
+    runner: Runner, config: Config, found: Survey, folder: StudyFolder
+) -> list[tuple[float | None, Simulated]]:
+    if Leads.of(config):
+        return [(p.lead, p.catchments) for p in forecast_parts(runner, config, found, folder)]
+    path, model = folder.simulation, config.model
+    simulated, _ = simulate_all(
+        runner, found.store, path, found.sites, found.layout, found.split, model, found.observed
+    )
+    return [(None, simulated)]
+
+
+def _sizes(config: Config, found: Survey) -> Sizes:
+    assert isinstance(experiment := config.experiment, Extrapolation)
+    return Sizes.of(experiment.min_flood_hours, experiment.min_top_hours, found.layout.step_hours)
+
+
+def _find_floods(runner: Runner, config: Config, found: Survey) -> dict[str, list[Row]]:
+    """By catchment and lead. A task a catchment, so that setting some aside repeats nothing."""
+    positions, model = found.positions(), config.model
+    days = found.calibration
+    if model.is_external or model.parameters:
+        days = CalibrationDays(range(0), range(0), 0)
+    common = (model, Leads.of(config), found.split, days, _sizes(config, found))
+    tasks = [
+        Task(
+            "floods",
+            f"floods-{site.id}",
+            floods_of,
+            (found.store.path, positions[site.id], site, *common),
+        )
+        for site in with_all_flows(found).sites
+    ]
+    return {site.id: own for site, own in zip(found.sites, runner.run(tasks), strict=True)}
+
+
+def floods_of(
+    data: Path,
+    position: int,
+    site: Site,
+    model: ModelSettings,
+    leads: Leads | None,
+    split: Split,
+    days: CalibrationDays,
+    sizes: Sizes,
+) -> list[Row]:
+    runs: Iterable[forcing.Series]
+    if leads:
+        runs = (run for (run,) in forecasts_by_lead(data, [position], [site], model, leads))
+    else:
+        (raw,) = read_raw(data, [position], model)
+        runs = [forcing.simulate(raw, site, model, day_of_year(split.axis)) | {"q": raw["q"]}]
+    results = []
+    for run in runs:
+        try:
+            results.append({"fault": ""} | _describe(site, run, split, days, sizes))
+        except TooFewFloodsError as error:
+            results.append({"fault": str(error)})
+    return results
+
+
+def _describe(
+    site: Site, run: forcing.Series, split: Split, days: CalibrationDays, sizes: Sizes
+) -> dict[str, Any]:
+    # In the precision of simulation.zarr, from which the same events are found again.
+    q_sim, q = pairs = np.array([run["q_sim"], run["q"]], np.float32)
+    found = selection(site, q_sim, q, split, sizes)
+    masks = {name: found.subset == code for name, code in _SUBSETS.items()}
+    counts, scored = {name: int(mask.sum()) for name, mask in masks.items()}, masks["d3"]
+    chosen = search(pairs[:, masks["d1"]], pairs[:, masks["d2_sup"]])
+    raw = score_rows(site.id, score_simulation(q[scored], q_sim[scored], q[scored]))
+    if "q_last" in run:
+        skill = persistence_skill(q[scored], q_sim[scored], run["q_last"][scored])
+        raw[0]["further"] = {"persistence_skill": skill}
+    large = found.events[: found.largest + found.middle]
+    pattern = "%Y-%m-%d" if sizes.step_hours == 24 else "%Y-%m-%d %H:%M"
+    dates = np.reshape(split.axis.index()[large.ravel()].strftime(pattern), large.shape).tolist()
+    return {
+        "rows": sum(counts.values()) - counts["d3"],
+        "raw": raw,
+        "summary": {"g1": len(found.events) - len(large), "g2": found.middle, "g3": found.largest}
+        | counts
+        | {f"{name}_max": _short(q_sim[masks[name]].max()) for name in ("d1", "d2_sup", "d3")}
+        | {"calibrated": _short(days.mask(split)[scored].mean())},
+        "events": [
+            {"group": "G3" if number < found.largest else "G2"}
+            | dict(zip(("start", "peak", "end"), own, strict=True))
+            | {"q_sim": _short(q_sim[large[number, 1]])}
+            for number, own in enumerate(dates)
+        ],
+        "chosen": {name: trial.candidate.saved for name, trial in chosen.items()},
+        "trials": [
+            {"transform": name, "family": trial.candidate.family, "alpha": _short(trial.alpha)}
+            | {key: _short(value) for key, value in trial.candidate.parameters.items()}
+            for name, trial in chosen.items()
+        ],
+    }
+
+
+def _short(value: float) -> float:
+    return float(f"{value:.7g}")

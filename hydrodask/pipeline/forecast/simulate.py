@@ -1,0 +1,117 @@
+"""Forecasts at every lead, into simulation.zarr."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hydrodask.config.tables import ModelSettings, Screening
+from hydrodask.features.catchment import FORCING
+from hydrodask.fingerprint import fingerprint
+from hydrodask.methods.tasks import Task
+from hydrodask.models.grp import persistence_skill
+from hydrodask.pipeline.catchments import Simulated, visible
+from hydrodask.pipeline.forecast.archive import lead_fault
+from hydrodask.pipeline.forecast.leads import Leads
+from hydrodask.pipeline.forecast.parts import Part, Scattered
+from hydrodask.pipeline.forecast.series import forecasts_by_lead
+from hydrodask.pipeline.runner import Runner
+from hydrodask.pipeline.scoring import score_rows
+from hydrodask.scores import score_simulation
+from hydrodask.store.catchments import CHUNK, CatchmentStore
+from hydrodask.store.results import LeadStore, water_unit
+
+_LONG_NAMES = {
+    "q": "observation",
+    "q_sim": "forecast, by its valid time",
+    "q_last": "last observation known at the time of issue",
+    "q_sim_last": "latest forecast of that observation",
+    "precip": "precipitation",
+    "temp": "air temperature",
+    "pet": "potential evapotranspiration",
+    "production": "production store at the time of issue",
+    "routing": "routing store at the time of issue",
+}
+
+
+def unwritten(path: Path, data: CatchmentStore, leads: Leads) -> list[LeadStore]:
+    unit = "1" if leads.in_lags else "h"
+    common = ("q", *FORCING)
+    return [
+        LeadStore(path, data.axis, CHUNK, None, lead, leads.values, unit, common)
+        for lead in leads.values
+    ]
+
+
+def forecast_all(
+    runner: Runner,
+    data: CatchmentStore,
+    path: Path,
+    catchments: Simulated,
+    model: ModelSettings,
+    leads: Leads,
+    limits: Screening,
+) -> list[Part]:
+    """A part for each lead. The sites' `data` must cover all their flows: forecasts read them."""
+    stores, layout, sites = unwritten(path, data, leads), catchments.layout, catchments.sites
+    names = [*layout.series, "q"]
+    units = dict.fromkeys(names, layout.unit or water_unit(data.axis))
+    units |= {"temp": "degC", "production": "mm", "routing": "mm"}
+    stores[0].create(
+        [site.id for site in sites],
+        {name: {"long_name": _LONG_NAMES[name], "units": units[name]} for name in names},
+    )
+    source = {id: position for position, id in enumerate(data.ids)}
+    tasks = []
+    for block in catchments.blocks():
+        first = block.positions[0]
+        positions = [source[site.id] for site in block.sites]
+        args = (data.path, positions, block, stores, model, leads, limits)
+        outputs = sorted({store.chunk_file(name, first) for store in stores for name in names})
+        tasks.append(Task("simulate", f"simulate-{first}", forecast_block, args, outputs))
+    results = runner.run(tasks)
+    parts = []
+    for number, store in enumerate(stores):
+        found = [one for block in results for one in block[number]]
+        own = tuple(replace(s, rows=one["rows"]) for s, one in zip(sites, found, strict=True))
+        mark = fingerprint(model, leads.words(store.lead))
+        parts.append(
+            Part(
+                Scattered(store, mark, catchments.split, layout, own, catchments.positions),
+                [row for one in found for row in one["raw"]],
+                {s.id: one["fault"] for s, one in zip(sites, found, strict=True) if one["fault"]},
+                store.lead,
+            )
+        )
+    return parts
+
+
+def forecast_block(
+    data: Path,
+    positions: list[int],
+    block: Simulated,
+    stores: list[LeadStore],
+    model: ModelSettings,
+    leads: Leads,
+    limits: Screening,
+) -> list[list[dict[str, Any]]]:
+    """By lead and site: the training rows, why it cannot serve, and the forecast's own scores."""
+    split, results = block.split, []
+    by_lead = forecasts_by_lead(data, positions, block.sites, model, leads)
+    for store, runs in zip(stores, by_lead, strict=True):
+        for name in (*block.layout.series, "q"):
+            if store is stores[0] or name not in store.common:
+                store.write(name, block.positions[0], np.stack([run[name] for run in runs]))
+        found = []
+        for site, run in zip(block.sites, runs, strict=True):
+            known = visible(site, block.layout, run, run["q"], split)
+            pairs = np.isfinite(run["q"] + run["q_sim"])
+            pairs[: site.warm_up] = False
+            q, q_sim, last = (run[name][split.test] for name in ("q", "q_sim", "q_last"))
+            raw = score_rows(site.id, score_simulation(q, q_sim, known.q[known.train]))
+            raw[0]["further"] = {"persistence_skill": persistence_skill(q, q_sim, last)}
+            fault = lead_fault(pairs, split, limits) if split.train else ""
+            found.append({"rows": int(known.train.sum()), "fault": fault, "raw": raw})
+        results.append(found)
+    return results
