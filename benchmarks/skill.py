@@ -8,7 +8,7 @@ import argparse
 import pandas as pd
 
 import hydrodask
-from benchmarks.common import CACHE, FEW_LEVELS, swiss, unpacked
+from benchmarks.common import CACHE, FEW_LEVELS, british, swiss, unpacked
 
 VARIANTS = ("qrf-national", "qrf-region", "qrf-local", "qrf-basic")
 
@@ -48,12 +48,56 @@ def prevah() -> dict:
     }
 
 
+def plus_swiss() -> dict:
+    """qrf-plus, then its ingredients added one at a time to a national forest of 100 trees."""
+    features = {"kind": "qrf-plus", "trees": 100, "min_leaf": 10, "epochs": 0, "recalibrate": False}
+    methods = {
+        "qrf-national": {},
+        "qrf-plus": {},
+        "national-100": {"kind": "qrf-national", "trees": 100},
+        "box-cox": {"kind": "qrf-national", "trees": 100, "transform": "box-cox"},
+        "features": features,
+        "networks": {"kind": "qrf-plus", "recalibrate": False},
+    }
+    return swiss() | {"methods": methods}
+
+
+def longer_training() -> dict:
+    """qrf-national on the training and validation years together, which qrf-plus both reads."""
+    periods = {"train": ["1990-01-01", "2009-12-31"], "test": swiss()["periods"]["test"]}
+    return swiss() | {"periods": periods, "methods": {"qrf-national": {}}}
+
+
+def plus_british() -> dict:
+    return british() | {"methods": {"qrf-national": {}, "qrf-plus": {}}}
+
+
+def plus_american() -> dict:
+    periods = {
+        "train": ["1994-10-01", "2005-09-30"],
+        "validation": ["2005-10-01", "2008-09-30"],
+        "test": ["2008-10-01", "2013-09-30"],
+    }
+    methods = {"qrf-national": {}, "qrf-local": {}, "qrf-plus": {}}
+    return {"data": unpacked("layouts") / "camels_us", "periods": periods, "methods": methods}
+
+
+def plus_floods() -> dict:
+    methods = {"qrf-national": {"trees": 100}, "qrf-plus": {}, "ehup": {"transform": "box-cox"}}
+    return swiss() | {"experiment": {"kind": "extrapolation"}, "methods": methods}
+
+
 STUDIES = {
     "published": published,
     "exact-splits": exact_splits,
     "tuned": tuned,
     "tree-counts": tree_counts,
     "prevah": prevah,
+    "plus-swiss": plus_swiss,
+    "longer-training": longer_training,
+    "plus-british": plus_british,
+    "plus-american": plus_american,
+    "plus-floods": plus_floods,
 }
 
 

@@ -81,11 +81,15 @@ def init(
         raise InputError(f"{output} exists and is left alone. Give another name with -o.")
     options = input_table(format, overrides)
     with as_store(data, validated(ReadOptions, options, "input")) as store:
-        can_model = "precip" in store.variables and store.step_hours == 24
-        external = "q_sim" in store.variables and not can_model
-        periods, snow = fit_periods(store, warm_up=not external), "temp" in store.variables
+        model = "gr6j" if store.step_hours == 24 else "grp"
+        if "q_sim" in store.variables and (model == "grp" or "precip" not in store.variables):
+            model = "external"
+        periods, snow = fit_periods(store, warm_up=model != "external"), "temp" in store.variables
+        forecasts = model == "grp" or store.archive is not None
     place = data if data.is_absolute() else os.path.relpath(data.resolve(), output.resolve().parent)
-    write_text(output, study_template(Path(place).as_posix(), periods, snow, external, options))
+    write_text(
+        output, study_template(Path(place).as_posix(), periods, model, snow, forecasts, options)
+    )
     print(f"Wrote {output}. Next: hydrodask run {output}")
 
 

@@ -21,14 +21,7 @@ test = {test}
 {model}
 
 # A table for each method. Its name labels the results; add `kind` to run one method twice.
-# Others: qrf-region, qrf-basic, knn.
-[methods.qrf-national]         # one forest for all catchments
-trees = 400
-min_leaf = 10                  # a list, such as [5, 10, 25], is searched on the validation period
-
-[methods.qrf-local]            # a forest for each catchment
-trees = 200
-
+{methods}
 # [predictions]
 # quantiles = [0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975]   # keep fewer than 200 on disk
 
@@ -37,22 +30,39 @@ kind = "local"                 # or slurm, pbs, sge, lsf, oar, htcondor
 # workers = 2
 # memory = "4GB"               # for each worker
 """
+_METHODS = """\
+# Others: qrf-local, qrf-region, qrf-basic, knn, blend, lstm-cmal, ... (docs/methods.md)
+[methods.qrf-plus]             # the one we recommend
+
+[methods.qrf-national]         # the published forest, as a yardstick
+trees = 400
+min_leaf = 10                  # a list, such as [5, 10, 25], is searched on the validation period
+"""
+_FORECAST_METHODS = """\
+# Others: lqr, lqr-weighted, lqr-nqt (docs/forecasts.md)
+[methods.qrf-local]
+
+[methods.ehup]
+"""
 _MODEL = 'name = "gr6j"                  # or gr4j; or external, for your own q_sim\nsnow = {}'
 
 
 def study_template(
     data: str,
     periods: Periods,
+    model: str = "gr6j",
     snow: bool = True,
-    external: bool = False,
+    forecasts: bool = False,
     options: dict[str, object] | None = None,
 ) -> str:
     """`options` are the keys of the [input] table."""
-    spans = {name: f"[{span[0]}, {span[1]}]" for name, span in periods if span}
-    model = 'name = "external"' if external else _MODEL.format(_toml(snow))
     lines = "".join(f"{key} = {_toml(value)}\n" for key, value in (options or {}).items())
     return _TEMPLATE.format(
-        data=_toml(data), input=f"\n[input]\n{lines}" if lines else "", model=model, **spans
+        data=_toml(data),
+        input=f"\n[input]\n{lines}" if lines else "",
+        model=_MODEL.format(_toml(snow)) if model == "gr6j" else f"name = {_toml(model)}",
+        methods=_FORECAST_METHODS if forecasts else _METHODS,
+        **{name: f"[{span[0]}, {span[1]}]" for name, span in periods if span},
     )
 
 

@@ -1,6 +1,8 @@
-"""Features of one series. Each value depends on its own step and earlier ones only."""
+"""Features of one series."""
 
 import numpy as np
+
+from hydrodask.compiled import kernel
 
 
 def change(series: np.ndarray, steps: int = 1) -> np.ndarray:
@@ -29,3 +31,25 @@ def robust_scale(values: np.ndarray) -> tuple[float, float]:
     # A store that is empty most of the year has a range that is tiny, though not quite zero.
     spread = high - low if high - low > 1e-6 * deviation else deviation
     return float(median), float(spread) or 1.0
+
+
+@kernel
+def fading_mean(series: np.ndarray, steps: float) -> np.ndarray:
+    """A mean of the known values so far, whose weights fall by 1/`steps` with each step back."""
+    result = np.empty(len(series))
+    keep, total, weight = 1 - 1 / max(steps, 1.0), 0.0, 0.0
+    for step, value in enumerate(series):
+        if not np.isnan(value):
+            total, weight = keep * total + value, keep * weight + 1
+        result[step] = total / weight
+    return result
+
+
+def shifted(series: np.ndarray, steps: int) -> np.ndarray:
+    """The value `steps` earlier, or later if negative; the step's own where that is not known."""
+    result = series.copy()
+    if steps > 0:
+        result[steps:] = series[:-steps]
+    else:
+        result[:steps] = series[-steps:]
+    return np.where(np.isnan(result), series, result)

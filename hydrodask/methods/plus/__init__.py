@@ -1,0 +1,1 @@
+"""qrf-plus: a small network for the expected error, a forest for the rest, then recalibration."""

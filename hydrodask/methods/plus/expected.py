@@ -1,0 +1,171 @@
+"""The expected error, from networks that are cross-fitted in blocks of a year.
+
+Each network leaves out every fourth year. A day that was learnt from gets the network that left it
+out, so the forest learns errors of the size that new years will have. A new day gets their mean.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hydrodask.features.catchment import Catchment, Layout
+from hydrodask.features.recipe import Scaling
+from hydrodask.features.rich import RichRecipe, fixed_features
+from hydrodask.files import map_array, read_arrays, write_array, write_arrays
+from hydrodask.methods.contract import Catchments, Work
+from hydrodask.methods.plus.network import BATCH, Batch, Network, as_inputs, train
+from hydrodask.methods.tasks import Task
+
+FOLDS = 4
+ROWS_HELD = 1_000_000  # a network takes its rows in random parts of about this size
+_LEAST_UPDATES = 300
+# The columns that follow a row's inputs in a block's file.
+_TARGET, _MEMBER, _FOLD = -3, -2, -1
+
+
+def _folds(steps: int, span: int) -> np.ndarray:
+    """By date, for all catchments alike: neighbours share a day's errors."""
+    return np.arange(steps) // span % FOLDS
+
+
+@dataclass(frozen=True)
+class ResidualRecipe(RichRecipe):
+    """The target is what the networks leave, and their expectation is one more feature."""
+
+    networks: tuple[Path, ...] = ()
+    span: int = 365  # steps in a block of a fold
+
+    def names(self, layout: Layout) -> list[str]:
+        return [*super().names(layout), "expected_error"]
+
+    def fit(self, catchment: Catchment) -> Scaling:
+        """Where the networks overshoot on years they did not see, they are believed in part."""
+        scaling, train = super().fit(catchment) | {"trust": 1.0}, catchment.train
+        expected = self.expected(catchment, scaling, train).astype(np.float64)
+        found = super().target(catchment, scaling, train).clip(-5, 5)
+        return scaling | {
+            "trust": float(np.clip(expected @ found / (expected @ expected or 1), 0, 1))
+        }
+
+    def expected(self, catchment: Catchment, scaling: Scaling, steps: np.ndarray) -> np.ndarray:
+        inputs = as_inputs(self.dynamic_table(catchment, scaling, steps))
+        learnt = (catchment.train | catchment.validation)[steps]
+        folds = _folds(len(catchment.q), self.span)[steps]
+        result = np.zeros(len(inputs), np.float32)
+        for fold, path in enumerate(self.networks):
+            arrays = read_arrays(path)
+            number = arrays.pop("ids").tolist().index(catchment.id)
+            rows = ~learnt | (folds == fold)
+            share = np.where(learnt[rows], 1, 1 / FOLDS)
+            result[rows] += share * Network(**arrays).predict(inputs[rows], number)
+        return scaling["trust"] * result
+
+    def features(self, catchment: Catchment, scaling: Scaling, steps: np.ndarray) -> np.ndarray:
+        features = super().features(catchment, scaling, steps)
+        return np.column_stack([features, self.expected(catchment, scaling, steps)])
+
+    def training_rows(
+        self, catchment: Catchment, scaling: Scaling
+    ) -> tuple[np.ndarray, np.ndarray]:
+        features, target = super().training_rows(catchment, scaling)
+        return features, target - features[:, -1]
+
+    def flows(
+        self, catchment: Catchment, scaling: Scaling, steps: np.ndarray, targets: np.ndarray
+    ) -> np.ndarray:
+        errors = targets + self.expected(catchment, scaling, steps)[:, None]
+        return super().flows(catchment, scaling, steps, errors)
+
+
+def with_networks(
+    recipe: RichRecipe, epochs: int, work: Work
+) -> tuple[ResidualRecipe, tuple[Task, ...]]:
+    """The recipe on top of the networks, and the tasks that train them."""
+    sites, layout = work.catchments.sites, work.catchments.layout
+    span = max(1, min(round(365 * 24 / layout.step_hours), max(s.rows for s in sites) // FOLDS))
+    blocks = []
+    for number, block in enumerate(work.catchments.blocks()):
+        path = work.folder / f"inputs-{number}.npy"
+        blocks.append(
+            Task("features", path.name, write_inputs, (recipe, block, span, path), [path])
+        )
+    fixed = [row for block in work.results(blocks) for row in block]
+    files = [
+        (task.outputs[0], len(b.sites))
+        for task, b in zip(blocks, work.catchments.blocks(), strict=True)
+    ]
+    paths = tuple(work.folder / f"network-{fold}.npz" for fold in range(FOLDS))
+    common = (files, [site.id for site in sites], fixed, epochs, work.seed)
+    memory = network_bytes(recipe, layout)
+    tasks = tuple(
+        Task("network", path.name, fit_network, (*common, fold, path), [path], blocks, memory)
+        for fold, path in enumerate(paths)
+    )
+    return ResidualRecipe(recipe.transform, networks=paths, span=span), tasks
+
+
+def network_bytes(recipe: RichRecipe, layout: Layout) -> int:
+    return 5 * ROWS_HELD * len(recipe.dynamic_names(layout))
+
+
+def write_inputs(recipe: RichRecipe, block: Catchments, span: int, path: Path) -> list[list[float]]:
+    """Save the rows of the training and validation periods, and return the fixed features."""
+    tables, fixed = [], []
+    for member, catchment in enumerate(block.load()):
+        scaling, steps = recipe.fit(catchment), catchment.train | catchment.validation
+        columns = [
+            as_inputs(recipe.dynamic_table(catchment, scaling, steps)),
+            recipe.target(catchment, scaling, steps).clip(-1e4, 1e4),
+            np.full(steps.sum(), member),
+            _folds(len(steps), span)[steps],
+        ]
+        tables.append(np.column_stack(columns).astype(np.float16))
+        fixed.append(fixed_features(catchment.site, catchment.layout, scaling))
+    write_array(path, *tables)
+    return fixed
+
+
+def fit_network(
+    files: Sequence[tuple[Path, int]],
+    ids: list[str],
+    fixed: list[list[float]],
+    epochs: int,
+    seed: int,
+    fold: int,
+    path: Path,
+) -> None:
+    from scipy.stats import rankdata  # slow to import
+
+    # Ranks among the catchments, with a missing value in the middle.
+    table = np.array(fixed)
+    ranks = (rankdata(table, axis=0, nan_policy="omit") - 0.5) / np.isfinite(table).sum(
+        axis=0
+    ).clip(1)
+    ranks = np.nan_to_num(3.4 * (ranks - 0.5)).astype(np.float32)
+    rows = sum(int((map_array(file)[:, _FOLD] != fold).sum()) for file, _ in files)
+    updates = max(_LEAST_UPDATES, epochs * rows // BATCH) if rows else 0
+    rng = np.random.default_rng([seed, fold])
+    batches = _batches(files, fold, min(1.0, ROWS_HELD / max(1, rows)), rng)
+    features = map_array(files[0][0]).shape[1] + _TARGET
+    network = train(batches, updates, features, ranks, int(rng.integers(2**31)))
+    write_arrays(path, asdict(network) | {"ids": np.array(ids)})
+
+
+def _batches(
+    files: Sequence[tuple[Path, int]], fold: int, share: float, rng: np.random.Generator
+) -> Iterator[Batch]:
+    while True:
+        parts, numbers, first = [], [], 0
+        for file, members in files:
+            block = map_array(file)
+            parts.append(block[(block[:, _FOLD] != fold) & (rng.random(len(block)) < share)])
+            numbers.append(first + parts[-1][:, _MEMBER].astype(np.int32))
+            first += members
+        rows, catchments = np.concatenate(parts), np.concatenate(numbers)
+        del parts
+        for chosen in np.array_split(rng.permutation(len(rows)), max(1, len(rows) // BATCH)):
+            batch = rows[chosen].astype(np.float32)
+            yield batch[:, :_TARGET], catchments[chosen], batch[:, _TARGET]
+        del rows

@@ -1,0 +1,135 @@
+"""The settings of qrf-plus, and its three stages in order."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+
+from hydrodask.features.catchment import Catchment
+from hydrodask.features.rich import RichRecipe
+from hydrodask.features.transformation import Transformation
+from hydrodask.fingerprint import seed_for
+from hydrodask.methods.contract import Catchments, Cost, Fitted, Saved, Work, tidy
+from hydrodask.methods.forest_settings import Counts, ForestSettings
+from hydrodask.methods.plus.expected import FOLDS, ResidualRecipe, network_bytes, with_networks
+from hydrodask.methods.plus.recalibration import FINE_LEVELS, KNOTS, moved_levels
+from hydrodask.methods.pooled_steps import forest_quantiles
+from hydrodask.methods.qrf_pooled import NationalForest
+from hydrodask.methods.tasks import Task
+from hydrodask.scores import LEVELS, quantile_at, score_quantiles
+
+_NETWORK_SECONDS = 3e-6  # of one core, for a row in an epoch
+_SHARED = ForestSettings.model_fields
+
+
+class PlusForest(NationalForest):
+    trees: Counts = Field(default=200, description=_SHARED["trees"].description)
+    min_leaf: Counts = Field(default=50, description=_SHARED["min_leaf"].description)
+    transform: Transformation = Field(
+        default=Transformation(name="box-cox"), description=_SHARED["transform"].description
+    )
+    epochs: int = Field(
+        default=6,
+        ge=0,
+        strict=True,
+        description="Passes of the networks over their rows. With 0 there is no network.",
+    )
+    recalibrate: bool = Field(
+        default=True, description="Correct the quantile levels on the validation period, if any."
+    )
+
+    @property
+    def recipe(self) -> RichRecipe:
+        return RichRecipe(self.transform)
+
+    @property
+    def experiments(self) -> tuple[str, ...]:
+        return ("split", "extrapolation")
+
+    @property
+    def takes_forecasts(self) -> bool:
+        return False  # it looks ahead in the simulation, which a forecast cannot
+
+    def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
+        forest = super().cost(catchments, steps, memory)
+        if not self.epochs:
+            return forest
+        rows, layout = sum(site.rows for site in catchments.sites), catchments.layout
+        return Cost(
+            max(forest.memory, network_bytes(self.recipe, layout)),
+            forest.disk + 3 * rows * len(self.recipe.dynamic_names(layout)),
+            forest.files + len(catchments.blocks()) + FOLDS,
+            forest.seconds + FOLDS * self.epochs * rows * _NETWORK_SECONDS,
+        )
+
+    def fit(self, work: Work) -> Fitted:
+        recipe = self.recipe
+        networks: tuple[Task, ...] = ()
+        if self.epochs:
+            recipe, networks = with_networks(recipe, self.epochs, work)
+            work.run(networks)
+        fitted = self.fit_recipe(work, recipe, networks)
+        tasks = [*networks, *next(iter(fitted.needs.values()))]
+        saved = fitted.saved
+        if isinstance(recipe, ResidualRecipe):
+            common = {"networks": [path.name for path in recipe.networks], "span": recipe.span}
+            saved = replace(saved, common=saved.common | common)
+        if self.recalibrate:
+            saved = self._recalibrated(work, saved, tasks)
+        return replace(fitted, saved=saved, needs=dict.fromkeys(fitted.needs, tasks))
+
+    def _recalibrated(self, work: Work, saved: Saved, after: list[Task]) -> Saved:
+        tasks = [
+            Task(
+                "recalibrate",
+                f"ranks-{number}",
+                validation_ranks,
+                (self, saved.select(site.id for site in block.sites), block, work.seed),
+                after=after,
+            )
+            for number, block in enumerate(work.catchments.blocks())
+        ]
+        ranks = {id: own for block in work.results(tasks) for id, own in block.items()}
+        levels = moved_levels(ranks, 365 * 24 / work.catchments.layout.step_hours)
+        own = {id: entry | {"levels": levels[id]} for id, entry in saved.catchments.items()}
+        return replace(saved, catchments=own)
+
+    def predict(
+        self, saved: Saved, catchments: Sequence[Catchment], steps: np.ndarray
+    ) -> Iterator[np.ndarray]:
+        return self.flows(saved, [(catchment, steps) for catchment in catchments])
+
+    def flows(
+        self, saved: Saved, wanted: Sequence[tuple[Catchment, np.ndarray]]
+    ) -> Iterator[np.ndarray]:
+        recipe = self.recipe
+        if "networks" in saved.common:
+            paths = tuple(saved.folder / name for name in saved.common["networks"])
+            recipe = ResidualRecipe(self.transform, networks=paths, span=saved.common["span"])
+        (forest,) = saved.common["forests"].values()
+        tables = [recipe.features(c, saved.catchments[c.id]["scaling"], at) for c, at in wanted]
+        trees = [forest["settings"]["trees"]]
+        (fine,) = forest_quantiles(saved.folder, forest, np.concatenate(tables), trees, FINE_LEVELS)
+        parts = np.split(fine, np.cumsum([len(table) for table in tables])[:-1])
+        for (catchment, steps), part in zip(wanted, parts, strict=True):
+            own = saved.catchments[catchment.id]
+            levels = np.interp(LEVELS, KNOTS, own.get("levels", KNOTS))
+            yield recipe.flows(
+                catchment, own["scaling"], steps, quantile_at(part, FINE_LEVELS, levels)
+            )
+
+
+def validation_ranks(
+    method: PlusForest, saved: Saved, block: Catchments, seed: int
+) -> dict[str, np.ndarray]:
+    """How often the observation had each rank among the quantiles, on days the forest never saw."""
+    wanted = [(one, one.validation & ~one.train) for one in block.load()]
+    ranks = {}
+    for (one, steps), flows in zip(wanted, method.flows(saved, wanted), strict=True):
+        flows = tidy(flows, one.present[steps])
+        scored = score_quantiles(
+            one.q[steps], flows, LEVELS, one.q[one.train], seed_for(seed, one.id)
+        )
+        ranks[one.id] = scored.ranks[0]
+    return ranks

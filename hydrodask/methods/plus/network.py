@@ -1,0 +1,122 @@
+"""A perceptron with two hidden layers, and a bias in the first for each catchment.
+
+It is written on NumPy because scikit-learn's has neither Huber's loss nor such a bias, and PyTorch
+would be a heavy need for the default method.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrodask.compiled import kernel, relaxed_kernel
+
+BATCH = 256
+HIDDEN = (128, 64)
+_LEARNING_RATE, _WEIGHT_DECAY, _WARM_UP = 4e-3, 0.05, 100
+# Every product has this many rows, so a row's result does not depend on those predicted with it.
+_ROWS_AT_ONCE = 768
+
+# Inputs by (row, feature), the number of each row's catchment, and targets.
+Batch = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Network:
+    first: np.ndarray
+    own: np.ndarray  # by (catchment, unit): all that the first layer adds for that catchment
+    second: np.ndarray
+    second_bias: np.ndarray
+    last: np.ndarray
+    last_bias: np.ndarray
+
+    def predict(self, inputs: np.ndarray, catchment: int) -> np.ndarray:
+        padded = np.pad(inputs, [(0, -len(inputs) % _ROWS_AT_ONCE), (0, 0)])
+        result = np.empty(len(padded), np.float32)
+        for start in range(0, len(padded), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            one = np.maximum(padded[rows] @ self.first + self.own[catchment], 0)
+            two = np.maximum(one @ self.second + self.second_bias, 0)
+            result[rows] = (two * self.last).sum(axis=1) + self.last_bias
+        return result[: len(inputs)]
+
+
+def as_inputs(features: np.ndarray) -> np.ndarray:
+    """Floods are squeezed, so that the network stays tame beyond what it has seen."""
+    return np.arcsinh(np.nan_to_num(features).clip(-1e4, 1e4))
+
+
+def train(
+    batches: Iterable[Batch], updates: int, features: int, fixed: np.ndarray, seed: int
+) -> Network:
+    """AdamW on Huber's loss, with a rate that falls to zero. `fixed` has a row a catchment."""
+    rng = np.random.default_rng(seed)
+    inputs = features + fixed.shape[1]
+    shapes = [
+        (inputs, HIDDEN[0]),
+        HIDDEN[:1],
+        (len(fixed), HIDDEN[0]),
+        HIDDEN,
+        HIDDEN[1:],
+        HIDDEN[1:],
+        (1,),
+    ]
+    borders = np.cumsum([np.prod(shape) for shape in shapes])
+    flat = np.zeros((4, borders[-1]), np.float32)  # values, gradients, and their two moments
+    values, gradients = (
+        [
+            part.reshape(shape)
+            for part, shape in zip(np.split(row, borders[:-1]), shapes, strict=True)
+        ]
+        for row in flat[:2]
+    )
+    first, first_bias, own, second, second_bias, last, last_bias = values
+    for weights, size in ((first, 1), (second, 1), (last, 0.1)):
+        weights[:] = rng.normal(0, size / np.sqrt(len(weights)), weights.shape)
+
+    for update, (dynamic, catchments, target) in zip(range(updates), batches, strict=False):
+        gradient(values, gradients, np.hstack([dynamic, fixed[catchments]]), catchments, target)
+        rate = _LEARNING_RATE * min((update + 1) / _WARM_UP, 1 - update / updates)
+        _adam(flat, np.float32(rate), np.float32(1 / (1 - 0.99 ** (update + 1))))
+    folded = own + first_bias + fixed @ first[features:]
+    return Network(first[:features], folded, second, second_bias, last, last_bias)
+
+
+def gradient(
+    values: list[np.ndarray],
+    out: list[np.ndarray],
+    x: np.ndarray,
+    catchments: np.ndarray,
+    target: np.ndarray,
+) -> None:
+    """Of the mean Huber loss, with its bend at one."""
+    first, first_bias, own, second, second_bias, last, last_bias = values
+    one = np.maximum(x @ first + first_bias + own[catchments], 0)
+    two = np.maximum(one @ second + second_bias, 0)
+    slope = (two @ last + last_bias - target).clip(-1, 1) / len(target)
+    at_two = slope[:, None] * last * (two > 0)
+    at_one = (at_two @ second.T) * (one > 0)
+    out[0][:], out[1][:] = x.T @ at_one, at_one.sum(axis=0)
+    _sum_by_row(at_one, catchments, out[2])
+    out[3][:], out[4][:] = one.T @ at_two, at_two.sum(axis=0)
+    out[5][:], out[6][:] = slope @ two, slope.sum()
+
+
+@kernel
+def _sum_by_row(values: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
+    out[:] = 0
+    for index, row in enumerate(rows):
+        for column in range(values.shape[1]):
+            out[row, column] += values[index, column]
+
+
+@relaxed_kernel
+def _adam(flat: np.ndarray, rate: float, correction: float) -> None:
+    values, gradients, means, squares = flat[0], flat[1], flat[2], flat[3]
+    f = np.float32
+    for at in range(len(values)):
+        # The tiny terms keep unused weights from fading into subnormal numbers, which are slow.
+        means[at] = f(0.9) * means[at] + f(0.1) * gradients[at] + f(1e-20)
+        squares[at] = f(0.99) * squares[at] + f(0.01) * gradients[at] ** 2 + f(1e-20)
+        step = means[at] / (np.sqrt(squares[at] * correction) + f(1e-7))
+        values[at] -= rate * (step + f(_WEIGHT_DECAY) * values[at])

@@ -1,0 +1,147 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import norm
+
+import hydrodask
+from hydrodask.demo import write_demo
+from hydrodask.features.series import fading_mean
+from hydrodask.methods.plus import network
+from hydrodask.methods.plus.recalibration import KNOTS, moved_levels
+from hydrodask.scores import LEVELS
+from tests.pipeline.helpers import (
+    PERIODS,
+    assert_same_predictions,
+    edit,
+    rewritten,
+    study_config,
+    written,
+)
+
+METHODS = {
+    "qrf-local": {"trees": 30},
+    "qrf-plus": {"trees": 30},
+    "noisy": {"kind": "knn", "k": 1},
+    "blend": {"members": ["qrf-plus", "noisy"]},
+    "even": {"kind": "blend", "members": ["qrf-plus", "qrf-local"], "weights": [2, 2]},
+}
+
+
+def dry_rivers(folder):
+    """Generated catchments, three of which lose their lowest 30, 60 and 90 % of flows."""
+    data = write_demo(folder, catchments=9, years=10, seed=2).parent / "data"
+    for number, share in enumerate((0.3, 0.6, 0.9), 1):
+
+        def dried(q, share=share):
+            return (q - q.quantile(share)).clip(lower=0)
+
+        edit(data, f"G000{number}", "q", "2011", "2021", dried)
+    return data
+
+
+@pytest.fixture(scope="module")
+def study(client, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("plus")
+    return hydrodask.run(study_config(dry_rivers(folder), folder / "out", methods=METHODS), client)
+
+
+def by_method(study, score):
+    return study.scores.query("subset == 'all'").pivot(index="catchment", columns="method")[score]
+
+
+def test_it_beats_local_forests_and_no_dry_river_suffers(study):
+    crpss, width = by_method(study, "crpss"), by_method(study, "width_95")
+    gain = crpss["qrf-plus"] - crpss["qrf-local"]
+    assert gain.median() > 0.01 and gain.min() > -0.05
+    assert (width["qrf-plus"] < 2 * width["qrf-local"]).all()
+    assert (
+        study.predictions("qrf-plus").max(["time", "quantile"])
+        < 10 * study.simulation["q"].max("time")
+    ).all()
+    assert 0.86 < study.summary().loc["qrf-plus", "coverage_90"] < 0.95
+
+
+def test_a_blend_is_the_weighted_mean_and_finds_the_better_member(study):
+    mean = (study.predictions("qrf-plus") + study.predictions("qrf-local")) / 2
+    np.testing.assert_allclose(study.predictions("even"), mean, rtol=1e-6)
+    weights = study.table("importance").query("method == 'blend'").set_index("feature")
+    assert weights.loc["qrf-plus", "importance"] >= 0.8
+
+
+def test_test_flows_and_the_number_of_workers_change_nothing(study, tmp_path):
+    data = dry_rivers(tmp_path)
+    for path in (data / "timeseries").iterdir():
+        edit(data, path.stem, "q", *PERIODS["test"], lambda q: 5 * q + 1)
+    config = study_config(data, tmp_path / "out", methods=METHODS, cluster={"workers": 1})
+    assert_same_predictions(hydrodask.run(config), study)
+
+
+def test_a_rerun_does_nothing_and_predict_reproduces_it(study, client, tmp_path):
+    before = written(study.path)
+    hydrodask.run(study.config, client)
+    assert not rewritten(study.path, before)
+    methods = ["qrf-plus", "even"]
+    new = hydrodask.predict(
+        study, study.config["data"], tmp_path, methods=methods, start="2017-11-05", client=client
+    )
+    for method in methods:
+        again = new.predictions(method).sel(time=slice(*PERIODS["test"]))
+        np.testing.assert_array_equal(again, study.predictions(method))
+
+
+def test_one_external_catchment_with_no_forcing_and_no_validation(study, client, tmp_path):
+    table = study.simulation[["q", "q_sim"]].sel(catchment="G0008", drop=True).to_dataframe()
+    table.rename_axis("date").to_csv(tmp_path / "river.csv")
+    periods = {name: PERIODS[name] for name in ("train", "test")}
+    methods = {name: METHODS[name] for name in ("qrf-local", "qrf-plus")}
+    config = study_config(
+        tmp_path / "river.csv", tmp_path / "out", periods=periods, methods=methods
+    )
+    summary = hydrodask.run(config | {"model": {"name": "external"}}, client).summary()
+    assert summary.loc["qrf-plus", "crps"] < summary.loc["qrf-local", "crps"]
+    assert summary.loc["qrf-plus", "coverage_90"] > 0.8
+
+
+@pytest.mark.parametrize("members", [["qrf-plus", "absent"], ["qrf-plus", "blend"]])
+def test_members_must_come_earlier(members, tmp_path):
+    methods = {"qrf-plus": {}, "blend": {"members": members}}
+    with pytest.raises(hydrodask.InputError, match=rf"methods\.blend.*{members[1]}"):
+        hydrodask.run(study_config(tmp_path, tmp_path / "out", methods=methods))
+
+
+def test_the_gradient_is_that_of_hubers_loss():
+    rng = np.random.default_rng(0)
+    shapes = [(4, 6), (6,), (3, 6), (6, 5), (5,), (5,), (1,)]
+    values = [rng.normal(size=shape) / 2 for shape in shapes]
+    x, catchments, target = rng.normal(size=(30, 4)), rng.integers(0, 3, 30), rng.normal(size=30)
+
+    def loss():
+        one = np.maximum(x @ values[0] + values[1] + values[2][catchments], 0)
+        miss = np.abs(np.maximum(one @ values[3] + values[4], 0) @ values[5] + values[6] - target)
+        return np.where(miss < 1, miss**2 / 2, miss - 0.5).mean()
+
+    found = [np.empty(shape) for shape in shapes]
+    network.gradient(values, found, x, catchments, target)
+    for value, slope in zip(values, found, strict=True):
+        for at in np.ndindex(value.shape):
+            before = loss()
+            value[at] += 1e-7
+            assert (loss() - before) / 1e-7 == pytest.approx(slope[at], abs=1e-5)
+            value[at] -= 1e-7
+
+
+def test_recalibration_widens_bands_that_were_too_narrow():
+    truth = np.random.default_rng(0).normal(0, 1.25, 100_000)
+    ranks = np.bincount(np.searchsorted(norm.ppf(LEVELS), truth), minlength=201)
+    levels = moved_levels({"seen": ranks, "unseen": 0 * ranks}, steps_a_year=1)
+    inner = slice(4, -4)
+    for own in levels.values():
+        np.testing.assert_allclose(norm.ppf(own)[inner], 1.25 * norm.ppf(KNOTS)[inner], atol=0.03)
+    np.testing.assert_allclose(moved_levels({"a": 0 * ranks}, 365)["a"], KNOTS, atol=1e-5)
+
+
+def test_the_fading_mean_is_that_of_pandas():
+    series = np.random.default_rng(0).normal(size=200)
+    series[[0, 50, 51]] = np.nan
+    expected = pd.Series(series).ewm(alpha=1 / 7, ignore_na=True).mean()
+    np.testing.assert_allclose(fading_mean(series, 7.0), expected)
