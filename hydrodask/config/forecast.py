@@ -1,5 +1,6 @@
 """The tables of a study of forecasts or of floods, and the combinations that they rule out."""
 
+from dataclasses import fields
 from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -32,6 +33,9 @@ class GrpSettings(ModelSettings):
         le=1,
         description="The power of the last relative error that multiplies a forecast.",
     )
+    largest_ratio: float = Field(
+        default=_USUAL.largest_ratio, ge=1, description="The limit of that error, either way."
+    )
 
     @field_validator("name")
     @classmethod
@@ -48,7 +52,7 @@ class GrpSettings(ModelSettings):
 
     @property
     def constants(self) -> Constants:
-        return Constants(self.capacity, self.percolation, self.exponent, self.correction)
+        return Constants(**{field.name: getattr(self, field.name) for field in fields(Constants)})
 
 
 class Extrapolation(Experiment):

@@ -32,6 +32,8 @@ class Constants:
     percolation: float = 5.25  # its scale, as a multiple of the capacity
     exponent: float = 2.5  # of the unit hydrograph's cumulative curve
     correction: float = 0.45  # the power of the last relative error that multiplies a forecast
+    # The limit of that error. When a dry river starts to run, the ratio of flows is in millions.
+    largest_ratio: float = 10.0
 
 
 @kernel
@@ -124,7 +126,8 @@ class GRP:
             ratio = np.divide(q, expected, out=np.ones_like(q), where=(q > 0) & (expected > 0))
             levels, scale = states["routing"][:-lead], float(parameters["rout"])
             flows = _run_ahead(levels, states["inflow"], scale, lead)
-            result[lead:] = flows * ratio**self._constants.correction
+            most = self._constants.largest_ratio
+            result[lead:] = flows * ratio.clip(1 / most, most) ** self._constants.correction
         return result
 
     def skill(self, parameters: Mapping[str, float], lead: int, scored: np.ndarray) -> float:

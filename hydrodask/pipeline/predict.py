@@ -45,9 +45,10 @@ def predict_all(
     store = catchments.store.like(
         path, axis, catchments_a_chunk(len(steps)), tuple(levels or LEVELS.tolist())
     )
+    what = "water level" if catchments.layout.is_level else "flow"
     described = {
         "units": catchments.layout.unit or water_unit(axis),
-        "long_name": f"quantile of the predicted {'level' if catchments.layout.is_level else 'flow'}",
+        "long_name": f"quantile of the predicted {what}",
     }
     store.create([site.id for site in catchments.sites], {"q": described})
     tasks = []

@@ -5,14 +5,20 @@ from dataclasses import asdict
 from distributed import Client
 
 from hydrodask.cluster import capacity
+from hydrodask.config.forecast import Extrapolation, GrpSettings
 from hydrodask.config.schema import Config
 from hydrodask.config.ungauged import Ungauged
 from hydrodask.errors import InputError
 from hydrodask.files import write_json
 from hydrodask.pipeline.calibrate import calibrate_all, given_parameters
 from hydrodask.pipeline.estimate import method_costs
+from hydrodask.pipeline.extrapolation.experiment import extrapolation_experiment, with_enough_floods
 from hydrodask.pipeline.fit import task_memory
-from hydrodask.pipeline.periods import fit_periods
+from hydrodask.pipeline.forecast.archive import fitted_to_archive, survey_archive
+from hydrodask.pipeline.forecast.calibrate import calibrate_grp, with_grp_series
+from hydrodask.pipeline.forecast.experiment import forecast_experiment
+from hydrodask.pipeline.forecast.leads import Leads
+from hydrodask.pipeline.periods import fit_periods, whole_record
 from hydrodask.pipeline.runner import Runner
 from hydrodask.pipeline.source import open_data, wanted_ids
 from hydrodask.pipeline.split import split_experiment
@@ -28,6 +34,7 @@ from hydrodask.store.tables import write_table
 EXPERIMENTS = {
     "split": split_experiment,
     "ungauged": ungauged_experiment,
+    "extrapolation": extrapolation_experiment,
 }
 
 
@@ -46,9 +53,16 @@ def look_at_data(
 ) -> tuple[Config, Survey]:
     """The config with its periods, and the catchments that can serve."""
     store, ids = open_data(runner, config.data, config.read_options(), ids, folder.data)
-    periods = config.periods or fit_periods(store, warm_up=not config.model.is_external)
+    config, usual_periods = fitted_to_archive(config, store), fit_periods
+    if isinstance(config.experiment, Extrapolation):
+        config, usual_periods = config.experiment.with_defaults(config), whole_record
+    periods = config.periods or usual_periods(store, warm_up=not config.model.is_external)
     config = config.model_copy(update={"periods": periods})
+    if store.archive:
+        return survey_archive(runner, store, ids, config)
     found = survey(runner, store, ids, config, periods)
+    if isinstance(config.model, GrpSettings):
+        found = with_grp_series(found)
     if isinstance(config.experiment, Ungauged):
         return config.experiment.with_defaults(config), placed(runner, config, found)
     return config, found
@@ -60,8 +74,14 @@ def run_study(config: Config, client: Client | None = None) -> None:
         config, found = look_at_data(runner, config, ids, folder)
         memory = task_memory(capacity(runner.client).memory or config.cluster.memory_bytes())
         method_costs(config, found, memory)
-        _warn_of_leak(runner, found)
-        found, parameters = calibrate_all(runner, found, config.simulator)
+        if isinstance(config.model, GrpSettings):
+            found, parameters = calibrate_grp(runner, found, config.model)
+        else:
+            found, parameters = calibrate_all(runner, found, config.simulator)
+        if isinstance(config.experiment, Extrapolation):
+            found = with_enough_floods(runner, config, found)
+        else:
+            _warn_of_leak(runner, found)
         if isinstance(config.experiment, Ungauged):
             Design.of(runner, config, found)  # refuses a study with too few donors
 
@@ -71,7 +91,10 @@ def run_study(config: Config, client: Client | None = None) -> None:
         write_table(folder.table("parameters"), parameters)
         sites = {"layout": asdict(found.layout), "sites": list(map(asdict, found.sites))}
         write_json(folder.sites, sites)
-        tables = EXPERIMENTS[config.experiment.kind](runner, config, found, folder, memory)
+        kind = config.experiment.kind
+        by_lead = kind == "split" and Leads.of(config)
+        experiment = forecast_experiment if by_lead else EXPERIMENTS[kind]
+        tables = experiment(runner, config, found, folder, memory)
         for name, table in tables.items():
             write_table(folder.table(name), table)
         finish(folder, runner)

@@ -109,12 +109,12 @@ def _values(record: Record, part: Series, options: ReadOptions) -> dict[str, np.
             f"{part.path}: q is in {stated[0]} and q_sim in {stated[1]}. Give both in one unit."
         )
     kind, size, record.unit = measures[0] if measures else ("", 1.0, UNKNOWN)
-    values = {}
+    values: dict[str, np.ndarray] = {}
     for name, column in columns.items():
         codes = is_code(column.values, options)
         record.masked += int(codes.sum())
-        own = _measure(part, column.unit, record.step)[1] if column.unit else size
-        values[name] = np.where(codes, np.nan, column.values * (own / size))
+        own_size = _measure(part, column.unit, record.step)[1] if column.unit else size
+        values[name] = np.where(codes, np.nan, column.values * (own_size / size))
     negatives = [len(np.unique(own[own < 0])) for own in values.values()]
     record.is_level = kind == "level" or (not kind and negatives[0] > _CODES)
     if record.is_level and not kind:

@@ -40,11 +40,15 @@ def chart(
     method: str | None = None,
     start: str | date | None = None,
     end: str | date | None = None,
+    lead: float | None = None,
 ) -> Any:
-    """A hydrograph, or one of the report's charts, as an Altair chart."""
+    """A hydrograph, or one of the report's charts, as an Altair chart.
+
+    Forecasts are drawn at `lead`, or else at the shortest.
+    """
     from hydrodask.report.pictures import named_chart
 
-    return named_chart(study, name, catchment, method, start, end)
+    return named_chart(study, name, catchment, method, start, end, lead)
 
 
 def save_chart(chart: Any, path: Path | str) -> Path:

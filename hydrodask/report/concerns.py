@@ -32,7 +32,7 @@ def concerns(results: Results, method: str) -> list[Concern]:
     found = [
         Concern(
             "No skill",
-            "CRPSS of 0 or less: no better than the training period's flows",
+            f"CRPSS of 0 or less: no better than {results.reference}",
             skill[skill <= 0].sort_values().map(lambda value: f"CRPSS {number(value, ',.2f')}"),
         ),
         Concern(
@@ -58,7 +58,7 @@ def concerns(results: Results, method: str) -> list[Concern]:
         ),
         Concern(
             "Not scored",
-            "No CRPSS could be computed for the test period",
+            f"No CRPSS could be computed for {results.scored_on}",
             skill[skill.isna() & bool(results.ranked)].map(lambda _: "not scored"),
         ),
         Concern("Suspect data", "The record looked wrong when it was read", suspect[suspect != ""]),

@@ -58,12 +58,12 @@ def _subtitle(results: Results, catchment: str, method: str) -> str:
     scores, area = results.of(method).loc[catchment], results.catchments.at[catchment, "area"]
     parts = [f"{method} on {results.model}" if results.model else method]
     if results.lead is not None:
-        parts.append(f"lead {results.lead}")
+        parts.append(f"lead {results.lead_name}")
     if area > 0:
         parts.append(f"{area:,.0f} km²" if area >= 10 else f"{area:.2g} km²")
     if scores["n"] > 0:
         parts.append(
-            f"whole test period: CRPSS {number(scores['crpss'], '.2f')}, "
+            f"over {results.scored_on}: CRPSS {number(scores['crpss'], '.2f')}, "
             f"{percent(scores['coverage_90'])} of observations in the 90 % band"
         )
     return "  ·  ".join(parts)
@@ -77,7 +77,12 @@ def _tint(colour: str, strength: float) -> str:
 def _flow_layers(results: Results, flows: Flows, method: str, time: Spec, log: bool) -> list[Spec]:
     table, colour = flows.table, results.colours[method]
     lines = [
-        ("q_sim", "Raw simulation", GREY, {"strokeWidth": 1, "strokeDash": [3, 2]}),
+        (
+            "q_sim",
+            f"Raw {'simulation' if results.lead is None else 'forecast'}",
+            GREY,
+            {"strokeWidth": 1, "strokeDash": [3, 2]},
+        ),
         ("median", flows.median, colour, {"strokeWidth": 1.3}),
         ("q", "Observed", INK, {"strokeWidth": 1.1}),
     ]
@@ -90,10 +95,18 @@ def _flow_layers(results: Results, flows: Flows, method: str, time: Spec, log: b
     legend = {"title": None, "orient": "bottom", "symbolType": {"expr": symbol}, "symbolSize": 220}
     legend |= {"symbolStrokeWidth": 0, "offset": 8}
     palette = {"scale": {"domain": list(keys), "range": list(keys.values())}, "legend": legend}
-    scale = _log_scale(table) if log else {"zero": bool(not (table["q"] < 0).any())}
+    scale = (
+        _log_scale(table)
+        if log
+        else {"zero": results.variable == "Flow" and not (table["q"] < 0).any()}
+    )
 
     def flow(kind: str, name: str, key: str, **style: Any) -> Spec:
-        y = {"field": name, "type": "quantitative", "title": f"Flow ({results.flow_unit})"}
+        y = {
+            "field": name,
+            "type": "quantitative",
+            "title": f"{results.variable} ({results.flow_unit})",
+        }
         y |= {"scale": scale, "axis": {"minExtent": 36, "format": ",.3~r"}}
         encoding = {"x": time, "y": y, "color": {"field": "key", "type": "nominal", **palette}}
         keyed = {"transform": [{"calculate": f"'{key}'", "as": "key"}]}
@@ -104,18 +117,24 @@ def _flow_layers(results: Results, flows: Flows, method: str, time: Spec, log: b
     for n, band in enumerate(bands):
         layers.append(flow("area", f"low{n}", band))
         layers[-1]["encoding"]["y2"] = {"field": f"high{n}"}
+        if (alone := _alone(table[f"low{n}"])).any():
+            layers.append(flow("rule", f"low{n}", band, strokeWidth=6) | {"data": table[alone]})
+            layers[-1]["encoding"]["y2"] = {"field": f"high{n}"}
         numbers |= {f"low{n}": f"{band}, from", f"high{n}": f"{band}, to"}
     for name, key, _, style in lines:
         layers.append(flow("line", name, key, strokeJoin="round", **style))
-    if "q" in numbers:  # a line cannot show an observation between two gaps
-        alone = table["q"].notna() & table["q"].shift(1).isna() & table["q"].shift(-1).isna()
-        if alone.any():
-            dots = flow("circle", "q", "Observed", size=10, opacity=1)
-            layers.append(dots | {"data": table.loc[alone, ["time", "q"]]})
+    if (alone := _alone(table["q"])).any():
+        dots = flow("circle", "q", "Observed", size=10, opacity=1)
+        layers.append(dots | {"data": table.loc[alone, ["time", "q"]]})
     if "param" in time["scale"].get("domain", {}):
         hover = {"x": time, "tooltip": tooltip({"date": "Date"}, numbers)}
         layers.append(mark("rule", hover, strokeWidth=4, opacity=0, clip=True))
     return layers
+
+
+def _alone(values: pd.Series) -> pd.Series:
+    """The values between two gaps, which a line or an area cannot show."""
+    return values.notna() & values.shift(1).isna() & values.shift(-1).isna()
 
 
 def _log_scale(table: pd.DataFrame) -> Spec:

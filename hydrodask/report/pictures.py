@@ -21,7 +21,13 @@ def chart_names() -> list[str]:
 
 
 def named_chart(
-    study: StudyReader, name: str, catchment: str | None, method: str | None, start: Day, end: Day
+    study: StudyReader,
+    name: str,
+    catchment: str | None,
+    method: str | None,
+    start: Day,
+    end: Day,
+    lead: float | None = None,
 ) -> Any:
     if name not in chart_names():
         raise InputError(f"unknown chart {name!r}; choose from {', '.join(chart_names())}")
@@ -29,10 +35,12 @@ def named_chart(
         raise InputError(
             f"{study.path} has no method {method!r}; it has {', '.join(study.methods)}"
         )
-    results = Results(study)
+    results = Results(study, lead=lead)
     if name == "hydrograph":
         method = method or results.best
         id = next(iter(results.examples(method))) if catchment is None else results.known(catchment)
+        if start is None and end is None:
+            start, end = results.largest_flood(id)
         flows = FlowReader(results.folder, method, start, end, results.lead, None).read(id)
         return _altair(hydrograph(results, flows, id, method))
     if (catchment, start, end) != (None, None, None):

@@ -1,5 +1,6 @@
 """A study as the sections see it: tables read once, methods ranked, one colour each."""
 
+import copy
 import difflib
 import itertools
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from hydrodask.config.schema import RAW
 from hydrodask.errors import InputError
 from hydrodask.methods import METHODS
 from hydrodask.report.comparisons import side_by_side
-from hydrodask.report.series import flow_unit
+from hydrodask.report.series import flow_unit, is_level
 from hydrodask.scores import SCORES
 from hydrodask.store.reader import StudyReader
 from hydrodask.store.study import StudyFolder
@@ -46,8 +47,56 @@ class Results:
         self.catchments = study.catchments.assign(**texts).set_index("catchment")
         self.kept = self.catchments[self.catchments["kept"]]
         self.named = [self.known(id) for id in ([named] if isinstance(named, str) else named)]
-        self.lead = study.scores["lead"].min() if lead is None and "lead" in study.scores else lead
+        self.of_floods = self.config["experiment"]["kind"] == "extrapolation" and (
+            self.folder.sites.exists()  # not in what `predict` wrote
+        )
+        self.leads: list[float] = []
+        if self.config.get("leads") or self.config["model"]["name"] == "grp":
+            self.leads = sorted(set(study.table("leads").query("kept")["lead"].tolist()))
+        if lead is not None and lead not in self.leads:
+            listed = ", ".join(f"{own:g}" for own in self.leads) or "none"
+            raise InputError(f"{study.path} has no lead {lead}; it has {listed}")
+        self.lead = min(self.leads, default=None) if lead is None else lead
         self._own: dict[str, pd.DataFrame] = {}
+
+    def at(self, lead: float) -> "Results":
+        """The same study at another lead, with the methods in the same order."""
+        other = copy.copy(self)
+        vars(other).pop("scores", None)
+        other.lead, other._own, other.ranked = lead, {}, self.ranked
+        return other
+
+    def some_leads(self, most: int) -> list[float]:
+        """Evenly picked, with the shortest and the longest."""
+        places = np.linspace(0, len(self.leads) - 1, min(most, len(self.leads)))
+        return [self.leads[round(place)] for place in places]
+
+    @property
+    def in_lags(self) -> bool:
+        """Whether leads are multiples of each catchment's lag time, not hours."""
+        return not self.config.get("leads")
+
+    @property
+    def lead_name(self) -> str:
+        return "" if self.lead is None else f"{self.lead:g} {'LT' if self.in_lags else 'h'}"
+
+    @property
+    def reference(self) -> str:
+        """What skill is measured against."""
+        return (
+            "the spread of the floods' flows" if self.of_floods else "the training period's flows"
+        )
+
+    @property
+    def scored_on(self) -> str:
+        return "the held-out floods" if self.of_floods else "the test period"
+
+    def largest_flood(self, catchment: str) -> tuple[str | None, str | None]:
+        """Its first and last day; nothing where floods were not held out."""
+        events = self.table("events") if self.of_floods else pd.DataFrame({"catchment": []})
+        for event in events[events["catchment"] == catchment].itertuples():
+            return event.start[:10], event.end[:10]
+        return None, None
 
     def known(self, catchment: str) -> str:
         """The id, if the study has results for it."""
@@ -126,7 +175,7 @@ class Results:
             return ""
         name = self.config["model"]["name"]
         if name == "external":
-            return "an external model"
+            return "an external model's forecasts" if self.leads else "an external model"
         return f"a reconstruction of {name.upper()}" if name in _RECONSTRUCTIONS else name.upper()
 
     def period(self, name: str) -> list[str] | None:
@@ -135,3 +184,7 @@ class Results:
     @cached_property
     def flow_unit(self) -> str:
         return flow_unit(self.folder.predictions(self.best))
+
+    @cached_property
+    def variable(self) -> str:
+        return "Water level" if is_level(self.folder.predictions(self.best)) else "Flow"

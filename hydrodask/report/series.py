@@ -1,6 +1,8 @@
 """Reading the study's stores, a chunk at a time and without Dask."""
 
+import functools
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -12,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from hydrodask.errors import InputError
+from hydrodask.readers.units import UNKNOWN
 from hydrodask.scores import quantile_at
 from hydrodask.store.catchments import CHUNK
 from hydrodask.store.reader import StudyReader
@@ -29,13 +32,23 @@ def _open(path: Path) -> xr.Dataset:
 
 def flow_unit(path: Path) -> str:
     unit = _open(path)["q"].attrs.get("units", "mm")
-    return {"mm d-1": "mm/day", "mm h-1": "mm/h", "mm": "mm/step", "m3 s-1": "m³/s"}.get(unit, unit)
+    spelt = {"mm d-1": "mm/day", "mm h-1": "mm/h", "mm": "mm/step", "m3 s-1": "m³/s"}
+    return (spelt | {UNKNOWN: "the data's unit"}).get(unit, unit)
+
+
+def is_level(path: Path) -> bool:
+    return _open(path)["q"].attrs.get("long_name", "").endswith("water level")
 
 
 def _dates(time: xr.DataArray) -> pd.DataFrame:
     """Each step as text (`date`), and as milliseconds on the real calendar (`time`)."""
-    calendar = time.attrs.get("calendar", "standard")
-    dates = cftime.num2date(time.to_numpy(), time.attrs["units"], calendar)
+    steps = time.to_numpy().astype(np.int64).tobytes()
+    return _dates_of(steps, time.attrs["units"], time.attrs.get("calendar", "standard"))
+
+
+@functools.lru_cache(maxsize=1)  # years of hours take seconds, and every method has the same
+def _dates_of(steps: bytes, units: str, calendar: str) -> pd.DataFrame:
+    dates = cftime.num2date(np.frombuffer(steps, np.int64), units, calendar)
     year, month, day, hour, minute = np.array(
         [(d.year, d.month, d.day, d.hour, d.minute) for d in dates], np.int64
     ).T
@@ -116,6 +129,7 @@ class FlowReader:
                 f"Nothing is predicted from {start or 'the start'} to {end or 'the end'}: the "
                 f"predictions run from {dates['date'].iloc[0]} to {dates['date'].iloc[-1]}."
             )
+        self._forecasts = lead is not None
         self._cut = bool(most and len(steps) > most)
         span = slice(steps[-(most or len(steps)) :][0], steps[-1] + 1)
         self._dates = dates[span].reset_index(drop=True)
@@ -136,7 +150,34 @@ class FlowReader:
         if _has(levels, 0.5) or len(levels) == 1:
             table["median"] = quantile_at(quantiles, levels, [0.5])[:, 0]
             line = line if _has(levels, 0.5) else f"{100 * levels[0]:g} % quantile"
-        return Flows(table.replace([np.inf, -np.inf], np.nan), list(bands), line, self._cut)
+        table = table.replace([np.inf, -np.inf], np.nan)
+        return Flows(_as_issued(table) if self._forecasts else table, list(bands), line, self._cut)
+
+
+def _as_issued(table: pd.DataFrame) -> pd.DataFrame:
+    """Without the steps between forecasts, where these are issued less often than every step."""
+    steps = np.flatnonzero(table["q_sim"].notna())
+    usual = np.median(np.diff(steps)) if len(steps) > 2 else 1
+    if usual == 1:
+        return table
+    breaks = steps[:-1][np.diff(steps) > 2 * usual] + 1
+    return table.iloc[np.union1d(steps, breaks)].reset_index(drop=True)
+
+
+def predicted_errors(
+    folder: StudyFolder, method: str, catchment: str, lead: Any, wanted: Sequence[float]
+) -> pd.DataFrame:
+    """For each scored step: `q_sim`, its `error`, and that error's quantiles near `wanted`."""
+    place = {"catchment": catchment} | ({} if lead is None else {"lead": lead})
+    predicted = _open(folder.predictions(method))["q"].sel(place)
+    levels = predicted["quantile"].to_numpy()
+    at = sorted({w if _has(levels, w) else levels[np.abs(levels - w).argmin()] for w in wanted})
+    series = _open(folder.simulation)[["q", "q_sim"]].sel(place).load().sel(time=predicted["time"])
+    q, q_sim, quantiles = series["q"].to_numpy(), series["q_sim"].to_numpy(), predicted.to_numpy()
+    scored = np.isfinite(q + quantiles[:, 0])
+    errors = quantile_at(quantiles[scored], levels, at) - q_sim[scored, None]
+    table = pd.DataFrame(errors, columns=[f"{level:g}" for level in at])
+    return table.assign(q_sim=q_sim[scored], error=(q - q_sim)[scored])
 
 
 def error_scale(study: StudyReader) -> pd.Series:

@@ -44,7 +44,7 @@ class ResultStore:
         """The dimension between catchment and time, if the store, or this variable, has it."""
         return {}
 
-    def _place(self, name: str) -> tuple[int, ...]:
+    def _place(self, name: str) -> tuple[Any, ...]:
         """The position along that dimension."""
         return ()
 

@@ -38,10 +38,16 @@ def test_a_forecast_is_a_run_whose_updates_stop_at_its_issue():
     for issue in (50, 51, int(np.flatnonzero(np.isnan(q))[20]), 380):
         cut = np.where(np.arange(400) <= issue, q, np.nan)
         flow = GRP(precip, pet, cut, Constants()).states(TRUTH)["outflow"]
-        factor = 1 if np.isnan(q[issue]) else (q[issue] / flow[issue]) ** 0.45
+        factor = 1 if np.isnan(q[issue]) else np.clip(q[issue] / flow[issue], 0.1, 10) ** 0.45
         for lead in (1, 9):
             expected = flow[issue + lead] * factor
             assert model.forecast(TRUTH, lead)[issue + lead] == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_dry_river_that_starts_to_run_is_not_forecast_a_flood():
+    q = np.where(np.arange(60) < 50, 0, 0.005)
+    forecast = GRP(np.zeros(60), np.zeros(60), q, Constants()).forecast(TRUTH, 8)
+    assert 0.005 < forecast[58] < 0.02
 
 
 def test_an_updated_store_is_what_releasing_the_observed_flow_leaves():

@@ -53,10 +53,10 @@ def _fit(x: np.ndarray, y: np.ndarray, weights: np.ndarray, levels: np.ndarray) 
             if count == 0:  # by rounding
                 break
             at = _select(slopes, masses, points, count, target if falling else target - under)
-            slope = slopes[at]
+            slope = float(slopes[at])
             if points[at] == before:
                 break
-            before, pivot = pivot, points[at]
+            before, pivot = pivot, int(points[at])
         lines[0, column], lines[1, column] = y[pivot] - slope * x[pivot], slope
     return lines
 

@@ -108,7 +108,8 @@ def _simulations(
 
 
 def _sizes(config: Config, found: Survey) -> Sizes:
-    assert isinstance(experiment := config.experiment, Extrapolation)
+    experiment = config.experiment
+    assert isinstance(experiment, Extrapolation)
     return Sizes.of(experiment.min_flood_hours, experiment.min_top_hours, found.layout.step_hours)
 
 

@@ -17,6 +17,8 @@ _FEWEST = 10  # catchments, for a widest tenth to exist
 def content(results: Results) -> list[Block]:
     if len(results.ranked) < 2 or len(results.kept) < _FEWEST or not results.period("train"):
         return []
+    if results.of_floods or results.variable != "Flow":  # no training period, or no logarithm
+        return []
     scale, best = error_scale(results.study), results.best
     if (scale > 0).sum() < _FEWEST:
         return []

@@ -18,7 +18,7 @@ def content(results: Results) -> list[Block]:
     scores = results.scores
     scores = scores[scores["subset"].isin(_RANGES) & scores["method"].isin(results.ranked)]
     shown = [score for score in _SHOWN if scores[score].notna().any()]
-    if not shown:
+    if not shown or results.of_floods:  # all of those flows are high
         return []
     panels = [_boxes(results, scores, score, score == shown[0]) for score in shown]
     blocks: list[Block] = [

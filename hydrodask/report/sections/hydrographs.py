@@ -16,14 +16,18 @@ def content(results: Results) -> list[Block]:
     methods = (results.ranked or results.methods)[:_MOST_METHODS]
     views = []
     for method in methods:
-        reader = FlowReader(results.folder, method, None, None, results.lead, MOST_STEPS)
         for id, role in shown.items():
-            flows = reader.read(id)
+            start, end = results.largest_flood(id)
+            flows = FlowReader(results.folder, method, start, end, results.lead, MOST_STEPS).read(
+                id
+            )
             label = f"{role.capitalize()}: " * bool(role) + results.label(id)
-            for scale in ("linear", "logarithmic"):
+            for scale in ("linear", "logarithmic")[: 1 + (results.variable == "Flow")]:
                 spec = hydrograph(results, flows, id, method, log=scale != "linear", zoom=True)
                 views.append(View(spec, {"Catchment": label, "Method": method, "Flow axis": scale}))
     caption = f"Catchments are ranked by the CRPSS of {results.best}. " * (len(roles) > 1)
+    if results.of_floods:
+        caption += "This is the largest flood; only the steps that were scored have bands. "
     if flows.cut:
         caption += f"Only the last {MOST_STEPS:,} steps are in this page. "
     caption += "The plot command draws any other catchment, method or period."

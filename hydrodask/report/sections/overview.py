@@ -9,6 +9,7 @@ from hydrodask.report.blocks import Block, Cell, Finding, Heading, Listing, Tabl
 from hydrodask.report.comparisons import compare, merit, win_shares
 from hydrodask.report.concerns import concerns, notes_by_catchment
 from hydrodask.report.results import Results
+from hydrodask.report.sections.floods import model_caution
 from hydrodask.report.wording import counted, gain, method_cell, number, percent
 from hydrodask.scores import SCORES
 
@@ -18,15 +19,17 @@ _CLOSE_ENOUGH = 0.03  # to the 90 % that a band promises
 
 def title(results: Results) -> str:
     what = results.label(results.kept.index[0]) if results.single else counted(len(results.kept))
-    return f"Flow predictions for {what}"
+    return f"{results.variable} predictions for {what}"
 
 
 def facts(results: Results) -> dict[str, str]:
     found = {"Data": PurePath(results.config["data"]).name, "Model": results.model or "none"}
-    for name in ("train", "validation", "test") if results.ranked else ():
+    if results.of_floods:
+        found["Held out"] = "the largest floods"
+    for name in ("train", "validation", "test") if results.ranked and not results.of_floods else ():
         if period := results.period(name):
             found[name.capitalize()] = " to ".join(period)
-    return found | ({} if results.lead is None else {"Lead shown": str(results.lead)})
+    return found | ({} if results.lead is None else {"Lead shown": results.lead_name})
 
 
 def verdict(results: Results) -> list[Block]:
@@ -62,7 +65,7 @@ def _skill(results: Results) -> Finding:
         return Finding("Skill cannot be judged.", "No catchment has a CRPSS.", warning=True)
     detail = f"Its {'median ' * int(skill.count() > 1)}CRPSS is {number(skill.median())}"
     detail += f", against {number(raw)} for the raw simulation" if pd.notna(raw) else ""
-    detail += " (1 is perfect; 0 is no better than knowing the training period's flows)."
+    detail += f" (1 is perfect; 0 is no better than knowing {results.reference})."
     if skill.median() <= 0:
         return Finding(f"{best} shows no skill{', nor does another' * bool(others)}.", detail, True)
     if not others:
@@ -128,7 +131,9 @@ def _cautions(results: Results) -> list[Finding]:
         found.append(Finding(f"The model is {results.model}.", detail, warning=True))
     calibration, test = results.period("calibration"), results.period("test")
     overlap = calibration and test and calibration[0] <= test[1] and test[0] <= calibration[1]
-    if overlap and results.ranked:
+    if results.of_floods:
+        found += model_caution(results)
+    elif overlap and results.ranked:
         detail = "The model was calibrated on a period that includes test days."
         found.append(Finding("The scores are flattered.", detail, warning=True))
     return found
@@ -150,7 +155,7 @@ def _medians(results: Results) -> Table:
         for row, method in zip(rows, methods, strict=True):
             row.append(Cell(percent(shares.get(method, float("nan")))))
     caption = (
-        f"{'Scores' if results.single else 'Medians over catchments'} in the test period; "
+        f"{'Scores' if results.single else 'Medians over catchments'} in {results.scored_on}; "
         "the best of each column is in bold. "
         "Alpha measures reliability, and 1 is best. NSE and KGE score the mean prediction."
     )
