@@ -63,7 +63,7 @@ def britain(folder: Path, quick: bool) -> None:
 
 
 def engine(folder: Path, quick: bool) -> None:
-    for trees in (1, 2) if quick else (8, 16):
+    for trees in (1, 2) if quick else (4, 8):
         settings = {
             "output": str(folder / "real"),
             "methods": {f"library-{trees}": {"kind": "qrf-national", "trees": trees}},

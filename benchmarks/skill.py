@@ -51,11 +51,12 @@ def prevah() -> dict:
 def plus_swiss() -> dict:
     """qrf-plus, then its ingredients added one at a time to a national forest of 100 trees."""
     features = {"kind": "qrf-plus", "trees": 100, "min_leaf": 10, "epochs": 0, "recalibrate": False}
+    box_cox = {"name": "box-cox", "power": 0.35}
     methods = {
         "qrf-national": {},
         "qrf-plus": {},
         "national-100": {"kind": "qrf-national", "trees": 100},
-        "box-cox": {"kind": "qrf-national", "trees": 100, "transform": "box-cox"},
+        "box-cox": {"kind": "qrf-national", "trees": 100, "transform": box_cox},
         "features": features,
         "networks": {"kind": "qrf-plus", "recalibrate": False},
     }

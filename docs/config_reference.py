@@ -1,14 +1,15 @@
 """Writes config.md from the schema: python docs/config_reference.py"""
 
-import json
 from pathlib import Path
 
 from pydantic import BaseModel
 from pydantic_core import PydanticUndefined, to_jsonable_python
 
 from hydrodask.config.experiments import EXPERIMENTS
+from hydrodask.config.forecast import GrpSettings
 from hydrodask.config.schema import DEFAULT_METHODS, Config
 from hydrodask.config.tables import ModelSettings, Periods, Predictions, Screening, Term
+from hydrodask.config.template import as_toml
 from hydrodask.features.transformation import Transformation
 from hydrodask.methods import METHODS
 
@@ -30,16 +31,16 @@ def default_of(field) -> str:
     if value in (None, PydanticUndefined) or "Default" in field.description:
         return ""
     plain = to_jsonable_python(value, exclude_none=True)
-    if isinstance(plain, dict) and "name" in plain:
+    if isinstance(plain, dict) and list(plain) == ["name"]:
         plain = plain["name"]
-    return f"`{json.dumps(plain, ensure_ascii=False)}`"
+    return f"`{as_toml(plain)}`"
 
 
-def table(schema: type[BaseModel]) -> str:
+def table(schema: type[BaseModel], without: type[BaseModel] = BaseModel) -> str:
     rows = [
         f"| `{name}` | {default_of(field)} | {field.description} |"
         for name, field in schema.model_fields.items()
-        if field.description and name != "kind"
+        if field.description and name not in ("kind", *without.model_fields)
     ]
     return (
         "\n".join(["| Key | Default | |", "|---|---|---|", *rows]) + "\n" if rows else "No keys.\n"
@@ -66,13 +67,16 @@ def reference() -> str:
             table(Screening),
             "## `[model]`\n",
             table(ModelSettings),
+            'With `name = "grp"` there are also these, for [its constants](forecasts.md):\n',
+            table(GrpSettings, without=ModelSettings),
             'A term is written as in `objective = [{criterion = "nse", transform = 0.5}]`:\n',
             table(Term),
             "## `[predictions]`\n",
             table(Predictions),
             '## `[experiment]`\n\n`kind` says what is held out. Default: `"split"`, later years.\n',
             *by_kind(EXPERIMENTS),
-            "## `[methods.LABEL]`\n\nThe label names the results, and `kind`, which defaults to it, "
+            "## `[methods.LABEL]`\n",
+            "The label names the results, and `kind`, which defaults to it, "
             f"chooses the [method](methods.md).\nWith no such table, a study runs {defaults}.\n",
             'A `transform` is a name, or a table such as `{name = "box-cox", power = 0.3}`:\n',
             table(Transformation),

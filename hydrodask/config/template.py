@@ -56,17 +56,19 @@ def study_template(
     options: dict[str, object] | None = None,
 ) -> str:
     """`options` are the keys of the [input] table."""
-    lines = "".join(f"{key} = {_toml(value)}\n" for key, value in (options or {}).items())
+    lines = "".join(f"{key} = {as_toml(value)}\n" for key, value in (options or {}).items())
     return _TEMPLATE.format(
-        data=_toml(data),
+        data=as_toml(data),
         input=f"\n[input]\n{lines}" if lines else "",
-        model=_MODEL.format(_toml(snow)) if model == "gr6j" else f"name = {_toml(model)}",
+        model=_MODEL.format(as_toml(snow)) if model == "gr6j" else f"name = {as_toml(model)}",
         methods=_FORECAST_METHODS if forecasts else _METHODS,
         **{name: f"[{span[0]}, {span[1]}]" for name, span in periods if span},
     )
 
 
-def _toml(value: object) -> str:
+def as_toml(value: object) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + "}"
+        keys = [key if key.isascii() and key.isidentifier() else as_toml(key) for key in value]
+        pairs = zip(keys, map(as_toml, value.values()), strict=True)
+        return "{" + ", ".join(f"{key} = {text}" for key, text in pairs) + "}"
     return json.dumps(value, ensure_ascii=False)

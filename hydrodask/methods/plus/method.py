@@ -26,8 +26,10 @@ _SHARED = ForestSettings.model_fields
 class PlusForest(NationalForest):
     trees: Counts = Field(default=200, description=_SHARED["trees"].description)
     min_leaf: Counts = Field(default=50, description=_SHARED["min_leaf"].description)
+    # At 0.2, the step from a trickle to no flow outweighs a flood's error, and dry rivers suffer.
     transform: Transformation = Field(
-        default=Transformation(name="box-cox"), description=_SHARED["transform"].description
+        default=Transformation(name="box-cox", power=0.35),
+        description=_SHARED["transform"].description,
     )
     epochs: int = Field(
         default=6,
