@@ -100,7 +100,7 @@ class UngaugedRecipe(Recipe):
         mean, transform = mean_flow(q_sim), self.transform.fit(q_sim)
         # Errors of all catchments share a scale, whatever the transform.
         low, high = self.transform.load(transform).forward(mean * np.array([0.5, 1.5]))
-        scaling: Scaling = {"transform": transform, "error": (0.0, float(high - low))}
+        scaling: Scaling = {"transform": transform, "error": (0.0, float(high - low) or 1.0)}
         precip = mean_flow(series["precip"][steps])
         scaling["regime"] = [
             mean,
