@@ -125,5 +125,5 @@ def check_forecasts(config: Any) -> None:
     for label, method in config.methods.items():
         if not method.takes_forecasts:
             raise ValueError(
-                f"methods.{label} needs an unbroken daily record, and does not apply to forecasts"
+                f"methods.{label} is made for daily simulations, and does not apply to forecasts"
             )

@@ -11,7 +11,7 @@ import pandas as pd
 from distributed import Client
 
 from hydrodask.config.schema import Config
-from hydrodask.config.tables import ModelSettings
+from hydrodask.config.tables import GRP, ModelSettings
 from hydrodask.config.ungauged import Ungauged
 from hydrodask.errors import InputError
 from hydrodask.features.catchment import FORCING, Layout, Site
@@ -22,6 +22,8 @@ from hydrodask.methods.tasks import Task
 from hydrodask.pipeline import screening
 from hydrodask.pipeline.catchments import Simulated
 from hydrodask.pipeline.fit import load_saved
+from hydrodask.pipeline.forecast.apply import check_archive, predict_forecasts
+from hydrodask.pipeline.forecast.leads import Leads
 from hydrodask.pipeline.periods import Split, steps_of
 from hydrodask.pipeline.predict import predict_all
 from hydrodask.pipeline.runner import Runner
@@ -63,7 +65,10 @@ def apply_study(request: Request, client: Client | None = None) -> None:
         raise InputError(f"{config.data} does not exist")
     layout, known = load_sites(request.study)
     with working_in(folder, PREDICTION, config.cluster, client) as runner:
-        store, ids = open_data(runner, config.data, _without_flow(config), request.ids, folder.data)
+        # A forecast starts from the flows observed up to its issue; a simulation needs none.
+        options = config.read_options() if Leads.of(config) else _without_flow(config)
+        store, ids = open_data(runner, config.data, options, request.ids, folder.data)
+        check_archive(store, layout, config.leads or ())
         _check(store, layout, config.simulator)
         steps = steps_of(store.axis, request.period)
         if not steps:
@@ -78,26 +83,19 @@ def apply_study(request: Request, client: Client | None = None) -> None:
 
         folder.update(complete=False, config=asked.model_dump(mode="json"))
         split = Split(store.axis, range(0), range(0), steps)
-        unobserved = dict.fromkeys(reasons, "")
+        unobserved, tables = dict.fromkeys(reasons, ""), None
         if newcomers:
             catchments = newcomers.simulate(runner, sites, split, folder)
+        elif Leads.of(config):
+            catchments, tables = predict_forecasts(
+                runner, request.study, asked, store, Simulated.planned(split, layout, sites), folder
+            )
         else:
             catchments, _ = simulate_all(
                 runner, store, folder.simulation, sites, layout, split, model, unobserved
             )
-        rows = {}
-        for label, method in methods.items():
-            rows[label] = predict_all(
-                runner.within(label),
-                method,
-                Fitted(load_saved(request.study.model(label)), {}),
-                catchments,
-                folder.predictions(label),
-                config.predictions.quantiles,
-                config.seed,
-                unobserved,
-            )
-        write_table(folder.table("scores"), score_tables(rows)["scores"])
+        for name, table in (tables or _predict(runner, request, catchments, folder)).items():
+            write_table(folder.table(name), table)
         # A catchment that the study never saw has no training range to leave.
         if (seen := catchments.select(site.id for site in known)).sites:
             write_table(folder.table("outside"), _outside(runner, request, seen, known))
@@ -105,6 +103,26 @@ def apply_study(request: Request, client: Client | None = None) -> None:
             folder.table("outside").unlink(missing_ok=True)
         write_table(folder.table("catchments"), _catchment_table(request.study, store, reasons))
         finish(folder, runner)
+
+
+def _predict(
+    runner: Runner, request: Request, catchments: Simulated, folder: StudyFolder
+) -> dict[str, pd.DataFrame]:
+    config = request.config
+    rows = {
+        label: predict_all(
+            runner.within(label),
+            config.methods[label],
+            Fitted(load_saved(request.study.model(label)), {}),
+            catchments,
+            folder.predictions(label),
+            config.predictions.quantiles,
+            config.seed,
+            {site.id: "" for site in catchments.sites},
+        )
+        for label in request.labels
+    }
+    return {"scores": score_tables(rows)["scores"]}
 
 
 def _without_flow(config: Config) -> ReadOptions:
@@ -173,7 +191,9 @@ def inspect_block(
     for (_, site), raw in zip(wanted, read_raw(path, [at for at, _ in wanted], model), strict=True):
         oudin = not model.is_external and (site.oudin or bool(np.isnan(raw["pet"]).all()))
         fault = screening.forcing_fault(raw, model, oudin, site.lat)
-        results.append((fault, oudin, fingerprint([raw[name] for name in raw if name != "q"])))
+        forecasts = model.name == GRP or raw.get("q_sim", raw["q"]).ndim > 1
+        read = [values for name, values in raw.items() if name != "q" or forecasts]
+        results.append((fault, oudin, fingerprint(read)))
     return results
 
 
@@ -182,14 +202,25 @@ def _outside(
 ) -> pd.DataFrame:
     assert request.config.periods
     seen = ResultStore.open(request.study.simulation)
-    train = steps_of(seen.axis, request.config.periods.train)
+    seen = replace(catchments.store, path=seen.path, axis=seen.axis)  # at the same lead, if any
+    train, highest = steps_of(seen.axis, request.config.periods.train), {}
+    if request.config.experiment.kind == "extrapolation":
+        train = Split.of(seen.axis, request.config.periods).whole().train
+        floods = read_table(request.study.table("floods"))
+        highest = floods.groupby("catchment")["d2_sup_max"].first().to_dict()
     position = {site.id: number for number, site in enumerate(known)}
     tasks = [
         Task(
             "check range",
             f"range-{block.positions[0]}",
             outside_block,
-            (block, seen, [position[site.id] for site in block.sites], train),
+            (
+                block,
+                seen,
+                [position[site.id] for site in block.sites],
+                train,
+                [highest.get(site.id, np.inf) for site in block.sites],
+            ),
         )
         for block in catchments.blocks()
     ]
@@ -197,15 +228,19 @@ def _outside(
 
 
 def outside_block(
-    block: Simulated, seen: ResultStore, positions: list[int], train: range
+    block: Simulated, seen: ResultStore, positions: list[int], train: range, highest: list[float]
 ) -> list[dict[str, Any]]:
-    """The share of the predicted steps on which each series leaves its training period's range."""
+    """The share of the predicted steps on which each series leaves its training period's range.
+
+    Where the largest floods were held out, no `q_sim` above `highest` was learnt from.
+    """
     names = [name for name in ("q_sim", *FORCING) if name in block.layout.series]
     beyond, counted = {}, None
     for name in names:
         new = block.store.read(name, block.positions)[:, block.split.test]
         old = seen.read(name, positions)[:, train]
         low, high = np.fmin.reduce(old, axis=1), np.fmax.reduce(old, axis=1)
+        high = np.minimum(high, highest) if name == "q_sim" else high
         beyond[name] = (new < low[:, None]) | (new > high[:, None])
         counted = np.isfinite(new) if counted is None else counted
     assert counted is not None

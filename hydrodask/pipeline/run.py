@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 
+import pandas as pd
 from distributed import Client
 
 from hydrodask.cluster import capacity
@@ -74,10 +75,7 @@ def run_study(config: Config, client: Client | None = None) -> None:
         config, found = look_at_data(runner, config, ids, folder)
         memory = task_memory(capacity(runner.client).memory or config.cluster.memory_bytes())
         method_costs(config, found, memory)
-        if isinstance(config.model, GrpSettings):
-            found, parameters = calibrate_grp(runner, found, config.model)
-        else:
-            found, parameters = calibrate_all(runner, found, config.simulator)
+        found, parameters = _calibrate(runner, config, found)
         if isinstance(config.experiment, Extrapolation):
             found = with_enough_floods(runner, config, found)
         else:
@@ -91,13 +89,19 @@ def run_study(config: Config, client: Client | None = None) -> None:
         write_table(folder.table("parameters"), parameters)
         sites = {"layout": asdict(found.layout), "sites": list(map(asdict, found.sites))}
         write_json(folder.sites, sites)
-        kind = config.experiment.kind
-        by_lead = kind == "split" and Leads.of(config)
-        experiment = forecast_experiment if by_lead else EXPERIMENTS[kind]
+        experiment = EXPERIMENTS[config.experiment.kind]
+        if experiment is split_experiment and Leads.of(config):
+            experiment = forecast_experiment
         tables = experiment(runner, config, found, folder, memory)
         for name, table in tables.items():
             write_table(folder.table(name), table)
         finish(folder, runner)
+
+
+def _calibrate(runner: Runner, config: Config, found: Survey) -> tuple[Survey, pd.DataFrame]:
+    if isinstance(config.model, GrpSettings):
+        return calibrate_grp(runner, found, config.model)
+    return calibrate_all(runner, found, config.simulator)
 
 
 def _warn_of_leak(runner: Runner, found: Survey) -> None:

@@ -10,7 +10,7 @@ from hydrodask.report.drawing import Spec, mark, panel, quantity
 from hydrodask.report.results import Results
 from hydrodask.scores.index import INTERVALS
 
-_SIDE = 165
+_SIDE, _SIDE_ALONE = 165, 280
 
 
 def pit_figure(name: str, leads: Sequence[Results]) -> Figure:
@@ -18,8 +18,12 @@ def pit_figure(name: str, leads: Sequence[Results]) -> Figure:
     first = leads[0]
     ids = [] if first.single else list(dict.fromkeys([*first.named, *first.examples(first.best)]))
     choices = {"All (median)": None} | {first.label(id): id for id in ids}
+    side = _SIDE if len(leads) > 2 else _SIDE_ALONE
     views = [
-        View(drawing.grid([_pit(own, id) for own in leads], 4), {"Catchment": label} if ids else {})
+        View(
+            drawing.grid([_pit(own, id, side) for own in leads], 4),
+            {"Catchment": label} if ids else {},
+        )
         for label, id in choices.items()
     ]
     caption = (
@@ -29,7 +33,7 @@ def pit_figure(name: str, leads: Sequence[Results]) -> Figure:
     return Figure(name, views, caption)
 
 
-def _pit(results: Results, catchment: str | None) -> Spec:
+def _pit(results: Results, catchment: str | None, side: int) -> Spec:
     table = results.table("reliability").query("subset == 'all'")
     table = table if catchment is None else table[table["catchment"] == catchment]
     levels = [name for name in table if name.startswith("0.")]
@@ -42,7 +46,7 @@ def _pit(results: Results, catchment: str | None) -> Spec:
     }
     layers = [drawing.guide(x=0, y=0, x2=1, y2=1), mark("line", encoding, strokeWidth=1.6)]
     points = curves.rename("share").reset_index().astype({"level": float})
-    return panel(points, layers, _SIDE, _SIDE, results.lead_name)
+    return panel(points, layers, side, side, results.lead_name)
 
 
 def coverage_panel(results: Results, title: str, side: int = _SIDE) -> Spec:
@@ -71,4 +75,4 @@ def coverage_panel(results: Results, title: str, side: int = _SIDE) -> Spec:
         mark("line", encoding, strokeWidth=1.2),
         mark("circle", encoding, opacity=1),
     ]
-    return panel(table, layers, side, _SIDE, title)
+    return panel(table, layers, side, min(side, _SIDE_ALONE), title)

@@ -76,7 +76,7 @@ def _tint(colour: str, strength: float) -> str:
 
 def _flow_layers(results: Results, flows: Flows, method: str, time: Spec, log: bool) -> list[Spec]:
     table, colour = flows.table, results.colours[method]
-    lines = [
+    lines: list[tuple[str, str, str, Spec]] = [
         (
             "q_sim",
             f"Raw {'simulation' if results.lead is None else 'forecast'}",
@@ -102,7 +102,7 @@ def _flow_layers(results: Results, flows: Flows, method: str, time: Spec, log: b
     )
 
     def flow(kind: str, name: str, key: str, **style: Any) -> Spec:
-        y = {
+        y: Spec = {
             "field": name,
             "type": "quantitative",
             "title": f"{results.variable} ({results.flow_unit})",
@@ -123,9 +123,9 @@ def _flow_layers(results: Results, flows: Flows, method: str, time: Spec, log: b
         numbers |= {f"low{n}": f"{band}, from", f"high{n}": f"{band}, to"}
     for name, key, _, style in lines:
         layers.append(flow("line", name, key, strokeJoin="round", **style))
-    if (alone := _alone(table["q"])).any():
-        dots = flow("circle", "q", "Observed", size=10, opacity=1)
-        layers.append(dots | {"data": table.loc[alone, ["time", "q"]]})
+        if (alone := _alone(table[name])).any():
+            dots = flow("circle", name, key, size=40 if name == "median" else 10, opacity=1)
+            layers.append(dots | {"data": table.loc[alone, ["time", name]]})
     if "param" in time["scale"].get("domain", {}):
         hover = {"x": time, "tooltip": tooltip({"date": "Date"}, numbers)}
         layers.append(mark("rule", hover, strokeWidth=4, opacity=0, clip=True))

@@ -10,6 +10,7 @@ import xarray as xr
 import hydrodask
 from hydrodask.config.loading import load_config
 from hydrodask.errors import InputError
+from hydrodask.models.grp import GRP, Constants
 from hydrodask.report import chart
 from tests.forecast.support import ARCHIVE_PERIODS, archive
 from tests.report.support import drawn_table, sections, words
@@ -179,3 +180,53 @@ def test_grp_beats_persistence_at_the_lag_time_on_held_out_years(
 def test_a_combination_that_makes_no_sense_is_refused_when_it_is_read(changes, message):
     with pytest.raises(InputError, match=message):
         load_config({"data": "anywhere"} | changes)
+
+
+def test_todays_forecast_is_predicted_before_anything_is_observed(study, tmp_path, client):
+    table = archive("A")
+    today = table[table["issued"] == "2020-12-01"].drop(columns="q")
+    today.to_csv(tmp_path / "today.csv", index=False)
+    new = hydrodask.predict(study, tmp_path / "today.csv", tmp_path / "out", client=client)
+    rows = {m: pd.read_csv(new.export(tmp_path / f"{m}.csv", method=m)) for m in new.methods}
+    assert all(own["lead"].tolist() == [6, 12] for own in rows.values())
+    known = study.predictions("lqr").sel(catchment="A", lead=12, time="2020-12-01 12:00")
+    assert rows["lqr"]["q_0.5"].iloc[1] == pytest.approx(float(known.interp(quantile=0.5)))
+
+
+def test_a_days_flow_is_not_known_on_the_day_of_issue(tmp_path, client):
+    table = archive("A", days=100, leads=[6])
+    table["date"] = pd.date_range("2020-01-01", periods=len(table))
+    table["issued"] = table["date"] - pd.Timedelta("15h")
+    periods = {"train": ["2020-01-01", "2020-07-31"], "validation": ["2020-08-01", "2020-09-30"]}
+    changes = {"periods": ARCHIVE_PERIODS | periods, "methods": {"knn": {"k": [10, 50]}}}
+    study = hydrodask.run(config_for(table, tmp_path, **changes), client=client)
+    last = study.simulation["q_last"].sel(catchment="A", lead=24)
+    np.testing.assert_allclose(last[2:], table["q"][:-2], rtol=1e-6)
+    assert study.table("tuning")["lead"].tolist() == [24, 24]
+
+
+def test_grp_takes_the_users_parameters_constants_and_leads(tmp_path, client):
+    rng, dates = np.random.default_rng(0), pd.date_range("2020-01-01", periods=2400, freq="h")
+    precip = rng.exponential(2, 2400) * (rng.random(2400) < 0.1)
+    record = pd.DataFrame({"date": dates, "precip": precip, "pet": 0.05, "q": rng.random(2400) / 5})
+    record.loc[2000:2199, "precip"] = np.nan
+    pd.concat([record.assign(catchment=id) for id in "AB"]).to_csv(tmp_path / "a.csv", index=False)
+    (tmp_path / "grp.csv").write_text("catchment,corr,tb,rout\nA,0.9,6,100\nB,0.9,-6,100\n")
+    train = ["2020-01-01", "2020-02-29"]
+    config = {
+        "data": tmp_path / "a.csv",
+        "output": tmp_path / "study",
+        "leads": [3],
+        "periods": {"train": train, "calibration": train, "test": ["2020-03-01", "2020-04-09"]},
+        "model": {"name": "grp", "parameters": tmp_path / "grp.csv", "capacity": 100},
+        "methods": {"qrf-local": {"trees": 5}},
+    }
+    study = hydrodask.run(config, client=client)
+    assert study.catchments["reason"].tolist() == [
+        "",
+        "in grp.csv: tb must be a number from 1 to 720",
+    ]
+    model = GRP(record["precip"].fillna(0), record["pet"], record["q"], Constants(capacity=100))
+    expected = model.forecast({"corr": 0.9, "tb": 6, "rout": 100}, 3)
+    expected[2000:2202] = np.nan
+    np.testing.assert_allclose(study.simulation["q_sim"][0, 0], expected, rtol=1e-6)

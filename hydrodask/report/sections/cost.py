@@ -57,7 +57,7 @@ def _chart(results: Results, stages: pd.DataFrame) -> Spec:
         megabytes=stages["peak_memory"].where(stages["peak_memory"] > 0) / 1e6,
         colour=stages["method"].map(results.colours).fillna(GREY),
     )
-    panels = []
+    panels: list[Spec] = []
     for name, title, unit in (
         ("seconds", "Elapsed time", "s"),
         ("megabytes", "Peak memory of a worker", "MB"),

@@ -59,7 +59,7 @@ def _curves(results: Results, score: str) -> Spec:
         parts.append(pd.DataFrame({"method": method, **steps}))
     ranges = np.array([drawing.limits(own, score) for own in values.values()])
     y = quantity("share", "Catchments at or below (%)", [0, 1]) | {"axis": {"format": "%"}}
-    encoding = {
+    encoding: Spec = {
         "x": quantity("value", drawing.score_title(results, score), [ranges.min(), ranges.max()]),
         "y": y,
         "order": {"field": "share", "type": "quantitative"},
@@ -74,7 +74,8 @@ def _curves(results: Results, score: str) -> Spec:
 
 
 def _boxes(results: Results, scores: list[str]) -> Spec:
-    methods, panels = list(_values(results, "crps")), []
+    methods = list(_values(results, "crps"))
+    panels: list[Spec] = []
     for score in scores:
         if values := _values(results, score):
             table = pd.DataFrame([{"method": m} | drawing.spread(v) for m, v in values.items()])

@@ -35,7 +35,7 @@ def content(results: Results) -> list[Block]:
         f"Dots are scored steps (at most {_MOST_POINTS}, with the largest among them). Lines are "
         "the predicted 5, 25, 50, 75 and 95 % quantiles of the error, or the nearest kept."
     )
-    if len(exact) < len(methods):
+    if set(methods) - set(exact):
         caption += " For a method that sees more than the forecast, they are means in flow groups."
     return [Figure("errors", views, caption)]
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from hydrodask.report import drawing
-from hydrodask.report.blocks import Block, Figure, Finding, Heading, Listing, Table, View
+from hydrodask.report.blocks import Block, Cell, Figure, Finding, Heading, Listing, Table, View
 from hydrodask.report.calibration import coverage_panel, pit_figure
 from hydrodask.report.drawing import Spec
 from hydrodask.report.results import Results
@@ -79,7 +79,8 @@ def _boxes(results: Results, score: str) -> Spec:
 
 
 def _choices(results: Results) -> list[Block]:
-    table, rows = results.table("transforms"), []
+    table = results.table("transforms")
+    rows: list[list[str | Cell]] = []
     for method in results.ranked:
         name = results.config["methods"][method].get("transform", {}).get("name")
         own = table[table["transform"] == name]

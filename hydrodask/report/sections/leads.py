@@ -129,5 +129,6 @@ def _left_out(results: Results) -> list[Block]:
     table = table.loc[~table["kept"], ["catchment", "lead", "reason"]]
     if table.empty:
         return []
-    listed = table.set_axis(["Catchment", "Lead", "Why"], axis=1)
+    named = table.assign(lead=[results.at(lead).lead_name for lead in table["lead"]])
+    listed = named.set_axis(["Catchment", "Lead", "Why"], axis=1)
     return [Heading("Left out at some leads"), Listing("left-out", {"all": listed}, page=8)]

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from hydrodask.report import drawing
-from hydrodask.report.blocks import Block, Figure, Table, View
+from hydrodask.report.blocks import Block, Cell, Figure, Table, View
 from hydrodask.report.drawing import Spec, mark, panel, quantity
 from hydrodask.report.results import Results
 from hydrodask.report.wording import counted, method_cell, number, percent
@@ -15,7 +15,8 @@ _LEAST_RANGE = 0.02  # of the axis, or noise would look like an effect
 
 
 def content(results: Results) -> list[Block]:
-    table, views, rows = results.table("tuning"), [], []
+    table, views = results.table("tuning"), []
+    rows: list[list[str | Cell]] = []
     for method in results.methods if len(table) else ():
         trials = table[table["method"] == method]
         names = [n for n in trials if n not in _NOT_SETTINGS and trials[n].nunique() > 1]
@@ -38,13 +39,14 @@ def content(results: Results) -> list[Block]:
         rows.append([method_cell(results, method), scope, usual, str(len(medians)), span])
     if not views:
         return []
+    where = "the floods of D2sup" if results.of_floods else "the validation period"
     header = ["Method", "Chosen for", "Most often chosen", "Trials", "Median criterion"]
     caption = (
         "Each dot is one combination of settings, at its median over catchments; the line joins "
         "the best at each value. A flat line means that the setting hardly matters."
     )
     return [
-        "Settings were chosen on the validation period, by the mean of alpha and CRPSS.",
+        f"Settings were chosen on {where}, by the mean of alpha and CRPSS.",
         Table(header, rows, labels=3),
         Figure("tuning", views, caption),
     ]
