@@ -50,7 +50,7 @@ def _introduction(results: Results, donors: pd.DataFrame) -> list[Block]:
         return [text]
     likeness = "nearest" if experiment["nearest"] == "distance" else "most similar"
     text += (
-        f" Each is simulated with the parameters of the {experiment['donors']} {likeness} of the "
+        f" Each catchment runs on the parameters of the {experiment['donors']} {likeness} of the "
         f"{donors['eligible'].sum():,} whose NSE of √Q is above {experiment['min_nse']:g}."
     )
     if pd.notna(distance := donors["mean_km"].median()):
@@ -74,7 +74,7 @@ def _medians(results: Results, measures: pd.DataFrame) -> Table:
     header = ["Method", *_TITLES.values(), f"Coverage under {percent(_FAR_TOO_LOW)} in"]
     caption = (
         "Medians over catchments. C2M is the NSE of the mean prediction, bounded at −1. The width "
-        "index and the interval skill compare the 90 % band with the range from the 5th to the "
+        "index and the interval skill compare the band with the range from the 5th to the "
         "95th percentile of the test flows: 0 is no better, and 1 is perfect."
     )
     return Table(header, rows, caption)
