@@ -33,6 +33,18 @@ def test_only_the_direct_mode_does_without_a_simulation_and_a_gauge():
     assert (direct.needs_simulation, direct.experiments) == (False, ("split", "ungauged"))
 
 
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"mode": "direct", "transform": "nqt"}, "Use box-cox"),
+        ({"updates": 6000, "checkpoint": 10}, "a checkpoint of 20 or more"),
+    ],
+)
+def test_settings_that_cannot_work_name_the_cure(settings, message):
+    with pytest.raises(ValueError, match=message):
+        tiny(**settings)
+
+
 def test_windows_pair_each_target_with_its_own_steps_inputs(tmp_path):
     # The flow is a function of that step's rain and the catchment's descriptor.
     catchments = [

@@ -44,7 +44,7 @@ class LstmSettings(Method):
     warm_up: Count = Field(180, description="Steps that the network reads before a window.")
     window: Count = Field(366, description="Consecutive steps that are scored after a warm-up.")
     batch: Count = Field(16, description="Windows in an update.")
-    updates: Count = Field(6000, description="The most updates of the weights.")
+    updates: Count = Field(4000, description="The most updates of the weights.")
     checkpoint: Count = Field(
         1000, description="Updates in a task, after which the network is saved and validated."
     )
@@ -71,6 +71,15 @@ class LstmSettings(Method):
         if self.updates > _MOST_CHECKPOINTS * self.checkpoint:
             least = -(-self.updates // _MOST_CHECKPOINTS)
             raise ValueError(f"{self.updates} updates need a checkpoint of {least} or more")
+        return self
+
+    @model_validator(mode="after")
+    def _transform_for_all_catchments(self) -> Self:
+        if self.mode == "direct" and self.transform.name in ("nqt", "log-sinh"):
+            raise ValueError(
+                f"{self.transform.name} is fitted to a catchment's own flows, which the direct "
+                "mode does without. Use box-cox, log or none"
+            )
         return self
 
     @property
