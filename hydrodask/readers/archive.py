@@ -12,7 +12,7 @@ from hydrodask.errors import InputError
 from hydrodask.readers.limits import MAX_FORECAST_CELLS, MAX_STEPS
 from hydrodask.readers.options import ReadOptions
 from hydrodask.readers.records import Record, distinct_rows, is_code, on_grid
-from hydrodask.readers.series import Series, check_asked_columns
+from hydrodask.readers.series import Column, Series, check_asked_columns
 from hydrodask.readers.tables.dates import DAY
 from hydrodask.readers.tables.table import first, listed, no_column
 from hydrodask.readers.units import UNKNOWN, level_unit, water_unit
@@ -101,7 +101,7 @@ def _step(part: Series) -> int:
 
 def _values(record: Record, part: Series, options: ReadOptions) -> dict[str, np.ndarray]:
     """`q` and `q_sim` in one unit, without codes. Sets the record's unit."""
-    columns = {name: part.columns[name] for name in ("q", "q_sim") if name in part.columns}
+    columns: dict[str, Column] = {n: part.columns[n] for n in ("q", "q_sim") if n in part.columns}
     stated = [column.unit for column in columns.values() if column.unit]
     measures = [_measure(part, unit, record.step) for unit in stated]
     if len({kind for kind, _, _ in measures}) > 1:

@@ -161,7 +161,8 @@ def test_grp_beats_persistence_at_the_lag_time_on_held_out_years(
     assert model < naive
     told = study.scores.query("method == 'raw' and lead == 1")["persistence_skill"].iloc[0]
     assert told == pytest.approx(1 - model / naive, abs=0.01)
-    new = hydrodask.predict(study, config["data"], tmp_path / "new", start=test[0], client=client)
+    wanted = {"catchments": [id], "start": test[0], "end": test[1]}
+    new = hydrodask.predict(study, config["data"], tmp_path / "new", **wanted, client=client)
     xr.testing.assert_equal(new.predictions().load(), flows)
 
 
