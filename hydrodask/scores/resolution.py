@@ -27,7 +27,7 @@ def _moments(quantiles: np.ndarray, out: np.ndarray) -> None:
 def moments(quantiles: np.ndarray) -> np.ndarray:
     """The mean, the mean absolute deviation from it and the variance of each row, as three rows."""
     out = np.empty((3, len(quantiles)))
-    _moments(np.require(quantiles, np.float32, "CW"), out)
+    _moments(np.require(quantiles, np.float32, ["C", "W"]), out)
     return out
 
 

@@ -95,7 +95,8 @@ class SimulationInputs(Inputs):
         return [*super().series(catchment, own), *scaled]
 
     def constants(self, site: Site, layout: Layout, own: Scaling) -> list[float]:
-        (centre, spread), (_, flow_spread), (_, change_spread) = own["error"], *own["series"][:2]
+        centre, spread = own["error"]
+        (_, flow_spread), (_, change_spread) = own["series"][:2]
         logs = np.log([spread, flow_spread, change_spread, own["mean_flow"]]).tolist()
         return [*super().constants(site, layout, own), centre, *logs]
 

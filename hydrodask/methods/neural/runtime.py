@@ -23,7 +23,7 @@ def device() -> torch.device:
 
 def has_fast_bfloat16() -> bool:
     """Only on a CPU with instructions for it, where it halves the time of an update."""
-    found = getattr(torch.cpu, "get_capabilities", dict)()
+    found: dict[str, object] = getattr(torch.cpu, "get_capabilities", dict)()
     return device().type == "cpu" and bool(found.get("avx512_bf16"))
 
 

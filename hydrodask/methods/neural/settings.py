@@ -1,7 +1,7 @@
 """The settings that all networks share."""
 
 from dataclasses import dataclass, fields
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -92,7 +92,7 @@ class LstmSettings(Method):
 
     @property
     def design(self) -> Design:
-        settings = {"head": self.head, "components": 1} | dict(self)
+        settings: dict[str, Any] = {"head": self.head, "components": 1} | dict(self)
         return Design(**{field.name: settings[field.name] for field in fields(Design)})
 
     @property

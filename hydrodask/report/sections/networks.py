@@ -46,7 +46,7 @@ def content(results: Results) -> list[Block]:
         "the density at the marked steps from the whole network (thick) and with dropout (thin), "
         "and the observation (dashed). UMAL's components have equal weights, which are not drawn."
     )
-    inside = [Heading("Inside a mixture"), intro, Figure("mixture", views, caption)]
+    inside: list[Block] = [Heading("Inside a mixture"), intro, Figure("mixture", views, caption)]
     return [*blocks, *(inside if views else [])]
 
 
