@@ -50,9 +50,7 @@ class Results:
         self.of_floods = self.config["experiment"]["kind"] == "extrapolation" and (
             self.folder.sites.exists()  # not in what `predict` wrote
         )
-        self.leads: list[float] = []
-        if self.config.get("leads") or self.config["model"]["name"] == "grp":
-            self.leads = sorted(set(study.table("leads").query("kept")["lead"].tolist()))
+        self.leads: list[float] = sorted(set(study.scores.get("lead", ())))
         if lead is not None and lead not in self.leads:
             listed = ", ".join(f"{own:g}" for own in self.leads) or "none"
             raise InputError(f"{study.path} has no lead {lead}; it has {listed}")
@@ -74,7 +72,7 @@ class Results:
     @property
     def in_lags(self) -> bool:
         """Whether leads are multiples of each catchment's lag time, not hours."""
-        return not self.config.get("leads")
+        return self.config["model"]["name"] == "grp" and not self.config.get("leads")
 
     @property
     def lead_name(self) -> str:

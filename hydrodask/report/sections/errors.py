@@ -17,7 +17,7 @@ _MOST_LEADS, _MOST_METHODS, _MOST_POINTS, _SMALLEST_GROUP = 4, 6, 500, 4
 def content(results: Results) -> list[Block]:
     kinds = {label: results.config["methods"][label]["kind"] for label in results.ranked}
     exact = [label for label, kind in kinds.items() if kind in OF_THE_FORECAST]
-    every = results.lead is not None or results.of_floods
+    every = results.of_floods or (results.leads and results.folder.table("leads").exists())
     methods = (results.ranked if every else exact)[:_MOST_METHODS]
     if not methods:
         return []

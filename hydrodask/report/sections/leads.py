@@ -17,7 +17,7 @@ _MOST_PANELS = 4
 
 
 def content(results: Results) -> list[Block]:
-    if results.lead is None or not results.ranked:
+    if not (results.ranked and results.leads and results.folder.table("leads").exists()):
         return []
     scores = results.study.scores.query("subset == 'all'")
     shown = [results.at(lead) for lead in results.some_leads(_MOST_PANELS)]
