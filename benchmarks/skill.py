@@ -33,7 +33,8 @@ def tuned() -> dict:
 
 
 def tree_counts() -> dict:
-    grids = {"largest": 100, "two-counts": [99, 100], "three-counts": [25, 50, 100]}
+    """Counts so close that, whichever wins, predicting with it saves nothing."""
+    grids = {"largest": 100, "three-counts": [98, 99, 100]}
     return swiss() | {
         "methods": {n: {"kind": "qrf-national", "trees": t} for n, t in grids.items()}
     }

@@ -53,10 +53,13 @@ class Study(StudyReader):
         method: str | None = None,
         start: date | str | None = None,
         end: date | str | None = None,
+        lead: float | None = None,
         path: str | os.PathLike[str] | None = None,
     ) -> Any:
         """A hydrograph, or a chart of the report, as an Altair chart. `path` also saves it."""
-        drawn = report.chart(self, chart, catchment=catchment, method=method, start=start, end=end)
+        drawn = report.chart(
+            self, chart, catchment=catchment, method=method, start=start, end=end, lead=lead
+        )
         if path:
             report.save_chart(drawn, Path(path))
         return drawn

@@ -20,6 +20,9 @@ def plot(
     method: Annotated[str | None, typer.Option(help="Default: the best by CRPSS.")] = None,
     start: Annotated[str | None, typer.Option(help="The first year, month or day.")] = None,
     end: Annotated[str | None, typer.Option(help="The last year, month or day.")] = None,
+    lead: Annotated[
+        float | None, typer.Option(help="Of a forecast. Default: the shortest.")
+    ] = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="A .png, .svg or .pdf file. Default: CHART.png."),
@@ -30,7 +33,13 @@ def plot(
     from hydrodask.store.reader import StudyReader
 
     drawn = reports.chart(
-        StudyReader(study), chart, catchment=catchment, method=method, start=start, end=end
+        StudyReader(study),
+        chart,
+        catchment=catchment,
+        method=method,
+        start=start,
+        end=end,
+        lead=lead,
     )
     name = re.sub(r"[^\w.-]", "_", "-".join(filter(None, (chart, catchment, method))))
     print(f"Wrote {reports.save_chart(drawn, output or Path(f'{name}.png'))}")

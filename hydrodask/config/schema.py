@@ -128,6 +128,11 @@ class Config(Table):
                     f"methods.{label} chooses its settings on the validation period: "
                     "give periods.validation, or one value for each setting"
                 )
+            earlier = list(self.methods)[: list(self.methods).index(label)]
+            if absent := [name for name in method.built_on if name not in earlier]:
+                raise ValueError(
+                    f"methods.{label} needs {', '.join(absent)} to come before it in the config"
+                )
             if self.experiment.kind not in method.experiments:
                 raise ValueError(
                     f"methods.{label} makes no sense with experiment.kind = "

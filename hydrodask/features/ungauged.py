@@ -121,7 +121,7 @@ class UngaugedRecipe(Recipe):
         columns += [column[steps] for column in _shape(catchment, scaling["regime"][0])]
         fixed = []
         if self.static:
-            distance = np.mean([donor.distance for donor in site.donors])
+            distance = float(np.mean([donor.distance for donor in site.donors]))
             fixed += [*(site.descriptors[name] for name in layout.descriptors), *site.contrasts]
             fixed += [*scaling["regime"], site.response_time, distance, site.lat, site.lon]
         if self.region:

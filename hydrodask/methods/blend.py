@@ -45,6 +45,10 @@ class Blend(Method):
         return self.weights is None
 
     @property
+    def built_on(self) -> Sequence[str]:
+        return self.members
+
+    @property
     def needs_simulation(self) -> bool:
         return False  # its members say
 

@@ -92,6 +92,11 @@ class Method(BaseModel):
         return False
 
     @property
+    def built_on(self) -> Sequence[str]:
+        """The labels of the methods that this one reads from `Work.earlier`."""
+        return ()
+
+    @property
     def needs_simulation(self) -> bool:
         """If no method of a study does, nothing is calibrated and there is no `q_sim`."""
         return True

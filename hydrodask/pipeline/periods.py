@@ -13,6 +13,7 @@ from hydrodask.store.catchments import CatchmentStore, TimeAxis
 
 WARM_UP_DAYS = 365
 _SHORTEST_DAYS = 365
+_SAMPLED_CATCHMENTS = 64
 
 
 @lru_cache(maxsize=4)
@@ -92,13 +93,19 @@ class CalibrationDays:
 
 
 def fit_periods(store: CatchmentStore, warm_up: bool = True) -> Periods:
-    """Periods within the span of the typical record."""
-    summary = store.summary()
+    """Periods over the span in which the typical catchment has flows."""
+    summary = store.summary().reset_index()
     summary = summary[summary["flow_steps"] > 0]
     if summary.empty:
         raise InputError("The data has no observed flow (q) to learn from.")
-    start, end = (_median_day(summary[column].tolist()) for column in ("first", "last"))
-    return periods_within(start, end, warm_up)
+    sample = summary[:: -(-len(summary) // _SAMPLED_CATCHMENTS)]
+    seen = np.isfinite(store.read(sample.index.tolist(), ["q"])["q"])
+    firsts, lasts = seen.argmax(axis=1), seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1)
+    days = day_numbers(store.axis)
+    first_flow, end = (_date(days[np.sort(steps)[len(steps) // 2]]) for steps in (firsts, lasts))
+    # Forcing from before the gauge was built can serve as the warm-up.
+    earliest = first_flow - timedelta(days=WARM_UP_DAYS * warm_up)
+    return periods_within(max(_median_day(sample["first"].tolist()), earliest), end, warm_up)
 
 
 def whole_record(store: CatchmentStore, warm_up: bool = True) -> Periods:

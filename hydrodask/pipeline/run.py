@@ -1,6 +1,7 @@
 """A study from its config: the stages in order."""
 
 from dataclasses import asdict
+from pathlib import Path
 
 import pandas as pd
 from distributed import Client
@@ -93,6 +94,9 @@ def run_study(config: Config, client: Client | None = None) -> None:
         if experiment is split_experiment and Leads.of(config):
             experiment = forecast_experiment
         tables = experiment(runner, config, found, folder, memory)
+        for name in set(folder.manifest().get("tables", ())) - set(tables):
+            folder.table(Path(name).name).unlink(missing_ok=True)  # of another experiment
+        folder.update(tables=list(tables))
         for name, table in tables.items():
             write_table(folder.table(name), table)
         finish(folder, runner)

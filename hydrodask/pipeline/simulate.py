@@ -21,7 +21,7 @@ from hydrodask.scores import score_simulation
 from hydrodask.store.catchments import CHUNK, CatchmentStore
 from hydrodask.store.results import ResultStore, water_unit
 
-_LONG_NAMES = {
+LONG_NAMES = {
     "q": "observed flow",
     "q_sim": "simulated flow",
     "precip": "precipitation",
@@ -50,7 +50,7 @@ def simulate_all(
     store.create(
         [site.id for site in sites],
         {
-            name: {"long_name": _LONG_NAMES.get(name, name.replace("_", " "))}
+            name: {"long_name": LONG_NAMES.get(name, name.replace("_", " "))}
             | ({"units": units[name]} if name in units else {})
             for name in names
         },

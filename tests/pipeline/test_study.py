@@ -10,6 +10,7 @@ import hydrodask
 from hydrodask.cluster import connect
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.scores import LEVELS
+from hydrodask.store.study import StudyFolder
 from tests.pipeline.helpers import (
     METHODS,
     NATIONAL,
@@ -213,6 +214,22 @@ def test_a_forest_that_cannot_fit_is_refused_with_the_cure(
     share = float(str(refusal.value).split("max_samples = ")[1].split(",")[0])
     config["methods"] = {"qrf-national": {"trees": 30, "max_samples": share}}
     assert hydrodask.run(config, client).summary().loc["qrf-national", "crpss"] > 0.6
+
+
+def test_periods_are_fitted_to_the_years_with_flow(own_data, client, tmp_path):
+    edit(own_data, "G0001", "q", "2011-01-01", "2015-12-31", lambda _: np.nan)
+    config = study_config(own_data, tmp_path / "s", periods=None, catchments=["G0001"])
+    periods = hydrodask.run(config | {"methods": {"knn": {}}}, client).config["periods"]
+    assert (periods["train"][0], periods["test"][1]) == ("2016-01-01", "2020-12-31")
+
+
+def test_tables_of_an_earlier_experiment_do_not_linger(data, own_study, client):
+    folder = StudyFolder(own_study)
+    folder.update(tables=[*folder.manifest()["tables"], "desert"])
+    for name in ("desert", "my-notes"):
+        folder.table(name).write_text("catchment\n")
+    hydrodask.run(study_config(data, own_study), client)
+    assert [folder.table(name).exists() for name in ("desert", "my-notes")] == [False, True]
 
 
 def test_given_parameters_replace_calibration(study, data, client, tmp_path):

@@ -22,7 +22,7 @@ from hydrodask.scores import score_simulation
 from hydrodask.store.catchments import CHUNK, CatchmentStore
 from hydrodask.store.results import LeadStore, water_unit
 
-_LONG_NAMES = {
+LONG_NAMES = {
     "q": "observation",
     "q_sim": "forecast, by its valid time",
     "q_last": "last observation known at the time of issue",
@@ -60,7 +60,7 @@ def forecast_all(
     units |= {"temp": "degC", "production": "mm", "routing": "mm"}
     stores[0].create(
         [site.id for site in sites],
-        {name: {"long_name": _LONG_NAMES[name], "units": units[name]} for name in names},
+        {name: {"long_name": LONG_NAMES[name], "units": units[name]} for name in names},
     )
     source = {id: position for position, id in enumerate(data.ids)}
     tasks = []

@@ -19,13 +19,13 @@ from hydrodask.pipeline.catchments import Simulated, visible
 from hydrodask.pipeline.periods import Split, day_of_year
 from hydrodask.pipeline.runner import Runner
 from hydrodask.pipeline.scoring import Row, score_rows
-from hydrodask.pipeline.simulate import _LONG_NAMES
+from hydrodask.pipeline.simulate import LONG_NAMES
 from hydrodask.pipeline.survey import read_raw
 from hydrodask.scores import score_simulation
 from hydrodask.store.catchments import CHUNK, CatchmentStore
 from hydrodask.store.results import ResultStore, water_unit
 
-_NAMES = _LONG_NAMES | {
+_NAMES = LONG_NAMES | {
     "q_sim": "mean of the flows simulated with each donor's parameters",
     DONOR_SPREAD: "coefficient of variation of the flows simulated with each donor's parameters",
 }

@@ -2,6 +2,7 @@
 
 from hydrodask.report.blocks import Section
 from hydrodask.report.sections import (
+    benchmark,
     catchments,
     cost,
     distributions,
@@ -13,6 +14,7 @@ from hydrodask.report.sections import (
     importance,
     leads,
     maps,
+    networks,
     overview,
     pairs,
     reliability,
@@ -33,6 +35,8 @@ SECTIONS = (
     Section("Errors", errors.content, ("errors",)),
     Section("Flow ranges", flow_ranges.content, ("flow-ranges",)),
     Section("Error scale", error_scale.content, ("error-scale",)),
+    Section("Benchmark", benchmark.content, ("probability",)),
+    Section("Networks", networks.content, ("learning", "mixture")),
     Section("Tuning", tuning.content, ("tuning",)),
     Section("Importance", importance.content, ("importance",)),
     Section("Hydrographs", hydrographs.content, ("hydrograph",)),
