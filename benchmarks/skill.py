@@ -27,7 +27,7 @@ def exact_splits() -> dict:
 
 
 def tuned() -> dict:
-    grid = {"trees": [25, 50, 100], "min_leaf": [5, 10, 50], "max_features": ["sqrt", 8]}
+    grid = {"trees": [25, 50, 100], "min_leaf": [10, 50], "max_features": ["sqrt", 8]}
     methods = dict.fromkeys(VARIANTS, grid) | {"knn": {"k": [10, 25, 50, 100, 200, 400]}}
     return swiss() | {"methods": methods}
 
