@@ -5,12 +5,12 @@ python benchmarks/regression.py [--rows 500 5000] [--every 1]
 The errors are generated. With --every N, scikit-learn fits each Nth level and its time is scaled.
 """
 
-import argparse
 import time
 
 import numpy as np
 from sklearn.linear_model import QuantileRegressor
 
+from benchmarks.common import parser_for
 from hydrodask.methods.forecast.lines import quantile_lines
 from hydrodask.scores import LEVELS
 
@@ -46,16 +46,16 @@ def compare(rows: int, weighted: bool, every: int) -> str:
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(arguments: list[str] | None = None) -> None:
+    parser = parser_for(__doc__)
     parser.add_argument("--rows", type=int, nargs="+", default=[500, 5000])
     parser.add_argument("--every", type=int, default=1)
-    arguments = parser.parse_args()
+    options = parser.parse_args(arguments)
     quantile_lines(np.arange(3.0), np.arange(3.0) ** 2, LEVELS)  # compiles
     print("   rows  weights  hydrodask  scikit-learn   ratio  excess loss  (seconds of one core)")
-    for rows in arguments.rows:
+    for rows in [50] if options.quick else options.rows:
         for weighted in (False, True):
-            print(compare(rows, weighted, arguments.every), flush=True)
+            print(compare(rows, weighted, 50 if options.quick else options.every), flush=True)
 
 
 if __name__ == "__main__":
