@@ -50,7 +50,7 @@ def prevah() -> dict:
 
 
 def plus_swiss() -> dict:
-    """qrf-plus, then its ingredients added one at a time to a national forest of 100 trees."""
+    """qrf-plus, its parts added one at a time to a national forest, and a blend with an LSTM."""
     features = {"kind": "qrf-plus", "trees": 100, "min_leaf": 10, "epochs": 0, "recalibrate": False}
     box_cox = {"name": "box-cox", "power": 0.35}
     methods = {
@@ -60,6 +60,8 @@ def plus_swiss() -> dict:
         "box-cox": {"kind": "qrf-national", "trees": 100, "transform": box_cox},
         "features": features,
         "networks": {"kind": "qrf-plus", "recalibrate": False},
+        "lstm": {"kind": "lstm-cmal", "members": 1, "updates": 2000},
+        "blend": {"members": ["qrf-plus", "lstm"]},
     }
     return swiss() | {"methods": methods}
 
