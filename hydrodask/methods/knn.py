@@ -3,6 +3,7 @@
 import numpy as np
 from pydantic import Field
 
+from hydrodask.compiled import kernel
 from hydrodask.features.catchment import Catchment
 from hydrodask.features.recipe import Recipe
 from hydrodask.features.transformation import Transformation
@@ -12,7 +13,7 @@ from hydrodask.methods.forest_settings import Counts
 from hydrodask.methods.local import LocalFit, LocalMethod
 from hydrodask.scores import LEVELS
 
-_DISTANCES_AT_ONCE = 2**21
+_DISTANCES_AT_ONCE = 2**18
 
 
 class NearestNeighbours(LocalMethod):
@@ -60,17 +61,42 @@ class NearestNeighbours(LocalMethod):
 
 
 def nearest(known: np.ndarray, wanted: np.ndarray, k: int) -> np.ndarray:
-    """For each wanted row the k nearest known ones, nearest first. Missing counts as the median."""
-    known, wanted = (np.nan_to_num(rows).astype(np.float64) for rows in (known, wanted))
-    k = min(k, len(known))
+    """For each wanted row the k nearest known ones, nearest first. Missing counts as the median.
+
+    Of rows equally near, the earlier is taken.
+    """
+    k, batch = min(k, len(known)), max(1, _DISTANCES_AT_ONCE // len(known))
+    columns, wanted = (
+        np.ascontiguousarray(np.nan_to_num(table), np.float64) for table in (known.T, wanted)
+    )
     found = np.empty((len(wanted), k), np.int32)
-    norms, batch = (known**2).sum(axis=1), max(1, _DISTANCES_AT_ONCE // len(known))
     for start in range(0, len(wanted), batch):
-        distances = norms - 2 * wanted[start : start + batch] @ known.T
-        close = np.argpartition(distances, k - 1, axis=1)[:, :k]
-        order = np.argsort(np.take_along_axis(distances, close, axis=1), axis=1, kind="stable")
-        found[start : start + batch] = np.take_along_axis(close, order, axis=1)
+        distances = _squared_distances(columns, wanted[start : start + batch])
+        limits = np.partition(distances, k - 1, axis=1)[:, k - 1].copy()
+        _take_nearest(distances, limits, found[start : start + batch])
     return found
+
+
+@kernel
+def _squared_distances(columns: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Without BLAS, whose rounding would decide ties by a row's place in the batch."""
+    distances = np.zeros((len(wanted), columns.shape[1]))
+    for row in range(len(wanted)):
+        for feature in range(len(columns)):
+            value = wanted[row, feature]
+            for other in range(columns.shape[1]):
+                distances[row, other] += (columns[feature, other] - value) ** 2
+    return distances
+
+
+@kernel
+def _take_nearest(distances: np.ndarray, limits: np.ndarray, out: np.ndarray) -> None:
+    """`limits` holds each row's distance to the last neighbour that `out` has room for."""
+    for row in range(len(out)):
+        close = np.flatnonzero(distances[row] <= limits[row])
+        order = np.argsort(distances[row][close], kind="mergesort")
+        for rank in range(out.shape[1]):
+            out[row, rank] = close[order[rank]]
 
 
 def _quantiles(errors: np.ndarray) -> np.ndarray:

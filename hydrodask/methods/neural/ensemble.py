@@ -20,7 +20,7 @@ from hydrodask.methods.neural.training import AVERAGE
 from hydrodask.methods.neural.windows import window_starts
 from hydrodask.scores import LEVELS, quantile_at
 
-_READ_STEPS, _HEAD_STEPS = 16_384, 2048  # at once, which bounds the memory
+_HEAD_STEPS = 2048  # at once, which bounds the memory
 
 
 @dataclass(frozen=True)
@@ -40,25 +40,35 @@ class Ensemble:
             networks[-1].restore(arrays, AVERAGE)
         return [network.requires_grad_(False) for network in networks]
 
+    def _windows(
+        self, catchment: Catchment, own: Scaling, steps: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, list[Tensor]]]:
+        """Positions within `steps`, their rows in a window, and each member's outputs over it.
+
+        PyTorch rounds a row by its place in a batch and by the batch's size. Windows are fixed by
+        the calendar, so one at a time and whole, neither depends on the steps that are asked for.
+        """
+        warm_up, window = self.design.warm_up, self.design.window
+        table = self.inputs.table(catchment, self.common, own)
+        constants = self.inputs.row(catchment, self.common, own)
+        starts = window_starts(catchment, window)[steps]
+        for start in np.unique(starts):
+            read = start + np.arange(-warm_up, window)[None]
+            inside = np.clip(read, 0, len(table) - 1)
+            series = table[inside] * (read == inside)[..., None]
+            outputs = [network.states(series, constants)[:, 0] for network in self.networks]
+            positions = np.flatnonzero(starts == start)
+            parts, rows = np.divmod(steps[positions] - start, _HEAD_STEPS)
+            for part in np.unique(parts):
+                states = [output.split(_HEAD_STEPS)[part] for output in outputs]
+                yield positions[parts == part], rows[parts == part], states
+
     def states(
         self, catchment: Catchment, own: Scaling, steps: np.ndarray
     ) -> Iterator[tuple[np.ndarray, list[Tensor]]]:
         """Positions within `steps`, some at a time, and each member's outputs there."""
-        warm_up, window = self.design.warm_up, self.design.window
-        table = self.inputs.table(catchment, self.common, own)
-        constants = self.inputs.row(catchment, self.common, own)
-        starts, which = np.unique(window_starts(catchment, window)[steps], return_inverse=True)
-        at_once = max(1, _READ_STEPS // (warm_up + window))
-        for first in range(0, len(starts), at_once):
-            read = starts[first : first + at_once, None] + np.arange(-warm_up, window)
-            inside = np.clip(read, 0, len(table) - 1)
-            series = table[inside] * (read == inside)[..., None]
-            outputs = [network.states(series, constants) for network in self.networks]
-            positions = np.flatnonzero((which >= first) & (which < first + at_once))
-            for some in np.split(positions, range(_HEAD_STEPS, len(positions), _HEAD_STEPS)):
-                index = np.array([steps[some] - starts[which[some]], which[some] - first])
-                step, row = torch.from_numpy(index)
-                yield some, [output[step, row] for output in outputs]
+        for positions, rows, states in self._windows(catchment, own, steps):
+            yield positions, [output[torch.from_numpy(rows)] for output in states]
 
     def quantiles(self, states: list[Tensor], levels: np.ndarray) -> np.ndarray:
         """Of the target, before the spread is scaled."""
@@ -71,8 +81,8 @@ class Ensemble:
     ) -> np.ndarray:
         out = np.empty((len(steps), len(levels)), np.float32)
         with one_core():
-            for positions, states in self.states(catchment, own, steps):
-                out[positions] = self.quantiles(states, levels)
+            for positions, rows, states in self._windows(catchment, own, steps):
+                out[positions] = self.quantiles(states, levels)[rows]
         return out
 
     def to_flows(

@@ -114,12 +114,13 @@ class PlusForest(NationalForest):
         trees = [forest["settings"]["trees"]]
         (fine,) = forest_quantiles(saved.folder, forest, np.concatenate(tables), trees, FINE_LEVELS)
         parts = np.split(fine, np.cumsum([len(table) for table in tables])[:-1])
-        for (catchment, steps), part in zip(wanted, parts, strict=True):
+        for (catchment, steps), table, part in zip(wanted, tables, parts, strict=True):
             own = saved.catchments[catchment.id]
             levels = np.interp(LEVELS, KNOTS, own.get("levels", KNOTS))
-            yield recipe.flows(
-                catchment, own["scaling"], steps, quantile_at(part, FINE_LEVELS, levels)
-            )
+            errors = quantile_at(part, FINE_LEVELS, levels)
+            if isinstance(recipe, ResidualRecipe):
+                errors = errors + table[:, -1:]  # the expected error, without computing it again
+            yield self.recipe.flows(catchment, own["scaling"], steps, errors)
 
 
 def validation_ranks(

@@ -9,13 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrodask.compiled import kernel, relaxed_kernel
+from hydrodask.compiled import inline, kernel, relaxed_kernel
 
 BATCH = 256
 HIDDEN = (128, 64)
 _LEARNING_RATE, _WEIGHT_DECAY, _WARM_UP = 4e-3, 0.05, 100
-# Every product has this many rows, so a row's result does not depend on those predicted with it.
-_ROWS_AT_ONCE = 768
 
 # Inputs by (row, feature), the number of each row's catchment, and targets.
 Batch = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -31,14 +29,48 @@ class Network:
     last_bias: np.ndarray
 
     def predict(self, inputs: np.ndarray, catchment: int) -> np.ndarray:
-        padded = np.pad(inputs, [(0, -len(inputs) % _ROWS_AT_ONCE), (0, 0)])
-        result = np.empty(len(padded), np.float32)
-        for start in range(0, len(padded), _ROWS_AT_ONCE):
-            rows = slice(start, start + _ROWS_AT_ONCE)
-            one = np.maximum(padded[rows] @ self.first + self.own[catchment], 0)
-            two = np.maximum(one @ self.second + self.second_bias, 0)
-            result[rows] = (two * self.last).sum(axis=1) + self.last_bias
-        return result[: len(inputs)]
+        """Without BLAS, whose sums for a row depend on its place and on the processor."""
+        hidden = self.first, self.own[catchment], self.second, self.second_bias
+        return _forward(inputs, *hidden, self.last) + self.last_bias
+
+
+@kernel
+def _forward(
+    inputs: np.ndarray,
+    first: np.ndarray,
+    first_bias: np.ndarray,
+    second: np.ndarray,
+    second_bias: np.ndarray,
+    last: np.ndarray,
+) -> np.ndarray:
+    result = np.empty(len(inputs), np.float32)
+    one, two = np.empty_like(first_bias), np.empty_like(second_bias)
+    for row in range(len(inputs)):
+        _layer(inputs[row], first, first_bias, one)
+        _layer(one, second, second_bias, two)
+        total = 0.0
+        for unit in range(len(two)):
+            total += two[unit] * last[unit]
+        result[row] = total
+    return result
+
+
+@inline
+def _layer(x: np.ndarray, weights: np.ndarray, bias: np.ndarray, out: np.ndarray) -> None:
+    """out = max(x · weights + bias, 0). Four inputs a pass save most of the stores to `out`."""
+    for unit in range(len(out)):
+        out[unit] = bias[unit]
+    whole = len(x) - len(x) % 4
+    for i in range(0, whole, 4):
+        a, b, c, d = x[i], x[i + 1], x[i + 2], x[i + 3]
+        for unit in range(len(out)):
+            pair = a * weights[i, unit] + b * weights[i + 1, unit]
+            out[unit] += pair + (c * weights[i + 2, unit] + d * weights[i + 3, unit])
+    for i in range(whole, len(x)):
+        for unit in range(len(out)):
+            out[unit] += x[i] * weights[i, unit]
+    for unit in range(len(out)):
+        out[unit] = max(out[unit], np.float32(0))
 
 
 def as_inputs(features: np.ndarray) -> np.ndarray:
