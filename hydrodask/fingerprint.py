@@ -8,6 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from hydrodask.sources import package_hash
+
+# Stands for the code in a fingerprint: the version number does not change with every correction.
+CODE = package_hash()
+
 
 def fingerprint(*parts: Any) -> str:
     """The same for equal content on any machine.

@@ -11,6 +11,7 @@ from distributed import Client
 
 from hydrodask.cluster.worker import MEMORY_FILESYSTEMS, filesystem
 from hydrodask.errors import HydrodaskError
+from hydrodask.fingerprint import CODE
 from hydrodask.version import __version__
 
 _NETWORK_FILESYSTEMS = ("nfs", "nfs4", "lustre", "gpfs", "beegfs", "cifs", "ceph", "panfs")
@@ -25,6 +26,7 @@ class Finding(NamedTuple):
     obstacle: str | None
     scratch: str
     scratch_filesystem: str
+    code: str = ""  # a worker with release 0.1.0 sends none
 
 
 def _look(marker: str, dask_worker: Any) -> Finding:
@@ -38,7 +40,8 @@ def _look(marker: str, dask_worker: Any) -> Finding:
     except OSError as error:
         obstacle = f"cannot write ({error.strerror}) to"
     scratch = Path(dask_worker.local_directory).parent
-    return Finding(socket.gethostname(), __version__, obstacle, str(scratch), filesystem(scratch))
+    host = socket.gethostname()
+    return Finding(host, __version__, obstacle, str(scratch), filesystem(scratch), CODE)
 
 
 def probe(client: Client, folder: Path, workers: Collection[str]) -> dict[str, Finding]:
@@ -63,6 +66,12 @@ def probe(client: Client, folder: Path, workers: Collection[str]) -> dict[str, F
             raise HydrodaskError(
                 f"The worker on {answer.host} has hydrodask {answer.version} and the driver has "
                 f"{__version__}. Install the same version on both."
+            )
+        if answer.code != CODE:
+            raise HydrodaskError(
+                f"The worker on {answer.host} runs other hydrodask code than the driver, though "
+                f"both are version {__version__}. If hydrodask was upgraded or edited since either "
+                "started, restart Python and the workers. Otherwise install the same code on both."
             )
         if answer.obstacle:
             raise HydrodaskError(

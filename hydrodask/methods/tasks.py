@@ -6,8 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from hydrodask.fingerprint import fingerprint
-from hydrodask.version import __version__
+from hydrodask.fingerprint import CODE, fingerprint
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +29,7 @@ class Task:
     @cached_property
     def fingerprint(self) -> str:
         earlier = [task.fingerprint for task in self.after]
-        return fingerprint(__version__, self.function.__name__, self.args, earlier)
+        return fingerprint(CODE, self.function.__name__, self.args, earlier)
 
 
 @dataclass(frozen=True)

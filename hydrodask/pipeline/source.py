@@ -7,13 +7,12 @@ from pathlib import Path
 
 from hydrodask.config.loading import read_text
 from hydrodask.errors import InputError
-from hydrodask.fingerprint import fingerprint
+from hydrodask.fingerprint import CODE, fingerprint
 from hydrodask.pipeline.ingest import ingest, source_fingerprint
 from hydrodask.pipeline.runner import Runner
 from hydrodask.readers.attributes import clean_id
 from hydrodask.readers.options import ReadOptions
 from hydrodask.store.catchments import CatchmentStore, is_store
-from hydrodask.version import __version__
 
 _HEADERS = ("catchment", "id", "gauge_id")
 
@@ -34,7 +33,7 @@ def wanted_ids(setting: Sequence[str] | os.PathLike[str] | None) -> list[str] | 
 
 
 def ingest_print(source: Path, options: ReadOptions, ids: list[str] | None) -> str:
-    return fingerprint(__version__, source_fingerprint(source, options), options, ids)
+    return fingerprint(CODE, source_fingerprint(source, options), options, ids)
 
 
 def open_data(

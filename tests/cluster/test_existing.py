@@ -16,6 +16,7 @@ from hydrodask.cluster.gate import MemoryGate
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.errors import HydrodaskError, InputError
 from tests.cluster.support import eventually
+from tests.release.support import append, copy_of_package
 
 
 def users_cluster(workers=1, **options):
@@ -103,6 +104,7 @@ def test_losing_the_workers_and_then_the_scheduler_is_noticed(tmp_path):
         ("", "cannot see the study folder"),
         ("import sys; sys.modules['hydrodask'] = None", "Install hydrodask"),
         ("import hydrodask.version as v; v.__version__ = '0.0.0'", "has hydrodask 0.0.0"),
+        ("import sys; sys.path.insert(0, '../edited')", "other hydrodask code.*restart Python"),
     ],
 )
 def test_an_unfit_worker_is_explained(tmp_path, monkeypatch, preamble, message):
@@ -110,6 +112,7 @@ def test_an_unfit_worker_is_explained(tmp_path, monkeypatch, preamble, message):
         pytest.skip("needs /proc for a path that differs between processes")
     (tmp_path / "study").mkdir()
     (tmp_path / "node").mkdir()
+    append(copy_of_package(tmp_path / "edited") / "transforms.py", "CORRECTED = True")
     monkeypatch.chdir(tmp_path)
     with users_cluster(0) as cluster, Client(cluster) as own:
         program = f"{preamble}\nfrom distributed.cli.dask_worker import main; main()"
