@@ -4,6 +4,7 @@ import itertools
 import math
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -135,7 +136,9 @@ def try_weights(saved: Saved, block: Catchments) -> np.ndarray:
     if not seen.size:
         return losses
     steps = np.arange(seen[0], seen[-1] + 1)
-    by_member = [list(_member(saved, number, catchments, steps)) for number in range(members)]
+    # The masks stay: they tell a member to predict a step with the parts that did not learn it.
+    unobserved = [replace(one, q=np.full_like(one.q, np.nan)) for one in catchments]
+    by_member = [list(_member(saved, number, unobserved, steps)) for number in range(members)]
     for catchment, *own in zip(catchments, *by_member, strict=True):
         scored = catchment.validation[steps]
         q, flows = catchment.q[steps][scored], np.stack(own)[:, scored]

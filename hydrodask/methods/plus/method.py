@@ -13,7 +13,13 @@ from hydrodask.fingerprint import seed_for
 from hydrodask.methods.contract import Catchments, Cost, Fitted, Saved, Work, tidy
 from hydrodask.methods.forest_settings import Counts, ForestSettings
 from hydrodask.methods.plus.expected import FOLDS, ResidualRecipe, network_bytes, with_networks
-from hydrodask.methods.plus.recalibration import FINE_LEVELS, KNOTS, moved_levels
+from hydrodask.methods.plus.recalibration import (
+    FINE_LEVELS,
+    KNOTS,
+    levels_left_out,
+    moved_levels,
+    quarter_starts,
+)
 from hydrodask.methods.pooled_steps import forest_quantiles
 from hydrodask.methods.qrf_pooled import NationalForest
 from hydrodask.methods.tasks import Task
@@ -82,20 +88,32 @@ class PlusForest(NationalForest):
         return replace(fitted, saved=saved, needs=dict.fromkeys(fitted.needs, tasks))
 
     def _recalibrated(self, work: Work, saved: Saved, after: list[Task]) -> Saved:
+        blocks = work.catchments.blocks()
+        tasks = [
+            Task("recalibrate", f"period-{number}", validation_ends, (block,))
+            for number, block in enumerate(blocks)
+        ]
+        ends = [step for block in work.results(tasks) for step in block] or [0]
+        starts = quarter_starts(min(ends), max(ends))
         tasks = [
             Task(
                 "recalibrate",
                 f"ranks-{number}",
                 validation_ranks,
-                (self, saved.select(site.id for site in block.sites), block, work.seed),
+                (self, saved.select(site.id for site in block.sites), block, starts, work.seed),
                 after=after,
             )
-            for number, block in enumerate(work.catchments.blocks())
+            for number, block in enumerate(blocks)
         ]
         ranks = {id: own for block in work.results(tasks) for id, own in block.items()}
-        levels = moved_levels(ranks, 365 * 24 / work.catchments.layout.step_hours)
-        own = {id: entry | {"levels": levels[id]} for id, entry in saved.catchments.items()}
-        return replace(saved, catchments=own)
+        steps_a_year = 365 * 24 / work.catchments.layout.step_hours
+        levels = moved_levels({id: own[0] for id, own in ranks.items()}, steps_a_year)
+        left_out = levels_left_out({id: own[1:] for id, own in ranks.items()}, steps_a_year)
+        entries = {
+            id: entry | {"levels": levels[id], "levels_left_out": left_out[id]}
+            for id, entry in saved.catchments.items()
+        }
+        return replace(saved, common=saved.common | {"quarter_starts": starts}, catchments=entries)
 
     def predict(
         self, saved: Saved, catchments: Sequence[Catchment], steps: np.ndarray
@@ -115,24 +133,50 @@ class PlusForest(NationalForest):
         (fine,) = forest_quantiles(saved.folder, forest, np.concatenate(tables), trees, FINE_LEVELS)
         parts = np.split(fine, np.cumsum([len(table) for table in tables])[:-1])
         for (catchment, steps), table, part in zip(wanted, tables, parts, strict=True):
-            own = saved.catchments[catchment.id]
-            levels = np.interp(LEVELS, KNOTS, own.get("levels", KNOTS))
-            errors = quantile_at(part, FINE_LEVELS, levels)
+            errors = _at_moved_levels(part, saved, catchment, steps)
             if isinstance(recipe, ResidualRecipe):
                 errors = errors + table[:, -1:]  # the expected error, without computing it again
-            yield self.recipe.flows(catchment, own["scaling"], steps, errors)
+            scaling = saved.catchments[catchment.id]["scaling"]
+            yield self.recipe.flows(catchment, scaling, steps, errors)
+
+
+def _at_moved_levels(
+    fine: np.ndarray, saved: Saved, catchment: Catchment, steps: np.ndarray
+) -> np.ndarray:
+    """Recalibrate quantiles at FINE_LEVELS. A validation step gets the levels that left it out."""
+    own = saved.catchments[catchment.id]
+    result = quantile_at(fine, FINE_LEVELS, np.interp(LEVELS, KNOTS, own.get("levels", KNOTS)))
+    for quarter, levels in enumerate(own.get("levels_left_out", ())):
+        within = _quarters(catchment, saved.common["quarter_starts"]) == quarter
+        rows = (catchment.validation & within)[steps]
+        result[rows] = quantile_at(fine[rows], FINE_LEVELS, np.interp(LEVELS, KNOTS, levels))
+    return result
+
+
+def _quarters(catchment: Catchment, starts: list[int]) -> np.ndarray:
+    return np.digitize(np.arange(len(catchment.q)), starts)
+
+
+def validation_ends(block: Catchments) -> list[int]:
+    """The block's first and last validation steps, if it has any."""
+    steps = np.flatnonzero(np.any([one.validation for one in block.load()], axis=0)).tolist()
+    return steps[:1] + steps[-1:]
 
 
 def validation_ranks(
-    method: PlusForest, saved: Saved, block: Catchments, seed: int
-) -> dict[str, np.ndarray]:
-    """How often the observation had each rank among the quantiles, on days the forest never saw."""
+    method: PlusForest, saved: Saved, block: Catchments, starts: list[int], seed: int
+) -> dict[str, list[np.ndarray]]:
+    """How often the observation had each rank among the quantiles, on days the forest never saw.
+
+    A catchment's first histogram is of the whole period, and one of each quarter follows.
+    """
     wanted = [(one, one.validation & ~one.train) for one in block.load()]
     ranks = {}
     for (one, steps), flows in zip(wanted, method.flows(saved, wanted), strict=True):
-        flows = tidy(flows, one.present[steps])
-        scored = score_quantiles(
-            one.q[steps], flows, LEVELS, one.q[one.train], seed_for(seed, one.id)
-        )
-        ranks[one.id] = scored.ranks[0]
+        q, flows = one.q[steps], tidy(flows, one.present[steps])
+        quarters, ties = _quarters(one, starts)[steps], seed_for(seed, one.id)
+        ranks[one.id] = [
+            score_quantiles(q[rows], flows[rows], LEVELS, one.q[one.train], ties).ranks[0]
+            for rows in (slice(None), *(quarters == n for n in range(len(starts) + 1)))
+        ]
     return ranks
