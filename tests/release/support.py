@@ -12,8 +12,8 @@ def assert_same_flows(today, released, label=""):
     assert today.dims == released.dims, label
     today, released = xr.align(today, released, join="exact")
     np.testing.assert_array_equal(np.isnan(today), np.isnan(released), label)
-    close = np.isclose(today, released, rtol=1e-4, atol=1e-5, equal_nan=True)
-    assert close.mean() >= 0.99, f"{label}: {1 - close.mean():.1%} of the quantiles differ"
+    close = np.isclose(today, released, rtol=1e-5, atol=1e-5, equal_nan=True)
+    assert close.mean() >= 0.999, f"{label}: {1 - close.mean():.2%} of the quantiles differ"
 
 
 def copy_of_package(folder):
