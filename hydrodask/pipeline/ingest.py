@@ -1,7 +1,8 @@
 """Ingest: a data set in any layout becomes a catchment store.
 
-One task lists the catchments and their attributes. Then a task a part reads and parks records, and
-a task a group of chunks writes them on the common time axis.
+One task lists the catchments and their attributes. Then a task a part reads and parks records, a
+few tasks compare those that may be of one gauge, and a task a group of chunks writes them on the
+common time axis.
 """
 
 import hashlib
@@ -20,6 +21,7 @@ import pandas as pd
 from distributed import Client, as_completed
 
 from hydrodask.errors import InputError
+from hydrodask.pipeline.duplicates import flag_duplicates
 from hydrodask.readers.archive import forecast_name, leads_in
 from hydrodask.readers.attributes import clean_id, descriptors_of
 from hydrodask.readers.formats import open_layout
@@ -82,6 +84,9 @@ def ingest(
         variables = [name for name in (*SERIES, *options.extra) if name in present]
         units = {name: unit for r in receipts.values() for name, unit in r.extra_units.items()}
         curves = [catalogue.hypsometry.get(name) for name in ids]
+        duplicates = flag_duplicates(
+            receipts, axis, lambda calls: _run(client, calls, lambda: None)
+        )
         catchment_store.create_store(
             building,
             axis,
@@ -97,7 +102,9 @@ def ingest(
         _run(client, writes, advance)
         notes = dict.fromkeys([*catalogue.notes, *(n for r in receipts.values() for n in r.notes)])
         told = [*notes][:_MAX_NOTES]
-        catchment_store.finish_store(building, axis, variables, descriptors, told, archive)
+        catchment_store.finish_store(
+            building, axis, variables, descriptors, told, archive, duplicates
+        )
 
 
 def source_fingerprint(source: Path, options: ReadOptions) -> str:
@@ -314,6 +321,5 @@ def _on_axis(axis: TimeAxis, records: Sequence[Parked | None], name: str) -> np.
     rows = np.full((len(records), axis.length), np.nan)
     for row, record in zip(rows, records, strict=True):
         if record and name in record.variables:
-            offset = (record.start - axis.start) // axis.step
-            row[offset : offset + record.length] = record.load(name)
+            row[:] = record.on_axis(name, axis.start, axis.step, axis.length)
     return rows

@@ -13,6 +13,7 @@ from hydrodask.readers.limits import MAX_FORECAST_CELLS, MAX_STEPS
 from hydrodask.readers.options import ReadOptions
 from hydrodask.readers.records import Record, distinct_rows, is_code, on_grid
 from hydrodask.readers.series import Column, Series, check_asked_columns
+from hydrodask.readers.suspicions import lone_values, series_faults
 from hydrodask.readers.tables.dates import DAY
 from hydrodask.readers.tables.table import first, listed, no_column
 from hydrodask.readers.units import UNKNOWN, level_unit, water_unit
@@ -42,8 +43,8 @@ def make_archive(parts: Sequence[Series], options: ReadOptions) -> Record:
     record = Record(part.calendar, int(seconds.min()), step, notes=list(part.notes))
     if unused := [c.header for name, c in part.columns.items() if name not in ("q", "q_sim")]:
         record.notes.append(f"Of a forecast archive only q and q_sim are read: {listed(unused)}.")
-    values = _values(record, part, options)
     slots = (seconds - record.start) // step
+    values = _values(record, part, slots, options)
     # Rounded up, so that what lies a lead before a forecast was known when it was issued.
     leads = -((part.issued - seconds) // step)
     if step != DAY and ((seconds - part.issued) % step).any():
@@ -78,7 +79,20 @@ def make_archive(parts: Sequence[Series], options: ReadOptions) -> Record:
         if len(standing) < len(rows):
             record.notes.append("Of several forecasts issued within one step, the last was kept.")
         record.series[forecast_name(lead)] = series("q_sim", standing)
+    record.suspect += _faults(record, values, slots)
     return record
+
+
+def _faults(record: Record, columns: dict[str, np.ndarray], slots: np.ndarray) -> list[str]:
+    """What looks wrong in the observations, and in the forecasts of the fullest lead."""
+    faults, lone = lone_values([record.readings(name, own, slots) for name, own in columns.items()])
+    forecasts = [values for name, values in record.series.items() if name != "q"]
+    fullest = min(forecasts, key=lambda values: np.isnan(values).sum())
+    for name, values in (("q", record.series.get("q")), ("q_sim", fullest)):
+        if values is not None:
+            plausible = np.where(np.isin(values, lone), np.nan, values)
+            faults += series_faults(record.readings(name, plausible, np.arange(len(values))))
+    return faults
 
 
 def _rows_of(part: Series, name: str, rows: np.ndarray) -> Series:
@@ -99,7 +113,9 @@ def _step(part: Series) -> int:
     return step
 
 
-def _values(record: Record, part: Series, options: ReadOptions) -> dict[str, np.ndarray]:
+def _values(
+    record: Record, part: Series, slots: np.ndarray, options: ReadOptions
+) -> dict[str, np.ndarray]:
     """`q` and `q_sim` in one unit, without codes. Sets the record's unit."""
     columns: dict[str, Column] = {n: part.columns[n] for n in ("q", "q_sim") if n in part.columns}
     stated = [column.unit for column in columns.values() if column.unit]
@@ -110,9 +126,14 @@ def _values(record: Record, part: Series, options: ReadOptions) -> dict[str, np.
         )
     kind, size, record.unit = measures[0] if measures else ("", 1.0, UNKNOWN)
     values: dict[str, np.ndarray] = {}
+
+    def count(name: str, rows: np.ndarray) -> int:
+        """An observation is one value, though the row of each lead repeats it."""
+        return len(np.unique(slots[rows])) if name == "q" else int(rows.sum())
+
     for name, column in columns.items():
         codes = is_code(column.values, options)
-        record.masked += int(codes.sum())
+        record.masked += count(name, codes)
         own_size = _measure(part, column.unit, record.step)[1] if column.unit else size
         values[name] = np.where(codes, np.nan, column.values * (own_size / size))
     negatives = [len(np.unique(own[own < 0])) for own in values.values()]
@@ -122,10 +143,10 @@ def _values(record: Record, part: Series, options: ReadOptions) -> dict[str, np.
     for name, own in values.items():
         if not record.is_level and (below := own < 0).any():
             record.suspect.append(
-                f"{below.sum()} negative {name} masked, such as {own[first(below)]:g}; for a "
-                'water level set input.units.q = "m"'
+                f"{count(name, below)} negative {name} masked, such as {own[first(below)]:g}; "
+                'for a water level set input.units.q = "m"'
             )
-            record.masked += int(below.sum())
+            record.masked += count(name, below)
             own[below] = np.nan
     return values
 

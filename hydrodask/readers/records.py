@@ -10,6 +10,7 @@ from hydrodask.readers.limits import MAX_STEPS
 from hydrodask.readers.names import FORCING, SERIES
 from hydrodask.readers.options import ReadOptions
 from hydrodask.readers.series import Column, Series, check_asked_columns
+from hydrodask.readers.suspicions import Readings, implausible_means, series_faults
 from hydrodask.readers.tables.dates import DAY
 from hydrodask.readers.tables.numbers import missing_codes
 from hydrodask.readers.tables.table import first
@@ -20,8 +21,8 @@ POSSIBLE = {"precip": (0, 2000), "temp": (-90, 60), "pet": (0, 50), "q": (0, 200
 POSSIBLE["q_sim"] = POSSIBLE["q"]
 # Models give slightly negative rain (rounding) and evaporation (dew); these count as none.
 _ROUNDED_TO_ZERO = {"precip": -0.01, "pet": -0.9}
-_LIKELY_CODES = (99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0)
-_FILL_VALUE = 1e19  # NetCDF's usual fill values lie above
+_LIKELY_CODES = (99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0, 999999.0)
+FILL_VALUE = 1e19  # NetCDF's usual fill values lie above
 _YEAR = 365 * DAY
 
 
@@ -40,6 +41,11 @@ class Record:
     notes: list[str] = field(default_factory=list)
     unit: str = ""  # of q and q_sim, in a forecast archive only
     is_level: bool = False
+
+    def readings(self, name: str, values: np.ndarray, slots: np.ndarray) -> Readings:
+        """The known ones of `values`, which lie at `slots` on the record's axis."""
+        seconds = self.start + self.step * slots
+        return Readings(name, values, seconds, self.calendar, self.step, self.is_level).known()
 
 
 def make_record(parts: Sequence[Series], area: float, options: ReadOptions) -> Record:
@@ -62,7 +68,7 @@ def make_record(parts: Sequence[Series], area: float, options: ReadOptions) -> R
             record.suspect.append("the first or last date lies over a year from the others")
         for name, column in part.columns.items():
             if name not in record.series:
-                values = _converted(record, part, name, column, rows, area, options)
+                values = _converted(record, part, name, column, rows, slots, area, options)
                 record.series[name] = np.full(length, np.nan)
                 record.series[name][slots] = values
     if "tmin" in record.series:
@@ -77,7 +83,7 @@ def make_record(parts: Sequence[Series], area: float, options: ReadOptions) -> R
             record.filled += filled
             if filled > max(longest, length / 20):
                 record.suspect.append(f"{filled / length:.0%} of {name} was filled in")
-    record.suspect += _doubts(record)
+    record.suspect += implausible_means(record.series, step)
     return record
 
 
@@ -149,9 +155,11 @@ def distinct_rows(part: Series, slots: np.ndarray) -> tuple[np.ndarray | slice, 
 
 def is_code(raw: np.ndarray, options: ReadOptions) -> np.ndarray:
     """Which values stand for a missing one."""
-    found = abs(raw) > _FILL_VALUE
-    for code in missing_codes(options):
-        found |= (raw == code) | (raw == float(np.float32(code)))
+    found = abs(raw) > FILL_VALUE
+    codes = np.array(missing_codes(options))
+    codes = np.concatenate((codes, codes.astype(np.float32)))
+    possible = np.flatnonzero(raw <= codes.max())
+    found[possible] |= np.isin(raw[possible], codes)
     return found
 
 
@@ -161,6 +169,7 @@ def _converted(
     name: str,
     column: Column,
     rows: np.ndarray | slice,
+    slots: np.ndarray,
     area: float,
     options: ReadOptions,
 ) -> np.ndarray:
@@ -171,12 +180,17 @@ def _converted(
         unusable |= column.rejected[rows] & ~np.isnan(raw)
     values = np.where(unusable, np.nan, raw)
     record.masked += int(unusable.sum())
-    name = "temp" if name in ("tmin", "tmax") else name
+    given_name, name = name, "temp" if name in ("tmin", "tmax") else name
     if name not in SERIES:
         record.extra_units |= {name: column.unit} if column.unit else {}
         return values
     if np.isnan(values).all():
         return values
+    # As given: a wrong unit or a running total shows best before its largest values are masked.
+    readings = record.readings(given_name, values, slots)
+    if name != "temp":
+        readings = readings.where(readings.values >= _ROUNDED_TO_ZERO.get(name, 0))
+    faults = series_faults(readings)
     values = _in_our_units(values, part, name, column, record.step, area)
     low, high = POSSIBLE[name]
     if name in _ROUNDED_TO_ZERO:
@@ -192,7 +206,9 @@ def _converted(
             f"{part.path}: {column.header!r} has many values that {name} cannot take, such as "
             f"{raw[first(impossible)]:g} {column.unit or ('degC' if name == 'temp' else 'mm')}. "
             f'Give the true unit with input.units.{name} = "...", or check the sign and the area.'
+            + "".join(f" Also, {fault}." for fault in faults)
         )
+    record.suspect += faults
     if impossible.any():
         values[impossible] = np.nan
         record.masked += int(impossible.sum())
@@ -225,25 +241,3 @@ def _in_our_units(
             "to turn that into mm. Give its `area` in km² among the attributes."
         )
     return values * unit.to_mm(step, area)
-
-
-def _doubts(record: Record) -> list[str]:
-    """Long-term means that hint at a wrong unit or area."""
-    doubts, series, per_year = [], record.series, _YEAR / record.step
-    for name, low, high in (("precip", 20, 13000), ("pet", 20, 3000), ("temp", -30, 35)):
-        known = series[name][~np.isnan(series[name])] if name in series else np.empty(0)
-        if len(known) >= per_year:
-            mean = known.mean() * (1 if name == "temp" else per_year)
-            if not low <= mean <= high:
-                unit = "degC" if name == "temp" else "mm a year"
-                doubts.append(f"{name} averages {mean:.3g} {unit}: check its unit")
-    for name, base, least, most in (("q", "precip", 0.01, 1.5), ("q_sim", "q", 0.2, 5)):
-        if name in series and base in series:
-            both = ~np.isnan(series[name] + series[base])
-            if both.sum() >= per_year / 2 and (total := series[base][both].sum()) > 0:
-                ratio = series[name][both].sum() / total
-                if not least <= ratio <= most:
-                    doubts.append(
-                        f"{name} is {ratio:.3g} times {base}: check its unit and the area"
-                    )
-    return doubts

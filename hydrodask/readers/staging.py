@@ -12,6 +12,7 @@ import numpy as np
 
 from hydrodask.errors import InputError
 from hydrodask.readers.archive import make_archive
+from hydrodask.readers.duplicates import Signature, signature
 from hydrodask.readers.layouts.base import Layout, Part
 from hydrodask.readers.records import make_record
 
@@ -30,6 +31,12 @@ class Parked:
         offset = self.offset + 8 * self.length * self.variables.index(name)
         return np.fromfile(self.file, np.float64, self.length, offset=offset)
 
+    def on_axis(self, name: str, start: int, step: int, length: int) -> np.ndarray:
+        """A series on a time axis that holds it, NaN where it has no value."""
+        row, offset = np.full(length, np.nan), (self.start - start) // step
+        row[offset : offset + self.length] = self.load(name)
+        return row
+
 
 @dataclass
 class Receipt:
@@ -45,6 +52,7 @@ class Receipt:
     notes: list[str] = field(default_factory=list)
     unit: str = ""  # of a forecast archive
     is_level: bool = False
+    signature: Signature | None = None  # of the observed flow
 
 
 def park(layout: Layout, part: Part, areas: Mapping[str, float], file: Path) -> dict[str, Receipt]:
@@ -88,6 +96,9 @@ def park(layout: Layout, part: Part, areas: Mapping[str, float], file: Path) -> 
                 unit=record.unit,
                 is_level=record.is_level,
             )
+            if "q" in variables:
+                q = record.series["q"][first : last + 1]
+                receipts[name].signature = signature(q, start // record.step)
             for variable in variables:
                 stream.write(record.series[variable][first : last + 1].data)
     return receipts

@@ -17,8 +17,14 @@ from hydrodask.errors import InputError
 
 KIND = "hydrodask catchments"
 FORMAT_VERSION = 1
+CHECKS = 1  # the generation of checks for faults in the data that an ingest makes
 CHUNK = 8  # catchments; a chunk spans the whole time axis
 
+_UNCHECKED = (
+    "This store was ingested before the checks for stuck gauges, changes of unit, running totals "
+    "of rain, missing codes in water levels and one gauge under two ids, and should be ingested "
+    "again."
+)
 _ATTRIBUTES = ("name", "lat", "lon", "area", "region", "lake", "problem", "suspect")
 _CENTROID = ("centroid_lat", "centroid_lon")
 _COUNTS = ("flow_steps", "masked", "filled")
@@ -112,6 +118,19 @@ class CatchmentStore:
         self.descriptors: tuple[str, ...] = tuple(content["descriptors"])  # with `area`, if known
         self.notes: tuple[str, ...] = tuple(content["notes"])  # what ingest assumed or left out
         self.archive = Archive(**content["archive"]) if content.get("archive") else None
+        self.checks: int = content.get("checks", 0)
+        if self.checks < CHECKS:
+            self.notes += (_UNCHECKED,)
+        self._same_gauge: list[list[str]] = content.get("duplicates", [])
+
+    @cached_property
+    def duplicates(self) -> dict[str, tuple[str, ...]]:
+        """For each id whose gauge has several: the other ids."""
+        return {
+            id: (*group[:at], *group[at + 1 :])
+            for group in self._same_gauge
+            for at, id in enumerate(group)
+        }
 
     def _array(self, name: str) -> zarr.Array:
         try:
@@ -234,14 +253,20 @@ def finish_store(
     descriptors: Sequence[str],
     notes: Sequence[str],
     archive: Archive | None = None,
+    duplicates: Sequence[Sequence[str]] = (),
 ) -> None:
-    """Mark the store as whole. Until then nothing opens it."""
+    """Mark the store as whole. Until then nothing opens it.
+
+    `duplicates` holds the ids of each gauge that has several.
+    """
     content = {
         "axis": asdict(axis),
         "variables": list(variables),
         "descriptors": list(descriptors),
         "notes": list(notes),
         "archive": archive and asdict(archive),
+        "checks": CHECKS,
+        "duplicates": [list(group) for group in duplicates],
     }
     # As text, so that the attributes survive `to_netcdf`.
     zarr.open_group(path, mode="r+", zarr_format=2).attrs.update(

@@ -4,6 +4,7 @@ import re
 from datetime import date, datetime, timedelta
 from typing import Any
 
+import cftime
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -45,6 +46,13 @@ _MONTHS = {
     if name[:length] != "jui"
 }
 _NOT_A_DATE = 'is not a date. Write it as 2001-12-31, or set input.date_format, as in "%d/%m/%Y".'
+
+
+def stamp(seconds: int, calendar: str, step: int) -> str:
+    """A time as messages give it: the date, and below a daily step the hour too."""
+    calendar = "proleptic_gregorian" if calendar == "standard" else calendar
+    time = cftime.num2date(seconds, "seconds since 1970-01-01", calendar)
+    return time.strftime("%Y-%m-%d" if step == DAY else "%Y-%m-%d %H:%M")
 
 
 def date_columns(table: Table) -> dict[str, int]:

@@ -21,7 +21,9 @@ MISSING_WORDS: tuple[str, ...] = (
     "none",
 )
 MISSING_WORDS += ("missing", "nodata", "nd", "n.d.", "-", "--", "---", "–", "—", ".", "?")
-MISSING_CODES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -32768.0)
+# Rows of nines from -999 on, and the lowest integers of 16 and 32 bits.
+MISSING_CODES = tuple(-float(f"{'9' * n}.{'9' * d}") for n in range(3, 11) for d in range(5))
+MISSING_CODES += (-32767.0, -32768.0, -2147483647.0, -2147483648.0)
 
 _NUMBER = r"^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
 _NUMBER_LIKE = r"^[-+−]?[.,]?\d[\d.,'’\s\x{a0}\x{202f}]*([eE][-+]?\d+)?$"
