@@ -8,9 +8,8 @@ from hydrodask.version import __version__
 
 if TYPE_CHECKING:
     from hydrodask.api import ingest, open_study, predict, run
-    from hydrodask.arrays import cemaneige, score, simulate
+    from hydrodask.arrays import cemaneige, oudin_pet, score, simulate
     from hydrodask.forest.estimator import QuantileForest
-    from hydrodask.models import oudin_pet
     from hydrodask.study import Study
 
 # Imported on first use: a worker, or `hydrodask --help`, needs few of them.
@@ -20,7 +19,7 @@ _HOMES = {
     "cemaneige": "arrays",
     "ingest": "api",
     "open_study": "api",
-    "oudin_pet": "models",
+    "oudin_pet": "arrays",
     "predict": "api",
     "run": "api",
     "score": "arrays",

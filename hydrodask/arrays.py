@@ -1,4 +1,8 @@
-"""The public functions on plain arrays, for one catchment and with no cluster."""
+"""The public functions on plain arrays, for one catchment and with no cluster.
+
+In every argument a masked value, `None` or pandas' `NA` counts as NaN. An impossible value, such as
+an unmasked fill value or -9999, raises `InputError`.
+"""
 
 from collections.abc import Mapping
 
@@ -7,7 +11,49 @@ from numpy.typing import ArrayLike
 
 from hydrodask.errors import InputError
 from hydrodask.models import MODELS, snow
-from hydrodask.scores import LEVELS, score_quantiles
+from hydrodask.models import oudin_pet as unchecked_oudin_pet
+from hydrodask.models.series import gapless
+from hydrodask.readers.arrays import read_array, read_number
+from hydrodask.scores import LEVELS
+from hydrodask.scores.any_levels import score_any_levels
+
+
+def oudin_pet(temp: ArrayLike, day_of_year: ArrayLike, latitude_degrees: float) -> np.ndarray:
+    """Compute potential evaporation from temperature (Oudin 2005).
+
+    Parameters
+    ----------
+    temp : array_like
+        Daily mean air temperature, °C.
+    day_of_year : array_like
+        From 1, for 1 January, to 366. It is broadcast against `temp`.
+    latitude_degrees : float
+        From -90 to 90, positive in the north.
+
+    Returns
+    -------
+    numpy.ndarray
+        Potential evaporation, mm/d. NaN where the temperature or the day is NaN or masked.
+
+    Raises
+    ------
+    InputError
+        For an impossible value, such as a temperature in kelvins, or shapes that do not fit.
+
+    Examples
+    --------
+    >>> oudin_pet([15.0, 20.0], [180, 181], 45).round(1)
+    array([3.5, 4.3])
+    """
+    temp, day_of_year = read_array("temp", temp), read_array("day_of_year", day_of_year)
+    try:
+        np.broadcast_shapes(temp.shape, day_of_year.shape)
+    except ValueError:
+        raise InputError(
+            f"temp of shape {temp.shape} does not match day_of_year of shape {day_of_year.shape}: "
+            "give a day for each temperature"
+        ) from None
+    return unchecked_oudin_pet(temp, day_of_year, read_number("latitude_degrees", latitude_degrees))
 
 
 def cemaneige(
@@ -21,27 +67,97 @@ def cemaneige(
     melt_factor: float = 3.74,
     layers: int = 5,
 ) -> dict[str, np.ndarray]:
-    """`water` (rain and melt, mm/d), `snowpack` (mm) and `melt` (mm/d), as means over the layers.
+    """Run the CemaNeige snow model (Valéry 2014) on elevation layers of equal area.
 
-    `hypsometry` is the elevation at percentiles 0 to 100; without it there is one layer.
-    `annual_snowfall` (mm) sets the snow-cover threshold, and defaults to that of these series.
+    Parameters
+    ----------
+    precip : array_like, (time,)
+        Precipitation, mm/d.
+    temp : array_like, (time,)
+        Daily mean air temperature at the median elevation, °C.
+    day_of_year : array_like, (time,)
+        From 1, for 1 January, to 366.
+    hypsometry : array_like, (101,), optional
+        Elevation at percentiles 0 to 100 of the area, m. Without it there is one layer.
+    annual_snowfall : float, optional
+        Sets the snow-cover threshold, mm a year. Defaults to that of these series.
+    thermal_inertia : float
+        The weight of the day before in the pack's temperature, from 0 to 1.
+    melt_factor : float
+        mm per °C and day.
+    layers : int
+        From 1 to 100.
+
+    Returns
+    -------
+    dict of numpy.ndarray
+        `water` (rain and melt, mm/d), `snowpack` (mm) and `melt` (mm/d), as means over the layers.
+
+    Raises
+    ------
+    InputError
+        For a NaN, masked or impossible value, or series of different lengths.
+
+    Examples
+    --------
+    >>> cemaneige([10.0, 5.0], [-5.0, -5.0], [1, 2])["snowpack"]
+    array([10., 15.])
     """
-    forcing = precip, temp, day_of_year, None if hypsometry is None else np.asarray(hypsometry)
+    forcing = (
+        read_array("precip", precip),
+        read_array("temp", temp),
+        read_array("day_of_year", day_of_year),
+        None if hypsometry is None else read_array("hypsometry", hypsometry),
+    )
+    if read_number("layers", layers) % 1:
+        raise InputError(f"layers must be a whole number, got {layers}")
+    layers = int(layers)
     if annual_snowfall is None:
         annual_snowfall = snow.mean_annual_snowfall(*forcing, layers)
+    else:
+        annual_snowfall = read_number("annual_snowfall", annual_snowfall)
+    thermal_inertia = read_number("thermal_inertia", thermal_inertia)
+    melt_factor = read_number("melt_factor", melt_factor)
     return snow.cemaneige(*forcing, annual_snowfall, thermal_inertia, melt_factor, layers)
 
 
 def simulate(
     model: str, parameters: Mapping[str, float], precip: ArrayLike, pet: ArrayLike
 ) -> dict[str, np.ndarray]:
-    """Run a daily model from its default initial state. Returns `q_sim` (mm/d) and its states.
+    """Run a daily rainfall-runoff model from its default initial state.
 
-    For a snowy catchment, pass the `water` of `cemaneige` as `precip`.
+    Parameters
+    ----------
+    model : {"gr4j", "gr6j", "topmo"}
+    parameters : mapping
+        The model's parameters by name, in either case. Other names are ignored.
+    precip : array_like, (time,)
+        Precipitation, mm/d. For a snowy catchment, the `water` of `cemaneige`.
+    pet : array_like, (time,)
+        Potential evaporation, mm/d.
+
+    Returns
+    -------
+    dict of numpy.ndarray
+        `q_sim` (mm/d), and the model's stores (mm) and fluxes (mm/d).
+
+    Raises
+    ------
+    InputError
+        For a NaN, masked or impossible value, or series of different lengths.
+
+    Examples
+    --------
+    >>> parameters = {"x1": 350, "x2": 0, "x3": 90, "x4": 1.7}
+    >>> simulate("gr4j", parameters, [20.0, 0.0], [1.0, 2.0])["q_sim"].round(2)
+    array([0.74, 0.88])
     """
     if model not in MODELS:
         raise InputError(f"unknown model {model!r}; choose from {', '.join(MODELS)}")
-    return MODELS[model].run({name.lower(): x for name, x in parameters.items()}, precip, pet)
+    given = {name.lower(): value for name, value in parameters.items()}
+    values = {n: read_number(n, given[n]) for n in MODELS[model].parameters if n in given}
+    forcing = gapless(precip=read_array("precip", precip), pet=read_array("pet", pet))
+    return MODELS[model].run(values, *forcing)
 
 
 def score(
@@ -52,10 +168,45 @@ def score(
     climatology: ArrayLike = (),
     seed: int = 0,
 ) -> dict[str, dict[str, float]]:
-    """Scores of `quantiles`, by (time, level), against the observed `q`: by subset, then by name.
+    """Score predicted quantiles against observations.
 
-    `levels` default to a study's 200. Skill scores are measured against `climatology`, the
-    observed flows of the training period, and are NaN without it.
+    Parameters
+    ----------
+    q : array_like, (time,)
+        Observed flow or water level, in any unit. A step with a NaN or masked value, here or among
+        its quantiles, is skipped.
+    quantiles : array_like, (time, level)
+        In the unit of `q`. Crossed quantiles are scored as sorted.
+    levels : array_like, (level,), optional
+        Increasing, from 0 to 1. They default to a study's 200. If they are uneven, `crps`, `crpss`,
+        `alpha`, `dispersion`, `nse` and `kge` come from quantiles interpolated to those 200, and
+        are NaN if the levels cover too little of the distribution.
+    climatology : array_like, optional
+        The observations of the training period, in the unit of `q`. Skill scores are measured
+        against it, and are NaN without it.
+    seed : int
+        Breaks ties between an observation and its quantiles.
+
+    Returns
+    -------
+    dict
+        By subset ("all", "low", "medium", "high"), then by score. `crps`, widths and Winkler
+        scores are in the unit of `q`.
+
+    Raises
+    ------
+    InputError
+        For an unmasked fill value or missing code, or shapes that do not fit.
+
+    Examples
+    --------
+    >>> score([2.0, 5.0], [[1, 2, 3], [1, 2, 3]], [0.05, 0.5, 0.95])["all"]["coverage_90"]
+    0.5
     """
-    at = LEVELS if levels is None else np.asarray(levels)
-    return score_quantiles(q, np.asarray(quantiles), at, np.asarray(climatology), seed).table
+    return score_any_levels(
+        read_array("q", q),
+        read_array("quantiles", quantiles),
+        LEVELS if levels is None else read_array("levels", levels),
+        read_array("climatology", climatology),
+        seed,
+    )

@@ -1,14 +1,22 @@
 """The forest as a scikit-learn estimator."""
 
 import numbers
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
+from sklearn.utils.validation import (
+    assert_all_finite,
+    check_is_fitted,
+    check_random_state,
+    validate_data,
+)
 
+from hydrodask.errors import InputError
 from hydrodask.forest.coding import Coding
 from hydrodask.forest.grower import (
     Grower,
@@ -23,6 +31,8 @@ from hydrodask.forest.predictor import Weights
 
 _ROWS_AT_ONCE = 4096
 _FEATURES = {"dtype": np.float32, "order": "C", "ensure_all_finite": "allow-nan"}
+_MISSING_CODE = re.compile(r"-(9{3,}(\.9+)?|3276[78]|1e\+0[89])")  # as printed to seven digits
+_FILL_VALUE = 1e19  # NetCDF's usual fill values lie above
 
 
 class QuantileForest(RegressorMixin, BaseEstimator):
@@ -50,6 +60,12 @@ class QuantileForest(RegressorMixin, BaseEstimator):
     ----------
     feature_importances_ : the share of the squared error removed by each feature's splits.
     levels_ : the values a quantile can take: every training target, or 2,048 at most of them.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).random((500, 3))
+    >>> QuantileForest(20).fit(X, X[:, 0]).predict(X[:4], quantiles=[0.05, 0.95]).shape
+    (4, 2)
     """
 
     def __init__(
@@ -79,9 +95,32 @@ class QuantileForest(RegressorMixin, BaseEstimator):
         return tags
 
     def fit(self, X: Any, y: Any) -> "QuantileForest":
-        """Grow the trees. `X` may hold NaN; `y` may not."""
+        """Grow the trees.
+
+        Parameters
+        ----------
+        X : array_like, (rows, features)
+            In any units. Values may be NaN or masked.
+        y : array_like, (rows,)
+            The target, in any unit. No value may be NaN or masked.
+
+        Returns
+        -------
+        QuantileForest
+            This forest, fitted.
+
+        Raises
+        ------
+        InputError
+            For a missing target, an unmasked fill value or missing code, or shapes that do not fit.
+        """
         self._check_parameters()
-        X, y = validate_data(self, X, y, y_numeric=True, **_FEATURES)
+        with _as_input_error():
+            X, y = validate_data(self, _unmasked(X), _unmasked(y), y_numeric=True, **_FEATURES)
+            y = y if y.dtype.kind in "fiub" else y.astype(np.float64)
+            assert_all_finite(y, input_name="y")
+        _refuse_codes("X", X)
+        _refuse_codes("y", y[:, None])
         growth = Growth(
             min_leaf=int(self.min_samples_leaf),
             max_features=features_a_split(self.max_features, X.shape[1]),
@@ -107,14 +146,34 @@ class QuantileForest(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any, quantiles: float | Sequence[float] | str = 0.5) -> np.ndarray:
-        """Conditional quantiles: (rows,) for one level or "mean", (rows, levels) for a list."""
+        """Predict conditional quantiles, or the mean.
+
+        Parameters
+        ----------
+        X : array_like, (rows, features)
+            In the units of `fit`. Values may be NaN or masked.
+        quantiles : float, sequence of float, or "mean"
+            Levels from 0 to 1, in any order.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the unit of `y`: (rows,) for one level or "mean", (rows, levels) for a list.
+
+        Raises
+        ------
+        InputError
+            For an unmasked fill value or missing code, or other features than those of `fit`.
+        """
         check_is_fitted(self)
-        X = validate_data(self, X, reset=False, **_FEATURES)
         mean = isinstance(quantiles, str)
-        levels = np.atleast_1d(np.asarray(0.5 if mean else quantiles, np.float64))
+        with _as_input_error():
+            X = validate_data(self, _unmasked(X), reset=False, **_FEATURES)
+            levels = np.atleast_1d(np.asarray(0.5 if mean else _unmasked(quantiles), np.float64))
+        _refuse_codes("X", X)
         valid = levels.ndim == 1 and np.all((levels >= 0) & (levels <= 1))
         if not valid or (mean and quantiles != "mean"):
-            raise ValueError(f'quantiles must lie between 0 and 1, or be "mean"; got {quantiles!r}')
+            raise InputError(f'quantiles must lie between 0 and 1, or be "mean"; got {quantiles!r}')
         order = np.argsort(levels)
         restore = slice(None) if np.all(np.diff(order) > 0) else np.argsort(order)
         result = np.empty((len(X), len(levels)))
@@ -160,3 +219,42 @@ class QuantileForest(RegressorMixin, BaseEstimator):
         for name, (valid, expected) in checks.items():
             if not valid:
                 raise ValueError(f"{name} must be {expected}; got {getattr(self, name)!r}")
+
+
+def _unmasked(given: Any) -> Any:
+    """Put NaN for masked values and pandas' NA. A table keeps its column names."""
+    if isinstance(given, np.ma.MaskedArray):
+        return np.where(given.mask, np.nan, given.data) if np.ma.is_masked(given) else given.data
+    if isinstance(given, list | tuple):
+        return given if set(map(type, given)) <= {int, float} else [_unmasked(x) for x in given]
+    if isinstance(given, np.ndarray) and given.dtype == object:
+        return np.frompyfunc(_unmasked, 1, 1)(given)
+    if hasattr(given, "iloc") and np.asarray(given).dtype == object:
+        return given.astype(object).where(~given.isna(), np.nan)
+    if hasattr(given, "dims"):  # of xarray
+        return _unmasked(np.asarray(given))
+    return np.nan if type(given).__name__ == "NAType" else given  # pandas is not imported here
+
+
+@contextmanager
+def _as_input_error() -> Iterator[None]:
+    """Keep scikit-learn's message, which its conventions prescribe."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def _refuse_codes(name: str, table: np.ndarray) -> None:
+    """Refuse a column's extreme value if it is a fill value or a code, far from all the others."""
+    lows, highs = np.fmin.reduce(table).astype(float), np.fmax.reduce(table).astype(float)
+    for number, extremes in enumerate(zip(lows, highs, strict=True)):
+        for value in extremes:
+            if abs(value) > _FILL_VALUE or _MISSING_CODE.fullmatch(f"{value:.7g}"):
+                column = table[:, number]
+                if not ((column / value > 0.25) & (column != value)).any():
+                    row = np.argmax(column == value)
+                    raise InputError(
+                        f"{name} is {value:g} in row {row}, column {number}, "
+                        "which looks like a code for a missing value: mask it, or put NaN there"
+                    )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from hydrodask.scores.climatology import Climatology
 from hydrodask.scores.index import INTERVALS, SCORES, SUBSETS, TAILS
-from hydrodask.scores.steps import MARKS, scan
+from hydrodask.scores.steps import MARKS, Steps, scan
 
 _POINT_SCORES = ("n", "crps", "crpss", "nse", "kge")
 
@@ -32,6 +32,13 @@ def score_quantiles(
     """
     steps = scan(q, quantiles, levels)
     levels = np.asarray(levels, dtype=np.float64)
+    return tabulate(q, steps, levels, levels.size, climatology, seed)
+
+
+def tabulate(
+    q: ArrayLike, steps: Steps, levels: np.ndarray, count: int, climatology: ArrayLike, seed: int
+) -> Scored:
+    """Average `steps`, which rank `q` among `count` quantiles and take intervals from `levels`."""
     used = np.flatnonzero(np.isfinite(steps.crps))
     # In order of predicted median, each subset is a slice.
     used = used[np.argsort(steps.marks[0, used], kind="stable")]
@@ -64,7 +71,7 @@ def score_quantiles(
         by_step[line] = values
 
     table = {}
-    ranks = np.zeros((len(SUBSETS), levels.size + 1), dtype=np.int64)
+    ranks = np.zeros((len(SUBSETS), count + 1), dtype=np.int64)
     for subset, part, histogram in zip(SUBSETS, _parts(q.size), ranks, strict=True):
         found: dict[str, float] = {"n": part.stop - part.start}
         if found["n"]:
