@@ -97,7 +97,7 @@ def predict(
     new: dict[str, Any] = {"data": data, "output": output, "catchments": None, "cluster": {}}
     new["input"] = fitted.config["input"] | {"format": None}
     labels = [fitted._method(label) for label in methods or fitted.methods]
-    period = _day(start, date(1000, 1, 1)), _day(end, date.max)
+    period = _day(start), _day(end)
     config = load_config(fitted.config | new | given)
     apply_study(
         Request(StudyFolder(fitted.path), config, labels, wanted_ids(catchments), period), client
@@ -105,9 +105,9 @@ def predict(
     return Study(config.output)
 
 
-def _day(given: date | str | None, default: date) -> date:
+def _day(given: date | str | None) -> date | None:
     try:
-        return default if given is None else date.fromisoformat(str(given)[:10])
+        return None if given is None else date.fromisoformat(str(given)[:10])
     except ValueError:
         raise InputError(f"{given!r} is not a date: write it as 2015-06-30") from None
 

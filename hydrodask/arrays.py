@@ -66,6 +66,7 @@ def cemaneige(
     thermal_inertia: float = 0.25,
     melt_factor: float = 3.74,
     layers: int = 5,
+    latitude_degrees: float | None = None,
 ) -> dict[str, np.ndarray]:
     """Run the CemaNeige snow model (Valéry 2014) on elevation layers of equal area.
 
@@ -87,6 +88,8 @@ def cemaneige(
         mm per °C and day.
     layers : int
         From 1 to 100.
+    latitude_degrees : float, optional
+        If negative, the layers' lapse rates follow the southern seasons. Default: the northern.
 
     Returns
     -------
@@ -112,13 +115,16 @@ def cemaneige(
     if read_number("layers", layers) % 1:
         raise InputError(f"layers must be a whole number, got {layers}")
     layers = int(layers)
+    southern = (
+        latitude_degrees is not None and read_number("latitude_degrees", latitude_degrees) < 0
+    )
     if annual_snowfall is None:
-        annual_snowfall = snow.mean_annual_snowfall(*forcing, layers)
+        annual_snowfall = snow.mean_annual_snowfall(*forcing, layers, southern)
     else:
         annual_snowfall = read_number("annual_snowfall", annual_snowfall)
     thermal_inertia = read_number("thermal_inertia", thermal_inertia)
     melt_factor = read_number("melt_factor", melt_factor)
-    return snow.cemaneige(*forcing, annual_snowfall, thermal_inertia, melt_factor, layers)
+    return snow.cemaneige(*forcing, annual_snowfall, thermal_inertia, melt_factor, layers, southern)
 
 
 def simulate(

@@ -9,6 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.special import ndtri
 
+from hydrodask.stored import Schema
+
 # Keeps a river that never ran in the training period from dividing by zero (mm a step).
 _LEAST_MEAN = 1e-4
 # The normal quantile transform: the most points kept, and the share of values that shape a tail.
@@ -155,10 +157,11 @@ def _with_tails(
     return np.interp(at, x, y) + tails
 
 
-TRANSFORMS: dict[str, Any] = {
-    "none": Identity,
-    "log": Log,
-    "box-cox": BoxCox,
-    "log-sinh": LogSinh,
-    "nqt": NormalQuantile,
+# By name, each with the keys under which its fitted numbers are stored.
+TRANSFORMS: dict[str, Schema[Any]] = {
+    "none": Schema(Identity, {}),
+    "log": Schema(Log, {"offset": "offset"}),
+    "box-cox": Schema(BoxCox, {"power": "power", "mean": "mean"}),
+    "log-sinh": Schema(LogSinh, {"alpha": "alpha", "beta": "beta"}),
+    "nqt": Schema(NormalQuantile, {"values": "values", "scores": "scores", "slopes": "slopes"}),
 }

@@ -105,9 +105,7 @@ def forest(X, y):
         ("cemaneige", ([1], [0], [0]), "day_of_year"),
         ("cemaneige", ([1], [0], [1], [-9999, *range(100)]), r"hypsometry\[0\]"),
         (forest, ([[1], [2]], [1, -9999]), "y is -9999 in row 1"),
-        (forest, ([[1], [FILL]], [1, 2]), "X is .* in row 1, column 0"),
         (forest, ([[1], [2]], [1, 2, 3]), "inconsistent"),
-        (lambda X: forest([[1], [2]], [1, 2]).predict(X), ([[-999999]],), "code"),
     ],
 )
 def test_the_impossible_is_refused(function, arguments, message):

@@ -13,7 +13,9 @@ from hydrodask.cluster import job_script
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.pipeline.estimate import Estimate
 from hydrodask.scores import SCORES
+from hydrodask.scores.spread import FAIR_COVERAGE, fair_share
 from hydrodask.store.catchments import CatchmentStore, is_store
+from hydrodask.store.cautions import caution_lines
 from hydrodask.store.study import StudyFolder
 from hydrodask.study import Study
 
@@ -75,6 +77,20 @@ def show_study(study: Study) -> None:
     summary = study.summary().reset_index()
     titles = [SCORES[name].title if name in SCORES else name for name in summary]
     _table(f"Median test scores over {kept} catchments", titles, summary.itertuples(index=False))
+    if kept > 1:
+        _show_spread(study)
+
+
+def _show_spread(study: Study) -> None:
+    scores = study.scores.query("subset == 'all' and method != 'raw'")
+    keys = [name for name in ("method", "lead") if name in scores]
+    rows = [
+        (*key, f"{fair_share(own['coverage_90']):.0%}", *own["crpss"].quantile([0, 0.1, 0.9]))
+        for key, own in scores.groupby(keys, sort=False)
+    ]
+    fair = "90 % band holds {:.0%} to {:.0%} in".format(*FAIR_COVERAGE)
+    header = [*keys, fair, "worst CRPSS", "lowest tenth", "highest tenth"]
+    _table("Spread over the catchments", header, rows)
 
 
 def show_details(study: Study, every: bool) -> None:
@@ -85,6 +101,7 @@ def show_details(study: Study, every: bool) -> None:
     for name, period in (config["periods"] or {}).items():
         if period:
             print(f"  {name:<12}{period[0]} to {period[1]}")
+    print(*["", *caution_lines(StudyFolder(study.path), every)], sep="\n")
     _list("Set aside", study.catchments.set_index("catchment")["reason"], every)
     rows = [
         (

@@ -69,6 +69,13 @@ class Extrapolation(Experiment):
         default=500, gt=0, description="The least duration of the top 5 % of the small events (D1)."
     )
 
+    hold_out_everywhere: bool = Field(
+        default=False,
+        strict=True,
+        description="Learn at no gauge from a step that is scored at any, so that a pooled method "
+        "does not see a held-out storm in the neighbouring rivers.",
+    )
+
     def with_defaults(self, config: Any) -> Any:
         methods = {
             label: with_transform(method, "best")

@@ -27,6 +27,7 @@ from hydrodask.config.tables import (
     Screening,
     Table,
 )
+from hydrodask.features.catchment import Layout
 from hydrodask.methods import METHODS
 from hydrodask.methods.contract import Method
 from hydrodask.readers.options import ReadOptions
@@ -151,6 +152,12 @@ class Config(Table):
         if any(method.needs_simulation for method in self.methods.values()):
             return self.model
         return ModelSettings(snow=False).model_copy(update={"name": NO_MODEL})
+
+    def history_steps(self, label: str, layout: Layout) -> int:
+        """The steps that a method reads before one that it predicts, with those it is built on."""
+        method = self.methods[label]
+        members = [self.history_steps(member, layout) for member in method.built_on]
+        return max([method.history_steps(layout), *members])
 
     def read_options(self) -> ReadOptions:
         """The [input] table, with an external model's states among the columns kept."""

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from hydrodask.spans import Spans, mask_of
+
 FORCING = ("precip", "temp", "pet")
 # Of a forecast: the last observation known when it was issued, and the latest forecast of that one.
 LAST_KNOWN = ("q_last", "q_sim_last")
@@ -52,6 +54,15 @@ class Site:
     data: str  # fingerprint of the forcing, and of the flows outside the test period
     parameters: dict[str, float] = field(default_factory=dict)
     response_time: float = 2.0  # steps
+    southern: bool = field(default=False, kw_only=True)  # its snow follows the southern seasons
+    # Steps to predict on which the model's stores are not known yet, so that they get no band.
+    unsettled: Spans = field(default=(), kw_only=True)
+    # Of `predict`: steps before this one come from the study's record, and only serve as history.
+    first_new: int = field(default=0, kw_only=True)
+
+    def settled(self, length: int) -> np.ndarray:
+        """A mask of the steps of a time axis that are neither warm-up nor history."""
+        return ~mask_of([(0, self.first_new), *self.unsettled], length)
 
 
 @dataclass(frozen=True)
@@ -84,6 +95,11 @@ class Catchment:
     @property
     def present(self) -> np.ndarray:
         return present_steps(self.series)
+
+    @property
+    def settled(self) -> np.ndarray:
+        """The steps whose simulation can be trusted, and so be scored and given a band."""
+        return self.present & self.site.settled(len(self.q))
 
 
 def present_steps(series: dict[str, np.ndarray]) -> np.ndarray:

@@ -1,6 +1,5 @@
 """A method's `transform` setting, and the error that it defines."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
@@ -76,8 +75,8 @@ class Transformation(BaseModel):
         if self.is_searched:
             assert chosen, "a search is refused outside the extrapolation experiment"
             return chosen[self.name]
-        return dataclasses.asdict(TRANSFORMS[self.name].fit(flows, **self._parameters))
+        schema = TRANSFORMS[self.name]
+        return schema.dump(schema.kind.fit(flows, **self._parameters))
 
     def load(self, saved: dict[str, Any]) -> Transform:
-        numbers = dict(saved)
-        return TRANSFORMS[numbers.pop("name", self.name)](**numbers)
+        return TRANSFORMS[saved.get("name", self.name)].load(saved)

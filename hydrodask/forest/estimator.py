@@ -112,15 +112,14 @@ class QuantileForest(RegressorMixin, BaseEstimator):
         Raises
         ------
         InputError
-            For a missing target, an unmasked fill value or missing code, or shapes that do not fit.
+            For a target that is missing or is a code for that, or shapes that do not fit.
         """
         self._check_parameters()
         with _as_input_error():
             X, y = validate_data(self, _unmasked(X), _unmasked(y), y_numeric=True, **_FEATURES)
             y = y if y.dtype.kind in "fiub" else y.astype(np.float64)
             assert_all_finite(y, input_name="y")
-        _refuse_codes("X", X)
-        _refuse_codes("y", y[:, None])
+        _refuse_codes(y)
         growth = Growth(
             min_leaf=int(self.min_samples_leaf),
             max_features=features_a_split(self.max_features, X.shape[1]),
@@ -163,14 +162,13 @@ class QuantileForest(RegressorMixin, BaseEstimator):
         Raises
         ------
         InputError
-            For an unmasked fill value or missing code, or other features than those of `fit`.
+            For other features than those of `fit`.
         """
         check_is_fitted(self)
         mean = isinstance(quantiles, str)
         with _as_input_error():
             X = validate_data(self, _unmasked(X), reset=False, **_FEATURES)
             levels = np.atleast_1d(np.asarray(0.5 if mean else _unmasked(quantiles), np.float64))
-        _refuse_codes("X", X)
         valid = levels.ndim == 1 and np.all((levels >= 0) & (levels <= 1))
         if not valid or (mean and quantiles != "mean"):
             raise InputError(f'quantiles must lie between 0 and 1, or be "mean"; got {quantiles!r}')
@@ -245,16 +243,12 @@ def _as_input_error() -> Iterator[None]:
         raise InputError(str(error)) from None
 
 
-def _refuse_codes(name: str, table: np.ndarray) -> None:
-    """Refuse a column's extreme value if it is a fill value or a code, far from all the others."""
-    lows, highs = np.fmin.reduce(table).astype(float), np.fmax.reduce(table).astype(float)
-    for number, extremes in enumerate(zip(lows, highs, strict=True)):
-        for value in extremes:
-            if abs(value) > _FILL_VALUE or _MISSING_CODE.fullmatch(f"{value:.7g}"):
-                column = table[:, number]
-                if not ((column / value > 0.25) & (column != value)).any():
-                    row = np.argmax(column == value)
-                    raise InputError(
-                        f"{name} is {value:g} in row {row}, column {number}, "
-                        "which looks like a code for a missing value: mask it, or put NaN there"
-                    )
+def _refuse_codes(y: np.ndarray) -> None:
+    """Refuse a fill value or a code far from the other targets. In a feature it does no harm."""
+    for value in (float(y.min()), float(y.max())):
+        is_code = abs(value) > _FILL_VALUE or _MISSING_CODE.fullmatch(f"{value:.7g}")
+        if is_code and not ((y / value > 0.25) & (y != value)).any():
+            raise InputError(
+                f"y is {value:g} in row {np.argmax(y == value)}, which looks like a code for a "
+                "missing value: leave that row out"
+            )

@@ -111,6 +111,20 @@ class Method(BaseModel):
         """Like held-out floods, forecasts need a method that learns from scattered steps."""
         return self.needs_simulation and "extrapolation" in self.experiments
 
+    @property
+    def is_pooled(self) -> bool:
+        """Whether a catchment's bands are also learnt from other catchments."""
+        return True
+
+    @property
+    def reads_last_error(self) -> bool:
+        """Whether, given a forecast, it uses the last observation known at its issue."""
+        return False
+
+    def history_steps(self, layout: Layout) -> int:
+        """The steps that must come before one that is predicted, for its features to be right."""
+        return 0
+
     @abstractmethod
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         """For predicting `steps` a catchment. Raises InputError if `memory` cannot be enough."""

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from hydrodask.features.catchment import Layout
 from hydrodask.features.transformation import Transformation
 from hydrodask.forest.grower import Growth, draws_a_row, features_a_split
 from hydrodask.methods.contract import Count, Method, Share
@@ -18,7 +19,18 @@ GROW_SECONDS = {"histogram": 3e-7, "quantile-forest": 1.5e-5}
 PREDICT_SECONDS = 2e-7
 
 
-class ForestSettings(Method):
+class FeatureMethod(Method):
+    """A method that learns from the rows of a `Recipe`."""
+
+    @property
+    def reads_last_error(self) -> bool:
+        return True
+
+    def history_steps(self, layout: Layout) -> int:
+        return 1  # for the changes; longer means come with a model, and so with its warm-up
+
+
+class ForestSettings(FeatureMethod):
     trees: Counts = Field(default=400, description="Trees in the forest. A list is searched.")
     min_leaf: Counts = Field(
         default=10, description="The fewest distinct training rows in a leaf. A list is searched."

@@ -9,14 +9,14 @@ from hydrodask.features.recipe import Recipe
 from hydrodask.features.transformation import Transformation
 from hydrodask.methods import tuning
 from hydrodask.methods.contract import Catchments, Cost
-from hydrodask.methods.forest_settings import Counts
+from hydrodask.methods.forest_settings import Counts, FeatureMethod
 from hydrodask.methods.local import LocalFit, LocalMethod
 from hydrodask.scores import LEVELS
 
 _DISTANCES_AT_ONCE = 2**18
 
 
-class NearestNeighbours(LocalMethod):
+class NearestNeighbours(LocalMethod, FeatureMethod):
     k: Counts = Field(
         default=100, description="Neighbours whose errors are used. A list is searched."
     )

@@ -25,6 +25,10 @@ class LocalFit:
 
 
 class LocalMethod(Method):
+    @property
+    def is_pooled(self) -> bool:
+        return False
+
     @abstractmethod
     def fit_one(self, catchment: Catchment, seed: int) -> LocalFit: ...
 

@@ -17,11 +17,13 @@ from hydrodask.forest.predictor import Weights
 from hydrodask.methods import tuning
 from hydrodask.methods.contract import STEPS_A_TASK, Catchments
 from hydrodask.scores import LEVELS
+from hydrodask.stored import Schema
 
 # A saved forest: {"coding": file, "shards": [[file, trees in it], ...]}.
 Forest = dict[str, Any]
 # Each block's largest and smallest targets join the sample, so that the far tails keep their codes.
 _EXTREMES = 32
+_CODING = Schema(Coding, {"edges": "edges", "levels": "levels"})
 
 
 def _rows(
@@ -49,7 +51,7 @@ def sample_block(recipe: Recipe, block: Catchments, share: float, path: Path) ->
 def fit_coding(samples: Sequence[Path], path: Path) -> None:
     parts = [read_arrays(sample) for sample in samples]
     coding = Coding.fit(*(np.concatenate([p[n] for p in parts]) for n in ("features", "target")))
-    write_arrays(path, {"edges": coding.edges, "levels": coding.levels})
+    write_arrays(path, _CODING.dump(coding))
 
 
 def code_block(
@@ -60,7 +62,7 @@ def code_block(
     if coding is None:
         write_array(path, np.column_stack([features, target]))
     else:
-        write_array(path, Coding(**read_arrays(coding)).encode(features, target))
+        write_array(path, _CODING.load(read_arrays(coding)).encode(features, target))
 
 
 def grow_shard(
@@ -73,7 +75,7 @@ def grow_shard(
     path: Path,
 ) -> list[float]:
     """Save some trees of a forest, and return what each feature gained in them."""
-    coding = Coding(**read_arrays(coding_path))
+    coding = _CODING.load(read_arrays(coding_path))
 
     def each_block() -> Iterator[np.ndarray]:
         return (map_array(block) if isinstance(block, Path) else block for block in blocks)

@@ -21,13 +21,15 @@ def mean_annual_snowfall(
     day_of_year: ArrayLike,
     hypsometry: np.ndarray | None,
     layers: int = 5,
+    southern: bool = False,
 ) -> float:
     """Solid precipitation in mm a year, over all layers and the days with both values."""
     precip, temp, day_of_year = aligned(precip=precip, temp=temp, day_of_year=day_of_year)
     known = np.isfinite(precip) & np.isfinite(temp)
     if not known.any():
         raise InputError("no day has both precipitation and temperature to estimate snowfall from")
-    _, snow, _ = _by_layer(precip[known], temp[known], day_of_year[known], hypsometry, layers)
+    season = _northern_day(day_of_year[known], southern)
+    _, snow, _ = _by_layer(precip[known], temp[known], season, hypsometry, layers)
     return float(365.25 * snow.mean())
 
 
@@ -40,11 +42,13 @@ def cemaneige(
     thermal_inertia: float = 0.25,
     melt_factor: float = 3.74,
     layers: int = 5,
+    southern: bool = False,
 ) -> dict[str, np.ndarray]:
     """Means over the layers of `water` (rain and melt, mm/d), `snowpack` (mm) and `melt` (mm/d).
 
     `hypsometry` is the 101 elevations from the lowest to the highest percentile, and the forcing
-    stands for the median one. Without it there is one layer.
+    stands for the median one. Without it there is one layer. `southern` is for a catchment south
+    of the equator.
     """
     if not (0 <= thermal_inertia <= 1 and melt_factor >= 0 and annual_snowfall >= 0):
         raise InputError(
@@ -52,7 +56,8 @@ def cemaneige(
             f"melt_factor (got {melt_factor}) nor annual_snowfall (got {annual_snowfall}) below 0"
         )
     precip, temp, day_of_year = gapless(precip=precip, temp=temp, day_of_year=day_of_year)
-    rain, snow, temp = _by_layer(precip, temp, day_of_year, hypsometry, layers)
+    season = _northern_day(day_of_year, southern)
+    rain, snow, temp = _by_layer(precip, temp, season, hypsometry, layers)
     snowpack, melt = np.zeros((2, precip.size))
     full_cover = _FULL_COVER * float(annual_snowfall)
     _melt(snow, temp, full_cover, float(thermal_inertia), float(melt_factor), snowpack, melt)
@@ -116,6 +121,11 @@ def _layer_elevations(hypsometry: np.ndarray, layers: int) -> np.ndarray:
     start = np.cumsum(width) - width
     between = (hypsometry[start] + hypsometry[start + 1]) / 2
     return np.where(width == 2, between, hypsometry[start + width // 2])
+
+
+def _northern_day(day_of_year: np.ndarray, southern: bool) -> np.ndarray:
+    """The day of the same season in the northern year, in which the lapse rates were measured."""
+    return (day_of_year - 182) % 365.25 if southern else day_of_year
 
 
 def _lapse_rate(day_of_year: np.ndarray) -> np.ndarray:

@@ -1,43 +1,46 @@
 """A fitted study applied to new forcing, with its parameters, snow threshold and scalings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 from distributed import Client
 
 from hydrodask.config.schema import Config
-from hydrodask.config.tables import GRP, ModelSettings
 from hydrodask.config.ungauged import Ungauged
 from hydrodask.errors import InputError
-from hydrodask.features.catchment import FORCING, Layout, Site
-from hydrodask.files import read_json
-from hydrodask.fingerprint import fingerprint
+from hydrodask.features.catchment import Site
+from hydrodask.features.ungauged import UngaugedSite
 from hydrodask.methods.contract import Fitted
-from hydrodask.methods.tasks import Task
-from hydrodask.pipeline import screening
 from hydrodask.pipeline.catchments import Simulated
+from hydrodask.pipeline.cautions import announce, caution_table
 from hydrodask.pipeline.fit import load_saved
 from hydrodask.pipeline.forecast.apply import check_archive, predict_forecasts
 from hydrodask.pipeline.forecast.leads import Leads
-from hydrodask.pipeline.periods import Split, steps_of
+from hydrodask.pipeline.forecast.series import with_outage_series
+from hydrodask.pipeline.forecast.simulate import lead_stores
+from hydrodask.pipeline.history import Joined, Record, joined_to, keep_new_steps
+from hydrodask.pipeline.new_data import Screened, all_warm_up, check_new_data, screen
+from hydrodask.pipeline.periods import Split, learnt_steps, steps_of
 from hydrodask.pipeline.predict import predict_all
+from hydrodask.pipeline.ranges import Range, inputs_of, outside_table, ranges_in
 from hydrodask.pipeline.runner import Runner
-from hydrodask.pipeline.scoring import score_tables
+from hydrodask.pipeline.scoring import Row, score_tables
 from hydrodask.pipeline.simulate import simulate_all
 from hydrodask.pipeline.source import open_data
-from hydrodask.pipeline.survey import check_data, read_raw
+from hydrodask.pipeline.ungauged.design import donor_table
 from hydrodask.pipeline.ungauged.newcomers import Newcomers
+from hydrodask.pipeline.warm_up import with_unsettled_steps
 from hydrodask.pipeline.workspace import finish, working_in
 from hydrodask.readers.options import ReadOptions
-from hydrodask.store.catchments import CHUNK, CatchmentStore
+from hydrodask.store.catchments import CatchmentStore
 from hydrodask.store.results import ResultStore
+from hydrodask.store.sites import load_sites
 from hydrodask.store.study import PREDICTION, StudyFolder
 from hydrodask.store.tables import read_table, write_table
+
+Tables = dict[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -48,66 +51,132 @@ class Request:
     config: Config
     labels: list[str]
     ids: list[str] | None
-    period: tuple[date, date]
+    period: tuple[date | None, date | None]
 
-
-def load_sites(study: StudyFolder) -> tuple[Layout, list[Site]]:
-    content = read_json(study.sites)
-    layout: dict[str, Any] = {
-        k: tuple(v) if isinstance(v, list) else v for k, v in content["layout"].items()
-    }
-    return Layout(**layout), [Site(**site) for site in content["sites"]]
+    @property
+    def asked(self) -> Config:
+        """The config with only the methods wanted."""
+        methods = {label: self.config.methods[label] for label in self.labels}
+        return self.config.model_copy(update={"methods": methods})
 
 
 def apply_study(request: Request, client: Client | None = None) -> None:
     config, folder = request.config, StudyFolder(request.config.output)
     if not config.data.exists():
         raise InputError(f"{config.data} does not exist")
-    layout, known = load_sites(request.study)
+    record = _record_of(request.study, config)
     with working_in(folder, PREDICTION, config.cluster, client) as runner:
         # A forecast starts from the flows observed up to its issue; a simulation needs none.
         options = config.read_options() if Leads.of(config) else _without_flow(config)
         store, ids = open_data(runner, config.data, options, request.ids, folder.data)
-        check_archive(store, layout, config.leads or ())
-        _check(store, layout, config.simulator)
+        check_archive(store, record.layout, config.leads or ())
+        check_new_data(store, record.layout, record.model)
         steps = steps_of(store.axis, request.period)
         if not steps:
             raise InputError(f"{config.data} has no day between the start and the end given")
-        methods = {label: config.methods[label] for label in request.labels}
-        asked, model = config.model_copy(update={"methods": methods}), config.simulator
-        newcomers = None
-        if isinstance(config.experiment, Ungauged):
-            newcomers = Newcomers(request.study, asked, model, layout, known, store)
-        new, faults = newcomers.survey(runner, ids) if newcomers else ([], {})
-        sites, reasons = _sites(runner, request, store, ids, known + new, faults)
-
-        folder.update(complete=False, config=asked.model_dump(mode="json"))
-        split = Split(store.axis, range(0), range(0), steps)
-        unobserved, tables = dict.fromkeys(reasons, ""), None
-        if newcomers:
-            catchments = newcomers.simulate(runner, sites, split, folder)
-        elif Leads.of(config):
-            catchments, tables = predict_forecasts(
-                runner, request.study, asked, store, Simulated.planned(split, layout, sites), folder
-            )
-        else:
-            catchments, _ = simulate_all(
-                runner, store, folder.simulation, sites, layout, split, model, unobserved
-            )
-        for name, table in (tables or _predict(runner, request, catchments, folder)).items():
+        with joined_to(record, runner, store, ids, folder) as joined:
+            steps = range(steps.start + joined.added, steps.stop + joined.added)
+            split = Split(joined.store.axis, range(0), range(0), steps)
+            tables, reasons = _apply(runner, request, record, joined, ids, split)
+        tables["catchments"] = _catchment_table(request.study, store, reasons)
+        for name, table in tables.items():
             write_table(folder.table(name), table)
-        # A catchment that the study never saw has no training range to leave.
-        if (seen := catchments.select(site.id for site in known)).sites:
-            write_table(folder.table("outside"), _outside(runner, request, seen, known))
-        else:
-            folder.table("outside").unlink(missing_ok=True)
-        write_table(folder.table("catchments"), _catchment_table(request.study, store, reasons))
         finish(folder, runner)
+        if aside := [id for id, reason in reasons.items() if reason]:
+            runner.monitor.note(f"Set aside {len(aside)}, such as {aside[0]}: {reasons[aside[0]]}")
+        announce(runner, folder)
+
+
+def _record_of(study: StudyFolder, config: Config) -> Record:
+    (layout, sites), store = load_sites(study), ResultStore.open(study.simulation)
+    if leads := Leads.of(config):
+        stores = lead_stores(store.path, store.axis, leads)
+        return Record(stores, with_outage_series(layout, config.model), sites, config.simulator)
+    return Record([store], layout, sites, config.simulator)
+
+
+def _without_flow(config: Config) -> ReadOptions:
+    options = config.read_options()
+    units = {name: unit for name, unit in options.units.items() if name != "q"}
+    return options.model_copy(update={"columns": options.columns | {"q": ""}, "units": units})
+
+
+def _apply(
+    runner: Runner, request: Request, record: Record, joined: Joined, ids: list[str], split: Split
+) -> tuple[Tables, dict[str, str]]:
+    """Simulate and predict. Returns the tables, and for every id why it was set aside, if so."""
+    config, folder, store = request.asked, StudyFolder(request.config.output), joined.store
+    newcomers = None
+    if isinstance(config.experiment, Ungauged):
+        newcomers = Newcomers(
+            request.study, config, record.model, record.layout, record.sites, store
+        )
+    screened = _screened(runner, request, record, joined, ids, split, newcomers)
+    sites = screened.sites
+
+    # Up to here an earlier result is untouched, so data that is refused loses nothing.
+    folder.begin(config.model_dump(mode="json"))
+    cautions = list(_northern_seasons(record, sites))
+    if Leads.of(config):
+        planned = Simulated.planned(split, record.layout, sites)
+        by_lead, found = predict_forecasts(
+            runner, request.study, config, record, joined, planned, folder
+        )
+        tables = {"leads": found["leads"]}
+    else:
+        if newcomers:
+            ungauged = [site for site in sites if isinstance(site, UngaugedSite)]
+            simulated = newcomers.simulate(runner, ungauged, split, joined.simulation)
+            tables = {"donors": donor_table(ungauged)}
+            cautions += newcomers.cautions(ungauged)
+        else:
+            unobserved, path = {site.id: "" for site in sites}, joined.simulation
+            simulated, _ = simulate_all(
+                runner, store, path, sites, record.layout, split, record.model, unobserved
+            )
+            tables = {}
+        by_lead, found = [simulated], _predict(runner, request, simulated, folder)
+    keep_new_steps(runner, joined, [one.store for one in by_lead], folder.simulation)
+    records = _flow_records(runner, record, by_lead[0])
+    return tables | {
+        "scores": found["scores"],
+        "outside": outside_table(runner, by_lead[0], _learnt_ranges(runner, request, record)),
+        "cautions": caution_table(found["bands"], records, record.layout, split.axis, cautions),
+    }, screened.reasons
+
+
+def _screened(
+    runner: Runner,
+    request: Request,
+    record: Record,
+    joined: Joined,
+    ids: list[str],
+    split: Split,
+    newcomers: Newcomers | None,
+) -> Screened:
+    """The sites that the new data can drive beyond their warm-up."""
+    config, store = request.config, joined.store
+    new, faults = newcomers.survey(runner, ids) if newcomers else ([], {})
+    known, problems = {site.id for site in (*record.sites, *new)}, store.attributes()["problem"]
+    aside = read_table(request.study.table("catchments")).set_index("catchment")["reason"]
+    reasons = {
+        id: problems[id] if id in known else aside.get(id, "not a catchment of the study")
+        for id in ids
+    }
+    screened = screen(runner, store, [*record.sites, *new], reasons | faults, record.model)
+    screened = screened.keeping(screened.sites, {}, config.data)
+    first_new = joined.first_new_at(0)
+    sites = [replace(site, first_new=first_new.get(site.id, 0)) for site in screened.sites]
+    sites = newcomers.with_donors(sites) if newcomers else sites
+    sites = with_unsettled_steps(runner, store, sites, record.model, split)
+    history = min(config.history_steps(label, record.layout) for label in request.labels)
+    reasons = {s.id: all_warm_up(s, screened.forced[s.id], split, history, record) for s in sites}
+    return screened.keeping(sites, reasons, config.data)
 
 
 def _predict(
     runner: Runner, request: Request, catchments: Simulated, folder: StudyFolder
-) -> dict[str, pd.DataFrame]:
+) -> Tables:
     config = request.config
     rows = {
         label: predict_all(
@@ -119,148 +188,62 @@ def _predict(
             config.predictions.quantiles,
             config.seed,
             {site.id: "" for site in catchments.sites},
+            config.history_steps(label, catchments.layout),
         )
         for label in request.labels
     }
-    return {"scores": score_tables(rows)["scores"]}
+    return score_tables(rows)
 
 
-def _without_flow(config: Config) -> ReadOptions:
-    options = config.read_options()
-    units = {name: unit for name, unit in options.units.items() if name != "q"}
-    return options.model_copy(update={"columns": options.columns | {"q": ""}, "units": units})
+def _northern_seasons(record: Record, sites: Sequence[Site]) -> Iterator[Row]:
+    """A study of format 1 keeps the lapse rates with which its parameters and errors were found."""
+    layered = record.model.is_run and record.model.snow and record.model.layers > 1
+    for site in sites:
+        if layered and site.hypsometry and site.lat < 0 and not site.southern:
+            note = "its snow layers follow the northern year: run the study again"
+            yield {"catchment": site.id, "caution": "northern-seasons", "note": note}
 
 
-def _check(store: CatchmentStore, layout: Layout, model: ModelSettings) -> None:
-    if store.step_hours != layout.step_hours:
-        raise InputError(
-            f"The study has steps of {layout.step_hours:g} h, and the new data of "
-            f"{store.step_hours:g} h."
-        )
-    check_data(store, model, observed=False)
-    computed = () if model.is_external else ("pet",)
-    if absent := [n for n in layout.forcing if n not in (*store.variables, *computed)]:
-        raise InputError(f"The study learnt from {', '.join(absent)}, which the new data lacks.")
-
-
-def _sites(
-    runner: Runner,
-    request: Request,
-    store: CatchmentStore,
-    ids: list[str],
-    known: list[Site],
-    faults: dict[str, str],
-) -> tuple[list[Site], dict[str, str]]:
-    """The study's sites that the new data can drive, and for every id why not, if not."""
-    by_id, problems = {site.id: site for site in known}, store.attributes()["problem"]
-    aside = read_table(request.study.table("catchments")).set_index("catchment")["reason"]
-    reasons = {
-        id: problems[id] if id in by_id else aside.get(id, "not a catchment of the study")
-        for id in ids
-    } | faults
-    position = {id: number for number, id in enumerate(store.ids)}
-    wanted = [(position[id], by_id[id]) for id in ids if not reasons[id]]
-    model = request.config.simulator
-    tasks = [
-        Task("survey", f"survey-{n}", inspect_block, (store.path, wanted[n : n + CHUNK], model))
-        for n in range(0, len(wanted), CHUNK)
-    ]
-    found = [one for block in (runner.afresh(tasks) if tasks else []) for one in block]
-    sites = []
-    for (_, site), (reason, oudin, data) in zip(wanted, found, strict=True):
-        reasons[site.id] = reason
-        if not reason:
-            sites.append(replace(site, oudin=oudin, data=data, warm_up=0))
-    if not sites:
-        shown = [f"  {id}: {reason}" for id, reason in list(reasons.items())[:10]]
-        raise InputError(
-            "\n".join([f"No catchment of {request.config.data} can be predicted:", *shown])
-        )
-    if switched := sum(site.oudin != by_id[site.id].oudin for site in sites):
-        runner.monitor.note(
-            f"{switched} catchments were calibrated on the data's own PET. The new data has none "
-            "for them, so Oudin's is used."
-        )
-    return sites, reasons
-
-
-def inspect_block(
-    path: Path, wanted: Sequence[tuple[int, Site]], model: ModelSettings
-) -> list[tuple[str, bool, str]]:
-    results = []
-    for (_, site), raw in zip(wanted, read_raw(path, [at for at, _ in wanted], model), strict=True):
-        oudin = not model.is_external and (site.oudin or bool(np.isnan(raw["pet"]).all()))
-        fault = screening.forcing_fault(raw, model, oudin, site.lat)
-        forecasts = model.name == GRP or raw.get("q_sim", raw["q"]).ndim > 1
-        read = [values for name, values in raw.items() if name != "q" or forecasts]
-        results.append((fault, oudin, fingerprint(read)))
-    return results
-
-
-def _outside(
-    runner: Runner, request: Request, catchments: Simulated, known: list[Site]
-) -> pd.DataFrame:
-    assert request.config.periods
-    seen = ResultStore.open(request.study.simulation)
-    seen = replace(catchments.store, path=seen.path, axis=seen.axis)  # at the same lead, if any
-    train, highest = steps_of(seen.axis, request.config.periods.train), {}
+def _learnt_ranges(runner: Runner, request: Request, record: Record) -> dict[str, dict[str, Range]]:
+    """Of each input in training. Where floods were held out, `q_sim` ends below them."""
+    ids, steps = [site.id for site in record.sites], learnt_steps(record.axis, request.config)
+    ranges = ranges_in(runner, record.stores[0], ids, inputs_of(record.layout), steps)
     if request.config.experiment.kind == "extrapolation":
-        train = Split.of(seen.axis, request.config.periods).whole().train
         floods = read_table(request.study.table("floods"))
-        highest = floods.groupby("catchment")["d2_sup_max"].first().to_dict()
-    position = {site.id: number for number, site in enumerate(known)}
-    tasks = [
-        Task(
-            "check range",
-            f"range-{block.positions[0]}",
-            outside_block,
-            (
-                block,
-                seen,
-                [position[site.id] for site in block.sites],
-                train,
-                [highest.get(site.id, np.inf) for site in block.sites],
-            ),
-        )
-        for block in catchments.blocks()
-    ]
-    return pd.DataFrame([row for block in runner.afresh(tasks) for row in block])
+        for id, highest in floods.groupby("catchment")["d2_sup_max"].first().items():
+            low, high = ranges[str(id)]["q_sim"]
+            ranges[str(id)]["q_sim"] = low, min(high, highest)
+    return ranges
 
 
-def outside_block(
-    block: Simulated, seen: ResultStore, positions: list[int], train: range, highest: list[float]
-) -> list[dict[str, Any]]:
-    """The share of the predicted steps on which each series leaves its training period's range.
-
-    Where the largest floods were held out, no `q_sim` above `highest` was learnt from.
-    """
-    names = [name for name in ("q_sim", *FORCING) if name in block.layout.series]
-    beyond, counted = {}, None
-    for name in names:
-        new = block.store.read(name, block.positions)[:, block.split.test]
-        old = seen.read(name, positions)[:, train]
-        low, high = np.fmin.reduce(old, axis=1), np.fmax.reduce(old, axis=1)
-        high = np.minimum(high, highest) if name == "q_sim" else high
-        beyond[name] = (new < low[:, None]) | (new > high[:, None])
-        counted = np.isfinite(new) if counted is None else counted
-    assert counted is not None
-    beyond["any"] = np.logical_or.reduce(list(beyond.values()))
-    steps = np.maximum(1, counted.sum(axis=1))
-    shares = {name: (flags & counted).sum(axis=1) / steps for name, flags in beyond.items()}
-    return [
-        {"catchment": site.id} | {name: share[row] for name, share in shares.items()}
-        for row, site in enumerate(block.sites)
-    ]
+def _flow_records(runner: Runner, record: Record, catchments: Simulated) -> dict[str, Range]:
+    """Each catchment's lowest and highest flow. One with no gauge takes the study's extremes."""
+    ids = [site.id for site in record.sites]
+    ranges = ranges_in(runner, record.stores[0], ids, ["q"], range(record.axis.length))
+    records = {id: own["q"] for id, own in ranges.items()}
+    lows, highs = zip(*records.values(), strict=True)
+    return {site.id: (min(lows), max(highs)) for site in catchments.sites} | records
 
 
 def _catchment_table(
     study: StudyFolder, store: CatchmentStore, reasons: dict[str, str]
 ) -> pd.DataFrame:
-    table = read_table(study.table("catchments")).set_index("catchment")
-    unseen = store.attributes().loc[[id for id in reasons if id not in table.index]]
-    table = pd.concat([table, unseen[unseen.columns.intersection(table.columns)]]).loc[
-        list(reasons)
-    ]
-    return table.assign(
-        kept=[not r for r in reasons.values()], reason=reasons.values()
-    ).reset_index()
+    """What was suspected of the study's data still bears on the bands, as does that of the new."""
+    table, given = read_table(study.table("catchments")).set_index("catchment"), store.attributes()
+    unseen = given.loc[[id for id in reasons if id not in table.index]]
+    earlier = table["suspect"].reindex(list(reasons), fill_value="")
+    table = pd.concat([table, unseen[unseen.columns.intersection(table.columns)]])
+    return (
+        table.loc[list(reasons)]
+        .assign(
+            kept=[not reason for reason in reasons.values()],
+            reason=reasons.values(),
+            suspect=[_suspicions(given.at[id, "suspect"], earlier[id]) for id in reasons],
+        )
+        .reset_index()
+    )
+
+
+def _suspicions(new: str, earlier: str) -> str:
+    past = f"in the study's data, {earlier}" if earlier and earlier != new else ""
+    return "; ".join(filter(None, (new, past)))

@@ -111,7 +111,8 @@ def calibrate_catchment(
     where: Located, site: Site, model: ModelSettings, split: Split, days: CalibrationDays
 ) -> dict[str, Any]:
     (raw,) = read_raw(where.path, [where.position], model)
-    scored = days.mask(split) & forcing.complete(raw, model, site.oudin) & np.isfinite(raw["q"])
+    simulated = forcing.simulated_steps(raw, model, site.oudin)
+    scored = days.mask(split) & simulated & np.isfinite(raw["q"])
     scored[: site.warm_up] = False
     offset = float(raw["q"][scored].mean()) / 100 if scored.any() else 0.0
     kind, objective = MODELS[model.name], [term.as_criterion() for term in model.objective]

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from hydrodask.pipeline.periods import date_of
 from hydrodask.readers.duplicates import Match, candidate_pairs, match
 from hydrodask.readers.staging import Parked, Receipt
-from hydrodask.readers.tables.dates import stamp
 from hydrodask.readers.tables.table import listed
 from hydrodask.store.catchments import TimeAxis
 
@@ -65,9 +65,6 @@ def _compare(pairs: Sequence[tuple[Parked, Parked]], axis: TimeAxis) -> list[Mat
 
 
 def _in_words(found: Match, ratio: float, other: str, axis: TimeAxis) -> str:
-    first, last = (
-        stamp(axis.start + step * axis.step, axis.calendar, axis.step)
-        for step in (found.first, found.last)
-    )
+    first, last = date_of(axis, found.first), date_of(axis, found.last)
     relation = "equals" if abs(ratio - 1) < 0.005 else f"is {ratio:.3g} times"
     return f"q {relation} that of {other!r} between {first} and {last}"

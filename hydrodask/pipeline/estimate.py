@@ -7,6 +7,7 @@ from hydrodask.errors import InputError
 from hydrodask.methods.contract import Cost
 from hydrodask.pipeline.catchments import Simulated
 from hydrodask.pipeline.forecast.leads import Leads
+from hydrodask.pipeline.forecast.unobserved import needs_second_fit
 from hydrodask.pipeline.predict import catchments_a_chunk
 from hydrodask.pipeline.survey import Survey
 from hydrodask.scores import LEVELS
@@ -37,6 +38,8 @@ def method_costs(config: Config, found: Survey, memory: int) -> dict[str, Cost]:
             own = method.cost(catchments, steps, memory)
         except InputError as error:
             raise InputError(f"methods.{label}: {error}") from None
+        if needs_second_fit(method, found.layout):
+            own = Cost(own.memory, 2 * own.disk, 2 * own.files, 2 * own.seconds)
         files = own.files + -(-count // catchments_a_chunk(steps)) + 15
         seconds = own.seconds + count * steps * _SCORE_SECONDS
         costs[label] = _each_lead(config, Cost(own.memory, own.disk + stored, files, seconds))

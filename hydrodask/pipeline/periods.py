@@ -7,8 +7,10 @@ from functools import lru_cache
 import numpy as np
 import xarray as xr
 
+from hydrodask.config.schema import Config
 from hydrodask.config.tables import Periods
 from hydrodask.errors import InputError
+from hydrodask.readers.tables.dates import stamp
 from hydrodask.store.catchments import CatchmentStore, TimeAxis
 
 WARM_UP_DAYS = 365
@@ -30,10 +32,30 @@ def day_of_year(axis: TimeAxis) -> np.ndarray:
     return days * 365 / 360 if axis.calendar == "360_day" else days
 
 
-def steps_of(axis: TimeAxis, period: tuple[date, date]) -> range:
-    first, last = (int(f"{day:%Y%m%d}") for day in period)
-    start, stop = np.searchsorted(day_numbers(axis), [first, last + 1])
+def steps_a_year(axis: TimeAxis) -> int:
+    return (360 if axis.calendar == "360_day" else WARM_UP_DAYS) * 86400 // axis.step
+
+
+def steps_of(axis: TimeAxis, period: tuple[date | None, date | None]) -> range:
+    """An end that is None is open, as a model's calendar may start before the year 1."""
+    (first, last), days = period, day_numbers(axis)
+    start = np.searchsorted(days, _number(first)) if first else 0
+    stop = np.searchsorted(days, _number(last), side="right") if last else axis.length
     return range(int(start), int(stop))
+
+
+def _number(day: date) -> int:
+    return day.year * 10_000 + day.month * 100 + day.day
+
+
+def date_of(axis: TimeAxis, step: int) -> str:
+    """A step as text. It may lie outside the axis."""
+    return stamp(axis.start + step * axis.step, axis.calendar, axis.step)
+
+
+def from_step(axis: TimeAxis, first: int) -> TimeAxis:
+    """The axis from this step on; a negative one lengthens it."""
+    return part_of(axis, range(first, axis.length))
 
 
 def part_of(axis: TimeAxis, steps: range) -> TimeAxis:
@@ -90,6 +112,13 @@ class CalibrationDays:
 
     def mask(self, split: Split) -> np.ndarray:
         return split.mask(self.steps) & ~split.mask(self.without)
+
+
+def learnt_steps(axis: TimeAxis, config: Config) -> range:
+    """The steps among which a finished study's methods found their training rows."""
+    assert config.periods
+    split = Split.of(axis, config.periods)
+    return (split.whole() if config.experiment.kind == "extrapolation" else split).train
 
 
 def fit_periods(store: CatchmentStore, warm_up: bool = True) -> Periods:

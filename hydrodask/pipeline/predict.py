@@ -11,7 +11,8 @@ from hydrodask.methods.tasks import Task
 from hydrodask.pipeline.catchments import Simulated, blind
 from hydrodask.pipeline.periods import part_of
 from hydrodask.pipeline.runner import Runner
-from hydrodask.pipeline.scoring import Row, diagnostic_values, score_rows
+from hydrodask.pipeline.scoring import Row, band_values, diagnostic_values, score_rows
+from hydrodask.pipeline.warm_up import published_steps
 from hydrodask.scores import LEVELS, quantile_at, score_quantiles
 from hydrodask.store.catchments import CHUNK
 from hydrodask.store.results import ResultStore, water_unit
@@ -34,11 +35,12 @@ def predict_all(
     levels: Sequence[float] | None,
     seed: int,
     observed: Mapping[str, str],
+    history: int,
     predict: Callable[..., list[Row]] | None = None,
 ) -> list[Row]:
     """Predict the test steps into the store at `path`, and return the rows of scores.
 
-    `predict` stands in for `predict_block`.
+    The method reads `history` steps before each. `predict` stands in for `predict_block`.
     """
     steps = catchments.split.test
     axis = part_of(catchments.split.axis, steps)
@@ -54,14 +56,14 @@ def predict_all(
     tasks = []
     for block in catchments.blocks(store.chunk):
         ids, first = [site.id for site in block.sites], block.positions[0]
-        needs = {task.name: task.fingerprint for id in ids for task in fitted.needs.get(id, ())}
+        needs = sorted({task.fingerprint for id in ids for task in fitted.needs.get(id, ())})
         inputs = (needs, [observed[id] for id in ids])
         tasks.append(
             Task(
                 "predict",
                 f"predict-{first}",
                 predict or predict_block,
-                (method, fitted.saved.select(ids), block, store, seed, inputs),
+                (method, fitted.saved.select(ids), block, store, seed, history, inputs),
                 [store.chunk_file("q", first)],
                 memory=_STEP_BYTES * min(STEPS_A_TASK, len(ids) * len(steps)),
             )
@@ -70,7 +72,13 @@ def predict_all(
 
 
 def predict_block(
-    method: Method, saved: Saved, block: Simulated, store: ResultStore, seed: int, _inputs: object
+    method: Method,
+    saved: Saved,
+    block: Simulated,
+    store: ResultStore,
+    seed: int,
+    history: int,
+    _inputs: object,
 ) -> list[Row]:
     assert store.levels
     steps, catchments, rows = np.array(block.split.test), block.load(), []
@@ -79,11 +87,12 @@ def predict_block(
     for catchment, q, flows, out in zip(
         catchments, block.observed(), predictions, kept, strict=True
     ):
-        flows = tidy(flows, catchment.present[steps])
+        flows = tidy(flows, published_steps(catchment, history)[steps])
         climatology = catchment.q[catchment.train]
         scored = score_quantiles(q[steps], flows, LEVELS, climatology, seed_for(seed, catchment.id))
         own = score_rows(catchment.id, scored)
         own[0]["diagnostics"] = diagnostic_values(q[steps], flows, block.layout.step_hours)
+        own[0]["bands"] = band_values(catchment, steps, flows)
         rows += own
         all_kept = np.array_equal(store.levels, LEVELS)
         out[:] = flows if all_kept else quantile_at(flows, LEVELS, store.levels)

@@ -1,6 +1,6 @@
 """A study from its config: the stages in order."""
 
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -11,8 +11,8 @@ from hydrodask.config.forecast import Extrapolation, GrpSettings
 from hydrodask.config.schema import Config
 from hydrodask.config.ungauged import Ungauged
 from hydrodask.errors import InputError
-from hydrodask.files import write_json
 from hydrodask.pipeline.calibrate import calibrate_all, given_parameters
+from hydrodask.pipeline.cautions import announce, caution_table
 from hydrodask.pipeline.estimate import method_costs
 from hydrodask.pipeline.extrapolation.experiment import extrapolation_experiment, with_enough_floods
 from hydrodask.pipeline.fit import task_memory
@@ -21,6 +21,7 @@ from hydrodask.pipeline.forecast.calibrate import calibrate_grp, with_grp_series
 from hydrodask.pipeline.forecast.experiment import forecast_experiment
 from hydrodask.pipeline.forecast.leads import Leads
 from hydrodask.pipeline.periods import fit_periods, whole_record
+from hydrodask.pipeline.ranges import ranges_in
 from hydrodask.pipeline.runner import Runner
 from hydrodask.pipeline.source import open_data, wanted_ids
 from hydrodask.pipeline.split import split_experiment
@@ -28,7 +29,10 @@ from hydrodask.pipeline.survey import Survey, catchment_table, survey
 from hydrodask.pipeline.ungauged.design import Design
 from hydrodask.pipeline.ungauged.experiment import ungauged_experiment
 from hydrodask.pipeline.ungauged.gauges import placed
+from hydrodask.pipeline.warm_up import with_unsettled_steps
 from hydrodask.pipeline.workspace import finish, working_in
+from hydrodask.store.results import ResultStore
+from hydrodask.store.sites import save_sites
 from hydrodask.store.study import STUDY, StudyFolder
 from hydrodask.store.tables import write_table
 
@@ -64,7 +68,7 @@ def look_at_data(
         return survey_archive(runner, store, ids, config)
     found = survey(runner, store, ids, config, periods)
     if isinstance(config.model, GrpSettings):
-        found = with_grp_series(found)
+        found = with_grp_series(found, config.model)
     if isinstance(config.experiment, Ungauged):
         return config.experiment.with_defaults(config), placed(runner, config, found)
     return config, found
@@ -77,6 +81,10 @@ def run_study(config: Config, client: Client | None = None) -> None:
         memory = task_memory(capacity(runner.client).memory or config.cluster.memory_bytes())
         method_costs(config, found, memory)
         found, parameters = _calibrate(runner, config, found)
+        if not isinstance(config.experiment, Ungauged):  # there it depends on the donors
+            model = config.simulator
+            sites = with_unsettled_steps(runner, found.store, found.sites, model, found.split)
+            found = replace(found, sites=sites)
         if isinstance(config.experiment, Extrapolation):
             found = with_enough_floods(runner, config, found)
         else:
@@ -85,21 +93,31 @@ def run_study(config: Config, client: Client | None = None) -> None:
             Design.of(runner, config, found)  # refuses a study with too few donors
 
         # Up to here an earlier result is untouched, so a run that is refused loses nothing.
-        folder.update(complete=False, config=config.model_dump(mode="json"))
+        folder.begin(config.model_dump(mode="json"))
         write_table(folder.table("catchments"), catchment_table(found))
         write_table(folder.table("parameters"), parameters)
-        sites = {"layout": asdict(found.layout), "sites": list(map(asdict, found.sites))}
-        write_json(folder.sites, sites)
+        save_sites(folder, found.layout, found.sites)
         experiment = EXPERIMENTS[config.experiment.kind]
         if experiment is split_experiment and Leads.of(config):
             experiment = forecast_experiment
         tables = experiment(runner, config, found, folder, memory)
+        tables["cautions"] = _cautions(runner, found, folder, tables.pop("bands"))
         for name in set(folder.manifest().get("tables", ())) - set(tables):
             folder.table(Path(name).name).unlink(missing_ok=True)  # of another experiment
         folder.update(tables=list(tables))
         for name, table in tables.items():
             write_table(folder.table(name), table)
         finish(folder, runner)
+        announce(runner, folder)
+
+
+def _cautions(
+    runner: Runner, found: Survey, folder: StudyFolder, bands: pd.DataFrame
+) -> pd.DataFrame:
+    store, ids = ResultStore.open(folder.simulation), [site.id for site in found.sites]
+    ranges = ranges_in(runner, store, ids, ["q"], range(store.axis.length))
+    records = {id: own["q"] for id, own in ranges.items()}
+    return caution_table(bands, records, found.layout, store.axis)
 
 
 def _calibrate(runner: Runner, config: Config, found: Survey) -> tuple[Survey, pd.DataFrame]:

@@ -24,7 +24,7 @@ class Runner:
     """`scope` is the label of the method that the tasks belong to, if any."""
 
     def __init__(self, client: Client, ledger: Ledger, monitor: Monitor, scope: str = "") -> None:
-        self.client, self.ledger, self.monitor, self._scope = client, ledger, monitor, scope
+        self.client, self.ledger, self.monitor, self.scope = client, ledger, monitor, scope
 
     def within(self, scope: str) -> "Runner":
         return Runner(self.client, self.ledger, self.monitor, scope)
@@ -39,11 +39,11 @@ class Runner:
 
     def afresh(self, tasks: Sequence[Task]) -> list[Any]:
         """Run tasks whose inputs have no fingerprint, and keep no record."""
-        results = self._compute(tasks, record=False)
+        results = self._compute(tasks, record=False) if tasks else {}
         return [results[task.name] for task in tasks]
 
     def _key(self, task: Task) -> str:
-        return f"{self._scope}/{task.name}"
+        return f"{self.scope}/{task.name}"
 
     def _ensure(self, tasks: Sequence[Task], outputs: bool) -> list[Any]:
         stale = [
@@ -67,7 +67,7 @@ class Runner:
         return [self.ledger.result(self._key(task)) for task in tasks]
 
     def _compute(self, tasks: Sequence[Task], record: bool) -> dict[str, Any]:
-        stage = f"{self._scope} {tasks[0].stage}".strip()
+        stage = f"{self.scope} {tasks[0].stage}".strip()
         wanted = [next((a.paths for a in t.args if isinstance(a, Shared)), ()) for t in tasks]
         paths = list(dict.fromkeys(path for group in wanted for path in group))
         loads = self.client.map(_load, list(map(str, paths)), pure=False) if paths else []

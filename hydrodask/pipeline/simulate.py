@@ -15,9 +15,8 @@ from hydrodask.pipeline import forcing
 from hydrodask.pipeline.catchments import Simulated, visible
 from hydrodask.pipeline.periods import Split, day_of_year
 from hydrodask.pipeline.runner import Runner
-from hydrodask.pipeline.scoring import score_rows
+from hydrodask.pipeline.scoring import simulation_rows
 from hydrodask.pipeline.survey import read_raw
-from hydrodask.scores import score_simulation
 from hydrodask.store.catchments import CHUNK, CatchmentStore
 from hydrodask.store.results import ResultStore, water_unit
 
@@ -77,8 +76,7 @@ def simulate_block(
         runs.append(run := {name: values.astype(np.float32) for name, values in run.items()})
         if "q_sim" in run:
             known = visible(site, block.layout, run, run["q"], split)
-            q, q_sim = run["q"][split.test], run["q_sim"][split.test]
-            rows += score_rows(site.id, score_simulation(q, q_sim, known.q[known.train]))
+            rows += simulation_rows(known, run["q"], split.test)
     for name in (*block.layout.series, "q"):
         block.store.write(name, block.positions[0], np.stack([run[name] for run in runs]))
     return rows

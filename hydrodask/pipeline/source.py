@@ -12,7 +12,7 @@ from hydrodask.pipeline.ingest import ingest, source_fingerprint
 from hydrodask.pipeline.runner import Runner
 from hydrodask.readers.attributes import clean_id
 from hydrodask.readers.options import ReadOptions
-from hydrodask.store.catchments import CatchmentStore, is_store
+from hydrodask.store.catchments import CHECKS, UNCHECKED, CatchmentStore, is_store
 
 _HEADERS = ("catchment", "id", "gauge_id")
 
@@ -50,6 +50,8 @@ def open_data(
             for note in CatchmentStore(cache).notes:
                 runner.monitor.note(f"Note: {note}")
     store = CatchmentStore(source if is_store(source) else cache)
+    if store.checks < CHECKS:
+        runner.monitor.note(f"Note on {source}: {UNCHECKED}")
     if absent := sorted(set(ids or ()) - set(store.ids)):
         raise InputError(
             f"catchments: {source} has no {', '.join(absent[:10])}. "

@@ -44,6 +44,7 @@ def split_experiment(
             config.predictions.quantiles,
             config.seed,
             found.observed,
+            config.history_steps(label, found.layout),
         )
     fits = {label: fitted for label, (_, fitted) in done.items()}
     return score_tables(rows) | fit_tables(fits)

@@ -1,7 +1,7 @@
 """Reading every catchment once: whether it serves, its descriptors, its data's fingerprints."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from hydrodask.pipeline.periods import CalibrationDays, Split, day_of_year
 from hydrodask.pipeline.regions import with_regions
 from hydrodask.pipeline.runner import Runner
 from hydrodask.store.catchments import CHUNK, CatchmentStore
+from hydrodask.store.sites import SITE
 
 _PUBLISHED_STATES = ("production", "routing", "exchange")
 _CATCHMENTS_A_TASK = 4 * CHUNK
@@ -98,8 +99,8 @@ def survey(
         computable = [name for name, uses in INDICES.items() if set(uses) <= set(series)]
         descriptors += [name for name in computable if name not in descriptors]
     sites = [
-        Site(
-            **one["site"] | {"descriptors": {n: one["site"]["descriptors"][n] for n in descriptors}}
+        SITE.load(
+            one["site"] | {"descriptors": {n: one["site"]["descriptors"][n] for n in descriptors}}
         )
         for one in kept.values()
     ]
@@ -176,7 +177,8 @@ def survey_block(
         if not reason:
             present = forcing.complete(raw, model, oudin)
             warm_up = forcing.span(present).start + days.warm_up * (not model.is_external)
-            usable = present & np.isfinite(raw["q"]) & (np.arange(len(present)) >= warm_up)
+            usable = forcing.simulated_steps(raw, model, oudin) & np.isfinite(raw["q"])
+            usable[:warm_up] = False
             reason = screening.record_fault(raw, present, usable, split, limits)
         if not reason and calibrated:
             reason = screening.too_little_flow(
@@ -193,7 +195,7 @@ def survey_block(
         results.append(
             {
                 "reason": "",
-                "site": asdict(site),
+                "site": SITE.dump(site),
                 "calibration": fingerprint(inputs, raw["q"][days.mask(split)]),
                 "observed": fingerprint(raw["q"]),
             }
@@ -215,9 +217,11 @@ def describe(
     series = forcing.with_pet(raw, oudin, row["lat"], season)
     precip, temp, pet = (series[name][train] for name in FORCING)
     hypsometry = curve if np.isfinite(curve).all() else None
-    snowfall = np.nan
+    snowfall, southern = np.nan, bool(row["lat"] < 0)
     if model.snow and not model.is_external:
-        snowfall = mean_annual_snowfall(precip, temp, season[train], hypsometry, model.layers)
+        snowfall = mean_annual_snowfall(
+            precip, temp, season[train], hypsometry, model.layers, southern
+        )
     given = {name: float(row[name]) for name in descriptors}
     computed = climate_indices(precip, temp, pet, season[train])
     return Site(
@@ -234,6 +238,7 @@ def describe(
         warm_up=0,
         rows=0,
         data="",
+        southern=southern,
     )
 
 

@@ -16,7 +16,7 @@ _RANGES = {
     "precip": (-0.1, POSSIBLE["precip"][1], "mm/d"),
     "pet": (-3, POSSIBLE["pet"][1], "mm/d"),
     "temp": (*POSSIBLE["temp"], "°C"),
-    "day_of_year": (1, np.nextafter(367, 0), "(1 January is day 1)"),
+    "day_of_year": (0, np.nextafter(367, 0), "(1 January is day 1)"),
     "hypsometry": (-500, 9000, "m"),
 }
 

@@ -1,15 +1,16 @@
 """Reasons to distrust a catchment's results."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from hydrodask.report.results import Results
 from hydrodask.report.wording import number, percent
+from hydrodask.store.cautions import CAUTIONS, COLUMNS, OFTEN_OUTSIDE, notes_by_caution, unskilled
 
 LOW_COVERAGE = 0.8  # of the 90 % band
 POOR_OBJECTIVE = 0.5
-OFTEN_OUTSIDE = 0.05  # of the steps that `predict` was given
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,14 @@ def concerns(results: Results, method: str) -> list[Concern]:
     suspect, bound = results.kept["suspect"], fits["at_bound"].dropna()
     ranges = results.table("outside").reindex(columns=["catchment", "any"])
     outside = ranges.set_index("catchment")["any"].sort_values(ascending=False)
+    stored = _stored(results, [method])
     found = [
         Concern(
             "No skill",
             f"CRPSS of 0 or less: no better than {results.reference}",
             skill[skill <= 0].sort_values().map(lambda value: f"CRPSS {number(value, ',.2f')}"),
         ),
+        *(concern for concern in stored if concern.grave),
         Concern(
             "Low coverage",
             f"The 90 % band holds under {percent(LOW_COVERAGE)} of the observations",
@@ -62,6 +65,7 @@ def concerns(results: Results, method: str) -> list[Concern]:
             skill[skill.isna() & bool(results.ranked)].map(lambda _: "not scored"),
         ),
         Concern("Suspect data", "The record looked wrong when it was read", suspect[suspect != ""]),
+        *(concern for concern in stored if not concern.grave),
         Concern(
             "Parameter at a bound",
             "Calibration ran into a limit, so the model may not suit the catchment",
@@ -76,6 +80,33 @@ def concerns(results: Results, method: str) -> list[Concern]:
         ),
     ]
     return [concern for concern in found if len(concern.notes)]
+
+
+def failures_of_others(results: Results, method: str) -> list[Concern]:
+    """Where the other methods fail outright. A user may well export their bands too."""
+    others = [other for other in results.methods if other != method]
+    scores = results.scores[results.scores["method"].isin(others)]
+    found = [
+        Concern("No skill", "CRPSS of 0 or less", unskilled(scores)),
+        *_stored(results, others, "huge-band"),
+    ]
+    return [
+        replace(concern, name=f"{concern.name}, by another method", grave=False)
+        for concern in found
+        if len(concern.notes)
+    ]
+
+
+def _stored(results: Results, methods: Sequence[str], only: str | None = None) -> list[Concern]:
+    """From cautions.csv, at every lead: those of these methods, and of no method in particular."""
+    path = results.folder.table("cautions")
+    table = results.study.table("cautions") if path.exists() else pd.DataFrame(columns=COLUMNS)
+    found = notes_by_caution(table[table["method"].isin(["", *methods])], results.methods)
+    return [
+        Concern(CAUTIONS[key].title, CAUTIONS[key].rule, notes, CAUTIONS[key].grave)
+        for key, notes in found.items()
+        if only in (None, key)
+    ]
 
 
 def notes_by_catchment(found: list[Concern]) -> dict[str, str]:

@@ -28,9 +28,9 @@ _ALL_PAIRS_UP_TO = 5
 _TEXTS = ("name", "reason", "suspect")
 
 
-def _needs_simulation(table: dict[str, Any]) -> bool:
+def _declares(table: dict[str, Any], name: str) -> bool:
     try:
-        return METHODS[table["kind"]].model_validate(table).needs_simulation
+        return getattr(METHODS[table["kind"]].model_validate(table), name)
     except (KeyError, ValueError):  # a method of another release can still be reported on
         return True
 
@@ -169,12 +169,21 @@ class Results:
     @cached_property
     def model(self) -> str:
         """The model, as a phrase; empty where no method uses a simulation."""
-        if not any(map(_needs_simulation, self.config["methods"].values())):
+        if not any(
+            _declares(table, "needs_simulation") for table in self.config["methods"].values()
+        ):
             return ""
         name = self.config["model"]["name"]
         if name == "external":
             return "an external model's forecasts" if self.leads else "an external model"
         return f"a reconstruction of {name.upper()}" if name in _RECONSTRUCTIONS else name.upper()
+
+    @property
+    def pooled(self) -> list[str]:
+        """The methods that learn from several catchments at once."""
+        return [
+            label for label, own in self.config["methods"].items() if _declares(own, "is_pooled")
+        ]
 
     def period(self, name: str) -> list[str] | None:
         return (self.config.get("periods") or {}).get(name)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,14 @@ import xarray as xr
 import zarr
 
 from hydrodask.errors import InputError
+from hydrodask.stored import Schema
 
 KIND = "hydrodask catchments"
 FORMAT_VERSION = 1
 CHECKS = 1  # the generation of checks for faults in the data that an ingest makes
 CHUNK = 8  # catchments; a chunk spans the whole time axis
 
-_UNCHECKED = (
+UNCHECKED = (
     "This store was ingested before the checks for stuck gauges, changes of unit, running totals "
     "of rain, missing codes in water levels and one gauge under two ids, and should be ingested "
     "again."
@@ -85,6 +86,12 @@ class Archive:
     is_level: bool
 
 
+AXIS = Schema(
+    TimeAxis, {"calendar": "calendar", "start": "start", "step": "step", "length": "length"}
+)
+_ARCHIVE = Schema(Archive, {"leads": "leads", "unit": "unit", "is_level": "is_level"})
+
+
 def _root_attributes(path: Path) -> dict[str, Any]:
     try:
         found = json.loads((Path(path) / ".zattrs").read_bytes())
@@ -112,15 +119,15 @@ class CatchmentStore:
                 f"up to {FORMAT_VERSION}. Upgrade hydrodask."
             )
         content = json.loads(found["content"])
-        self.axis = TimeAxis(**content["axis"])
+        self.axis = AXIS.load(content["axis"])
         self.step_hours: float = self.axis.step / 3600
         self.variables: tuple[str, ...] = tuple(content["variables"])
         self.descriptors: tuple[str, ...] = tuple(content["descriptors"])  # with `area`, if known
         self.notes: tuple[str, ...] = tuple(content["notes"])  # what ingest assumed or left out
-        self.archive = Archive(**content["archive"]) if content.get("archive") else None
+        self.archive = _ARCHIVE.load(content["archive"]) if content.get("archive") else None
         self.checks: int = content.get("checks", 0)
         if self.checks < CHECKS:
-            self.notes += (_UNCHECKED,)
+            self.notes += (UNCHECKED,)
         self._same_gauge: list[list[str]] = content.get("duplicates", [])
 
     @cached_property
@@ -260,11 +267,11 @@ def finish_store(
     `duplicates` holds the ids of each gauge that has several.
     """
     content = {
-        "axis": asdict(axis),
+        "axis": AXIS.dump(axis),
         "variables": list(variables),
         "descriptors": list(descriptors),
         "notes": list(notes),
-        "archive": archive and asdict(archive),
+        "archive": archive and _ARCHIVE.dump(archive),
         "checks": CHECKS,
         "duplicates": [list(group) for group in duplicates],
     }

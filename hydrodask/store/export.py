@@ -45,6 +45,10 @@ def selection(
         if source in simulation:
             result[name] = simulation[source] * factor
             result[name].attrs = simulation[source].attrs | {"units": unit}
+    scattered = "lead" in flows.dims or study.config["experiment"]["kind"] == "extrapolation"
+    if "q_sim" in result and not scattered:
+        # A warm-up's simulation is as wrong as its band would be.
+        result["q_sim"] = result["q_sim"].where(flows.isel(quantile=0, drop=True).notnull())
     if len(thresholds):
         if len(stored) < len(LEVELS):
             raise InputError(
@@ -56,7 +60,7 @@ def selection(
         result["p_exceed"] = _along_levels(exceedance, flows, "threshold", np.unique(thresholds))
         result["p_exceed"].attrs = {"long_name": "probability of a greater flow", "units": "1"}
         result["threshold"].attrs = {"units": unit}
-    if "lead" in flows.dims or study.config["experiment"]["kind"] == "extrapolation":
+    if scattered:
         result.encoding["scattered"] = True  # a table leaves out the steps that were not predicted
     result.attrs = {"method": method or study.methods[0], "source": "hydrodask"}
     return result

@@ -7,7 +7,7 @@ reads as NaN; whether it is whole is recorded apart, in the study's ledger.
 import json
 import shutil
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,7 +18,7 @@ import zarr
 
 from hydrodask.files import read_json
 from hydrodask.fingerprint import fingerprint
-from hydrodask.store.catchments import CHUNK, TimeAxis
+from hydrodask.store.catchments import AXIS, CHUNK, TimeAxis
 from hydrodask.store.study import FORMAT_VERSION
 
 _CODEC = numcodecs.Blosc("lz4", clevel=1, shuffle=numcodecs.Blosc.SHUFFLE)
@@ -34,7 +34,7 @@ class ResultStore:
     @classmethod
     def open(cls, path: Path) -> "ResultStore":
         """A simulation store, for reading."""
-        return cls(path, TimeAxis(**json.loads(read_json(path / ".zattrs")["axis"])), CHUNK)
+        return cls(path, AXIS.load(json.loads(read_json(path / ".zattrs")["axis"])), CHUNK)
 
     def like(self, path: Path, axis: TimeAxis, chunk: int, levels: tuple[float, ...]) -> Self:
         """The store of the quantiles predicted from this one."""
@@ -51,7 +51,9 @@ class ResultStore:
     def create(self, ids: Sequence[str], variables: Mapping[str, Mapping[str, str]]) -> None:
         """Make the store empty, unless it has this very shape already."""
         leads = [lead.to_dict() for lead in self._leads().values()]
-        shape = fingerprint(self.axis, self.chunk, self.levels, list(ids), variables, *leads)
+        shape = fingerprint(
+            FORMAT_VERSION, self.axis, self.chunk, self.levels, list(ids), variables, *leads
+        )
         try:
             if read_json(self.path / ".zmetadata")["metadata"][".zattrs"]["shape"] == shape:
                 return
@@ -69,7 +71,7 @@ class ResultStore:
         attributes = {
             "format_version": FORMAT_VERSION,
             "shape": shape,
-            "axis": json.dumps(asdict(self.axis)),
+            "axis": json.dumps(AXIS.dump(self.axis)),
         }
         empty = xr.Dataset(coords=coordinates, attrs=attributes)
         empty.to_zarr(self.path, mode="w", zarr_format=2, consolidated=False)
@@ -89,6 +91,18 @@ class ResultStore:
                 attributes={"_ARRAY_DIMENSIONS": list(sizes), **described},
             )
         zarr.consolidate_metadata(self.path, zarr_format=2)
+
+    def create_as(self, other: "ResultStore") -> int:
+        """Make the store with the catchments and variables of `other`. Returns their number."""
+        ids = np.asarray(zarr.open_array(other.path / "catchment", mode="r", zarr_format=2)[:])
+        self.create(ids.tolist(), other.variables())
+        return len(ids)
+
+    def variables(self) -> dict[str, dict[str, str]]:
+        """Each series that the store holds, with its description."""
+        metadata = read_json(self.path / ".zmetadata")["metadata"]
+        found = {k.removesuffix("/.zattrs"): v for k, v in metadata.items() if "/.zattrs" in k}
+        return {name: own for name, own in found.items() if len(own.pop("_ARRAY_DIMENSIONS")) > 1}
 
     def chunk_file(self, name: str, first: int) -> Path:
         """The file of the chunk that starts with the catchment at position `first`."""
@@ -127,6 +141,16 @@ class LeadStore(ResultStore):
 
     def _place(self, name: str) -> tuple[int, ...]:
         return () if name in self.common else (self.leads.index(self.lead),)
+
+
+def copy_ending(
+    sources: Sequence[ResultStore], targets: Sequence[ResultStore], first: int, count: int
+) -> None:
+    """Fill the chunk at `first` of each target, of `count` rows, from its source's last steps."""
+    rows = range(first, min(count, first + CHUNK))
+    for source, target in zip(sources, targets, strict=True):
+        for name in source.variables():
+            target.write(name, first, source.read(name, rows)[:, -target.axis.length :])
 
 
 def water_unit(axis: TimeAxis) -> str:

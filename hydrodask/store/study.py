@@ -11,7 +11,7 @@ import filelock
 from hydrodask.errors import HydrodaskError, InputError
 from hydrodask.files import PARTIAL, read_json, write_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STUDY, PREDICTION = "hydrodask study", "hydrodask prediction"
 _LOCK = ".lock"
 
@@ -64,6 +64,10 @@ class StudyFolder:
 
     def update(self, **changes: Any) -> None:
         write_json(self.path / "study.json", self.manifest() | changes, indent=2)
+
+    def begin(self, config: dict[str, Any]) -> None:
+        """Mark the folder as being rewritten, in today's format."""
+        self.update(complete=False, format_version=FORMAT_VERSION, config=config)
 
     def check_writable(self, kind: str) -> None:
         """Refuse a path that holds anything but an earlier result of this kind."""

@@ -21,6 +21,8 @@ _TEXT = (
     "feature",
     "at_bound",
     "suspect",
+    "caution",
+    "note",
 )
 
 

@@ -56,7 +56,8 @@ def test_climate_model_calendars(calendar, study, client, tmp_path):
         study, tmp_path / "future.nc", tmp_path / "out", methods=["qrf-national"], client=client
     )
     assert new.predictions().indexes["time"].calendar == calendar
-    assert np.isfinite(new.predictions()).all()
+    has_band = np.isfinite(new.predictions()).all(["catchment", "quantile"])
+    assert not has_band.sel(time="2071").any() and has_band.sel(time=slice("2074", None)).all()
     assert new.simulation["q_sim"].mean().values == pytest.approx(
         study.simulation["q_sim"][2].mean().values, rel=0.04
     )

@@ -77,12 +77,10 @@ def test_it_opens_with_the_same_numbers(release, kind, name):
         np.testing.assert_allclose(study.summary()["crps"].sort_index(), medians.median())
 
 
-@pytest.mark.parametrize(
-    "folder",
-    [*(f"studies/{name}" for name in STUDIES), "predictions/ungauged", "predictions/split"],
-)
-def test_it_reports(release, folder, tmp_path):
-    study = hydrodask.open_study(release / folder)
+@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize("kind", ["studies", "predictions"])
+def test_it_reports(release, kind, name, tmp_path):
+    study = hydrodask.open_study(release / kind / name)
     path = study.report(tmp_path / "report.html")
     assert "hydrographs" in sections(path)
     assert all(method in path.read_text() for method in study.methods)

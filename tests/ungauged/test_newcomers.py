@@ -51,7 +51,8 @@ def test_a_new_catchment_gets_what_leaving_it_out_gave(study, others, own_data, 
     for method in METHODS:
         median = flows(new, method, NEW)[:, 1]
         assert np.nanmean(np.abs(median - q)) < np.nanmean(np.abs(np.nanmedian(q) - q)), method
-    assert NEW not in set(new.table("outside")["catchment"])
+    assert new.table("outside").set_index("catchment").at[NEW, "any"] < 0.05
+    assert "remote" not in set(new.table("cautions")["caution"])
 
     table = pd.read_csv(new.export(tmp_path / "new.csv", catchments=[NEW], units="m3/s"))
     area = study.catchments.set_index("catchment").at[NEW, "area"]
@@ -72,7 +73,7 @@ def test_a_new_catchment_may_have_other_years(others, own_data, tmp_path, client
 
     change_csv(own_data / "timeseries" / f"{NEW}.csv", later)
     new = hydrodask.predict(others, own_data, tmp_path / "new", catchments=[NEW], client=client)
-    assert all(np.isfinite(flows(new, method, NEW)).all() for method in METHODS)
+    assert all(np.isfinite(flows(new, method, NEW)[730:]).all() for method in METHODS)
     assert new.report().is_file()
 
 
@@ -86,7 +87,7 @@ def test_what_a_new_catchment_lacks_is_named(others, own_data, tmp_path, client)
     forget(own_data, NEW, "forest", "permeability")
     with pytest.raises(InputError, match=f"{NEW}: no permeability, forest"):
         predict()
-    assert np.isfinite(flows(predict(methods=list(TRANSFER)), "transfer", NEW)).all()
+    assert np.isfinite(flows(predict(methods=list(TRANSFER)), "transfer", NEW)[730:]).all()
     forget(own_data, NEW, "lon")
     with pytest.raises(InputError, match=f"{NEW}: no coordinates"):
         predict(methods=list(TRANSFER))
@@ -108,4 +109,4 @@ def test_a_network_that_needs_no_model_is_held_out_in_folds(own_data, tmp_path, 
     for name in ("attributes.csv", "hypsometry.csv"):
         change_csv(own_data / name, lambda table: table.replace(NEW, "X"))
     new = hydrodask.predict(first, own_data, tmp_path / "new", catchments=["X"], client=client)
-    assert np.isfinite(flows(new, "lstm-cmal", "X")).all()
+    assert np.isfinite(flows(new, "lstm-cmal", "X")[365:]).all()

@@ -1,6 +1,5 @@
 """Linear quantile regression of the error on the forecast, in the forms of Acharya et al. 2020."""
 
-from dataclasses import asdict
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +9,7 @@ from hydrodask.features.transformation import Transformation
 from hydrodask.methods.forecast.conditional import Arrays, ConditionalMethod
 from hydrodask.methods.forecast.lines import quantile_lines
 from hydrodask.scores import LEVELS, quantile_at
-from hydrodask.transforms import NormalQuantile
+from hydrodask.transforms import TRANSFORMS, NormalQuantile
 
 # Of 200 lines, neighbours cross anywhere by chance. The crossing point is that of these.
 _MAIN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -54,13 +53,14 @@ class GaussianRegression(Regression):
         x, y = NormalQuantile.fit(forecast), NormalQuantile.fit(error)
         learnt = super().learn(x.forward(forecast), y.forward(error))
         for name, transform in (("forecast", x), ("error", y)):
-            learnt |= {f"{name}_{key}": np.array(part) for key, part in asdict(transform).items()}
+            stored = TRANSFORMS["nqt"].dump(transform)
+            learnt |= {f"{name}_{key}": np.array(part) for key, part in stored.items()}
         return learnt
 
     def errors(self, learnt: Arrays, forecast: np.ndarray) -> np.ndarray:
         x, y = (
-            NormalQuantile(
-                *(learnt[f"{name}_{k}"].tolist() for k in ("values", "scores", "slopes"))
+            TRANSFORMS["nqt"].load(
+                {k.removeprefix(f"{name}_"): v.tolist() for k, v in learnt.items()}
             )
             for name in ("forecast", "error")
         )

@@ -24,6 +24,9 @@ class Lstm(LstmSettings):
     def inputs(self) -> Inputs:
         return (SimulationInputs if self.needs_simulation else Inputs)(self.transform)
 
+    def history_steps(self, layout: Layout) -> int:
+        return self.warm_up
+
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         self._require_torch()
         layout, sites = catchments.layout, catchments.sites

@@ -5,7 +5,7 @@ out, so the forest learns errors of the size that new years will have. A new day
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -17,12 +17,24 @@ from hydrodask.files import map_array, read_arrays, write_array, write_arrays
 from hydrodask.methods.contract import Catchments, Work
 from hydrodask.methods.plus.network import BATCH, Batch, Network, as_inputs, train
 from hydrodask.methods.tasks import Task
+from hydrodask.stored import Schema
 
 FOLDS = 4
 ROWS_HELD = 1_000_000  # a network takes its rows in random parts of about this size
 _LEAST_UPDATES = 300
 # The columns that follow a row's inputs in a block's file.
 _TARGET, _MEMBER, _FOLD = -3, -2, -1
+_NETWORK = Schema(
+    Network,
+    {
+        "first": "first",
+        "own": "own",
+        "second": "second",
+        "second_bias": "second_bias",
+        "last": "last",
+        "last_bias": "last_bias",
+    },
+)
 
 
 def _folds(steps: int, span: int) -> np.ndarray:
@@ -59,7 +71,7 @@ class ResidualRecipe(RichRecipe):
             number = arrays.pop("ids").tolist().index(catchment.id)
             rows = ~learnt | (folds == fold)
             share = np.where(learnt[rows], 1, 1 / FOLDS)
-            result[rows] += share * Network(**arrays).predict(inputs[rows], number)
+            result[rows] += share * _NETWORK.load(arrays).predict(inputs[rows], number)
         return scaling["trust"] * result
 
     def features(self, catchment: Catchment, scaling: Scaling, steps: np.ndarray) -> np.ndarray:
@@ -150,7 +162,7 @@ def fit_network(
     batches = _batches(files, fold, min(1.0, ROWS_HELD / max(1, rows)), rng)
     features = map_array(files[0][0]).shape[1] + _TARGET
     network = train(batches, updates, features, ranks, int(rng.integers(2**31)))
-    write_arrays(path, asdict(network) | {"ids": np.array(ids)})
+    write_arrays(path, _NETWORK.dump(network) | {"ids": np.array(ids)})
 
 
 def _batches(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
-from hydrodask.features.catchment import Catchment
+from hydrodask.features.catchment import Catchment, Layout
 from hydrodask.features.rich import RichRecipe
 from hydrodask.features.transformation import Transformation
 from hydrodask.fingerprint import seed_for
@@ -58,6 +58,9 @@ class PlusForest(NationalForest):
     @property
     def takes_forecasts(self) -> bool:
         return False  # it looks ahead in the simulation, which a forecast cannot
+
+    def history_steps(self, layout: Layout) -> int:
+        return round(365 * 24 / layout.step_hours)  # its longest mean
 
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         forest = super().cost(catchments, steps, memory)

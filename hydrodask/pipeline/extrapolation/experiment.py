@@ -1,6 +1,6 @@
 """The stages of the crash test: find each catchment's floods, then fit and predict."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,7 @@ from hydrodask.pipeline.scoring import Row, score_rows
 from hydrodask.pipeline.simulate import simulate_all
 from hydrodask.pipeline.survey import Survey, read_raw
 from hydrodask.scores import score_simulation
+from hydrodask.spans import Spans, mask_of, spans_of
 from hydrodask.store.study import StudyFolder
 
 _SUBSETS = {"d1": D1, "d2_inf": D2_INF, "d2_sup": D2_SUP, "d3": D3}
@@ -51,8 +52,8 @@ def with_enough_floods(runner: Runner, config: Config, found: Survey) -> Survey:
     shares = [o["summary"]["calibrated"] for own in floods.values() for o in own if not o["fault"]]
     if any(shares):
         runner.monitor.note(
-            f"The model's calibration saw {np.mean(shares):.0%} of the held-out flood steps. The "
-            "methods see none: this tests the bands, not the model."
+            f"The model's calibration saw {np.mean(shares):.0%} of the held-out flood steps, so "
+            "this tests the bands, not the model."
         )
     return kept
 
@@ -61,6 +62,11 @@ def extrapolation_experiment(
     runner: Runner, config: Config, found: Survey, folder: StudyFolder, memory: int
 ) -> Tables:
     leads, floods = Leads.of(config), _find_floods(runner, config, found)
+    barred = [_held_out(floods, number, found) for number in range(_lead_count(config))]
+    if _experiment(config).hold_out_everywhere:
+        floods = _find_floods(runner.within("everywhere"), config, found, barred)
+    else:
+        barred = [() for _ in barred]
     parts = []
     rows_by_table: dict[str, list[Row]] = {"floods": [], "events": [], "transforms": []}
     for number, (lead, simulated) in enumerate(_simulations(runner, config, found, folder)):
@@ -77,6 +83,7 @@ def extrapolation_experiment(
             ),
             simulated.positions,
             _sizes(config, found),
+            barred[number],
             {
                 id: {"validation": one["summary"]["d2_sup"], "chosen": one["chosen"]}
                 for id, one in served.items()
@@ -85,14 +92,36 @@ def extrapolation_experiment(
         part = Part(catchments, [r for one in served.values() for r in one["raw"]], faults, lead)
         parts.append(part)
         listed: dict[str, list[Row]] = {name: [] for name in rows_by_table}
+        shared = _learnt_elsewhere(served, found.split.axis.length)
         for id, one in served.items():
-            own = {"floods": [one["summary"]], "events": one["events"], "transforms": one["trials"]}
+            summary = one["summary"] | {"learnt_elsewhere": shared[id]}
+            own = {"floods": [summary], "events": one["events"], "transforms": one["trials"]}
             for name, rows in own.items():
                 listed[name] += [{"catchment": id} | row for row in rows]
         for name, rows in listed.items():
             rows_by_table[name] += at_lead(rows, part, leads)
     tables = {name: pd.DataFrame(rows) for name, rows in rows_by_table.items()}
-    return run_parts(runner, config, parts, folder, memory) | tables
+    results = run_parts(runner, config, parts, folder, memory)
+    pooled = [label for label, method in config.methods.items() if method.is_pooled]
+    if pooled and (share := tables["floods"]["learnt_elsewhere"].mean()):
+        runner.monitor.note(
+            f"{share:.0%} of the held-out flood steps are training steps at another gauge, so "
+            f"{', '.join(pooled)} learnt from those storms. experiment.hold_out_everywhere = true "
+            "holds them out at every gauge."
+        )
+    return results | tables
+
+
+def _held_out(floods: Mapping[str, list[Row]], lead: int, found: Survey) -> Spans:
+    """The steps that are scored at any gauge, at the lead of this number."""
+    spans = [span for own in floods.values() for span in own[lead].get("scored", ())]
+    return spans_of(mask_of(spans, found.split.axis.length))
+
+
+def _learnt_elsewhere(served: Mapping[str, Row], length: int) -> dict[str, float]:
+    """By catchment, the share of its scored steps from which some other gauge learns."""
+    learnt = mask_of((span for one in served.values() for span in one["learnt"]), length)
+    return {id: _short(learnt[mask_of(one["scored"], length)].mean()) for id, one in served.items()}
 
 
 def _simulations(
@@ -107,19 +136,30 @@ def _simulations(
     return [(None, simulated)]
 
 
+def _experiment(config: Config) -> Extrapolation:
+    assert isinstance(config.experiment, Extrapolation)
+    return config.experiment
+
+
+def _lead_count(config: Config) -> int:
+    return len(leads.values) if (leads := Leads.of(config)) else 1
+
+
 def _sizes(config: Config, found: Survey) -> Sizes:
-    experiment = config.experiment
-    assert isinstance(experiment, Extrapolation)
+    experiment = _experiment(config)
     return Sizes.of(experiment.min_flood_hours, experiment.min_top_hours, found.layout.step_hours)
 
 
-def _find_floods(runner: Runner, config: Config, found: Survey) -> dict[str, list[Row]]:
+def _find_floods(
+    runner: Runner, config: Config, found: Survey, barred: Sequence[Spans] = ()
+) -> dict[str, list[Row]]:
     """By catchment and lead. A task a catchment, so that setting some aside repeats nothing."""
+    barred = barred or [()] * _lead_count(config)
     positions, model = found.positions(), config.model
     days = found.calibration
     if model.is_external or model.parameters:
         days = CalibrationDays(range(0), range(0), 0)
-    common = (model, Leads.of(config), found.split, days, _sizes(config, found))
+    common = (model, Leads.of(config), found.split, days, _sizes(config, found), barred)
     tasks = [
         Task(
             "floods",
@@ -141,6 +181,7 @@ def floods_of(
     split: Split,
     days: CalibrationDays,
     sizes: Sizes,
+    barred: Sequence[Spans],
 ) -> list[Row]:
     runs: Iterable[forcing.Series]
     if leads:
@@ -149,20 +190,25 @@ def floods_of(
         (raw,) = read_raw(data, [position], model)
         runs = [forcing.simulate(raw, site, model, day_of_year(split.axis)) | {"q": raw["q"]}]
     results = []
-    for run in runs:
+    for run, spans in zip(runs, barred, strict=True):
         try:
-            results.append({"fault": ""} | _describe(site, run, split, days, sizes))
+            results.append({"fault": ""} | _describe(site, run, split, days, sizes, spans))
         except TooFewFloodsError as error:
             results.append({"fault": str(error)})
     return results
 
 
 def _describe(
-    site: Site, run: forcing.Series, split: Split, days: CalibrationDays, sizes: Sizes
+    site: Site,
+    run: forcing.Series,
+    split: Split,
+    days: CalibrationDays,
+    sizes: Sizes,
+    barred: Spans,
 ) -> dict[str, Any]:
     # In the precision of simulation.zarr, from which the same events are found again.
     q_sim, q = pairs = np.array([run["q_sim"], run["q"]], np.float32)
-    found = selection(site, q_sim, q, split, sizes)
+    found = selection(site, q_sim, q, split, sizes, barred)
     masks = {name: found.subset == code for name, code in _SUBSETS.items()}
     counts, scored = {name: int(mask.sum()) for name, mask in masks.items()}, masks["d3"]
     chosen = search(pairs[:, masks["d1"]], pairs[:, masks["d2_sup"]])
@@ -170,15 +216,19 @@ def _describe(
     if "q_last" in run:
         skill = persistence_skill(q[scored], q_sim[scored], run["q_last"][scored])
         raw[0]["further"] = {"persistence_skill": skill}
+    learnt = masks["d1"] | masks["d2_inf"] | masks["d2_sup"]
+    highest = {"d1_max": masks["d1"], "d2_sup_max": learnt, "d3_max": scored}
     large = found.events[: found.largest + found.middle]
     pattern = "%Y-%m-%d" if sizes.step_hours == 24 else "%Y-%m-%d %H:%M"
     dates = np.reshape(split.axis.index()[large.ravel()].strftime(pattern), large.shape).tolist()
     return {
-        "rows": sum(counts.values()) - counts["d3"],
+        "rows": int(learnt.sum()),
+        "learnt": spans_of(learnt),
+        "scored": spans_of(scored),
         "raw": raw,
         "summary": {"g1": len(found.events) - len(large), "g2": found.middle, "g3": found.largest}
         | counts
-        | {f"{name}_max": _short(q_sim[masks[name]].max()) for name in ("d1", "d2_sup", "d3")}
+        | {name: _short(q_sim[mask].max()) for name, mask in highest.items()}
         | {"calibrated": _short(days.mask(split)[scored].mean())},
         "events": [
             {"group": "G3" if number < found.largest else "G2"}

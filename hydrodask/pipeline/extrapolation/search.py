@@ -5,7 +5,7 @@ transformation. So a trial needs no prediction, and one search serves every meth
 """
 
 import itertools
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ LOG_SINH_GRID = [
     )
     if alpha <= 3 * beta
 ]
-_NAMES = {kind: name for name, kind in TRANSFORMS.items()}
+_NAMES = {schema.kind: name for name, schema in TRANSFORMS.items()}
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,8 @@ class Candidate:
 
     @property
     def saved(self) -> dict[str, Any]:
-        return {"name": _NAMES[type(self.transform)]} | asdict(self.transform)
+        name = _NAMES[type(self.transform)]
+        return {"name": name} | TRANSFORMS[name].dump(self.transform)
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,9 @@ def choose(trials: list[Trial], forecast: np.ndarray) -> Trial:
 def search(small: np.ndarray, large: np.ndarray) -> dict[str, Trial]:
     """What each of the "best" transformations stands for."""
     small, large = (np.asarray(pairs, np.float64) for pairs in (small, large))
+    if large.shape[1] < 2:  # D2sup is held out at other gauges, so nothing can be tried on it
+        log = Candidate("box-cox", {"power": 0}, Log.fit(small[1]))
+        return dict.fromkeys(SEARCHES, Trial(log, np.nan, np.empty(0)))
     trials = try_all(small, large)
     return {
         name: choose([trial for trial in trials if trial.candidate.family in families], large[0])

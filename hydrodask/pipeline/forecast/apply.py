@@ -1,6 +1,6 @@
 """A fitted study of forecasts applied to a new archive, or to new hourly forcing and flows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from hydrodask.config.schema import Config
@@ -11,12 +11,17 @@ from hydrodask.pipeline.catchments import Simulated
 from hydrodask.pipeline.fit import load_saved
 from hydrodask.pipeline.forecast.experiment import Tables, at_lead, lead_table, predict_part, within
 from hydrodask.pipeline.forecast.leads import Leads
+from hydrodask.pipeline.forecast.outage import usual_ages
 from hydrodask.pipeline.forecast.parts import Part
 from hydrodask.pipeline.forecast.simulate import forecast_all
+from hydrodask.pipeline.forecast.unobserved import FOLDER
+from hydrodask.pipeline.history import Joined, Record
+from hydrodask.pipeline.periods import learnt_steps
 from hydrodask.pipeline.runner import Runner
 from hydrodask.pipeline.scoring import Row, score_tables
 from hydrodask.readers.units import UNKNOWN
 from hydrodask.store.catchments import CatchmentStore
+from hydrodask.store.results import LeadStore
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import read_table
 
@@ -45,30 +50,34 @@ def predict_forecasts(
     runner: Runner,
     study: StudyFolder,
     config: Config,
-    data: CatchmentStore,
+    record: Record,
+    joined: Joined,
     catchments: Simulated,
     folder: StudyFolder,
-) -> tuple[Simulated, Tables]:
-    """The forecasts at the first lead, and the tables to write."""
-    leads = Leads.of(config)
+) -> tuple[list[Simulated], Tables]:
+    """The forecasts at each lead, and the tables to write."""
+    leads, stores = Leads.of(config), [s for s in record.stores if isinstance(s, LeadStore)]
     assert leads
+    ages = usual_ages(runner, stores, record.sites, leads, learnt_steps(record.axis, config))
+    data, path = joined.store, joined.simulation
     parts = forecast_all(
-        runner, data, folder.simulation, catchments, config.model, leads, config.screening
+        runner, data, path, catchments, config.model, leads, config.screening, ages
     )
-    parts = [_as_fitted(part, study) for part in parts]
+    parts = [_as_fitted(part, study, joined.first_new_at(n)) for n, part in enumerate(parts)]
     rows: dict[str, list[Row]] = {label: [] for label in config.methods}
     for part in parts:
         for label in config.methods:
             own, place = within(runner, study, label, part, leads)
             fitted = Fitted(load_saved(place) if part.serves else Saved(place, {}, {}), {})
-            rows[label] += at_lead(
-                predict_part(own, config, label, fitted, part, folder), part, leads
-            )
-    tables = {"scores": score_tables(rows)["scores"], "leads": lead_table(parts, leads)}
-    return parts[0].catchments, tables
+            has_second = part.serves and (place / FOLDER).is_dir()
+            second = Fitted(load_saved(place / FOLDER), {}) if has_second else None
+            predicted = predict_part(own, config, label, fitted, second, part, folder)
+            rows[label] += at_lead(predicted, part, leads)
+    tables = score_tables(rows) | {"leads": lead_table(parts, leads)}
+    return [part.catchments for part in parts], tables
 
 
-def _as_fitted(part: Part, study: StudyFolder) -> Part:
+def _as_fitted(part: Part, study: StudyFolder, first_new: Mapping[str, int]) -> Part:
     """With the catchments that the study served at this lead."""
     table = read_table(study.table("leads"))
     table = table[(table["lead"] == part.lead) & ~table["kept"]]
@@ -76,8 +85,9 @@ def _as_fitted(part: Part, study: StudyFolder) -> Part:
         dict(zip(table["catchment"], table["reason"], strict=True)),
         part.catchments.sites,
     )
+    served = tuple(replace(site, rows=1, first_new=first_new.get(site.id, 0)) for site in sites)
     return replace(
         part,
-        catchments=replace(part.catchments, sites=tuple(replace(site, rows=1) for site in sites)),
+        catchments=replace(part.catchments, sites=served),
         faults={site.id: reasons[site.id] for site in sites if site.id in reasons},
     )

@@ -14,6 +14,7 @@ from hydrodask.errors import InputError
 from hydrodask.features.catchment import LAST_KNOWN, Layout, Site
 from hydrodask.fingerprint import fingerprint
 from hydrodask.methods.tasks import Task
+from hydrodask.pipeline.forecast.series import RECENT
 from hydrodask.pipeline.periods import CalibrationDays, Split, day_numbers
 from hydrodask.pipeline.regions import with_regions
 from hydrodask.pipeline.runner import Runner
@@ -93,7 +94,7 @@ def survey_archive(
             sites.append(replace(_site(row, store.descriptors), rows=own["rows"], data=own["data"]))
     sites = with_regions(sites, config.regions)
     layout = Layout(
-        ("q_sim", *LAST_KNOWN),
+        ("q_sim", *LAST_KNOWN, RECENT),
         (),
         store.descriptors,
         tuple(sorted({site.region for site in sites})),

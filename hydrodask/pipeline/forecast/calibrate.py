@@ -12,16 +12,17 @@ from hydrodask.features.catchment import LAST_KNOWN, Site
 from hydrodask.methods.tasks import Task
 from hydrodask.models.grp import BOUNDS, LONGEST_LAG, lag_time
 from hydrodask.pipeline.calibrate import Located, given_parameters
-from hydrodask.pipeline.forecast.series import GRP_STATES, GrpRun
+from hydrodask.pipeline.forecast.series import GRP_STATES, GrpRun, with_outage_series
 from hydrodask.pipeline.periods import CalibrationDays, Split
 from hydrodask.pipeline.runner import Runner
 from hydrodask.pipeline.survey import Survey, read_raw
 from hydrodask.readers.attributes import match_ids
 
 
-def with_grp_series(survey: Survey) -> Survey:
+def with_grp_series(survey: Survey, model: GrpSettings) -> Survey:
     series = ("q_sim", *survey.layout.forcing, *GRP_STATES, *LAST_KNOWN)
-    return replace(survey, layout=replace(survey.layout, series=series, states=GRP_STATES))
+    layout = replace(survey.layout, series=series, states=GRP_STATES)
+    return replace(survey, layout=with_outage_series(layout, model))
 
 
 def calibrate_grp(

@@ -18,6 +18,7 @@ from hydrodask.pipeline.forecast.leads import Leads
 from hydrodask.pipeline.forecast.parts import Part
 from hydrodask.pipeline.forecast.predict import predict_scattered
 from hydrodask.pipeline.forecast.simulate import forecast_all
+from hydrodask.pipeline.forecast.unobserved import FOLDER, Unobserved, both_fits, needs_second_fit
 from hydrodask.pipeline.predict import predict_all
 from hydrodask.pipeline.runner import Runner
 from hydrodask.pipeline.scoring import Row, score_tables
@@ -73,10 +74,14 @@ def run_parts(
             seen = part.seen_by(method)
             learnt = seen.select(site.id for site in seen.sites if site.rows)
             fitted = fit_method(own, method, learnt, place, config.seed, memory, done)
-            done[label] = method, fitted
-            rows[label] += at_lead(
-                predict_part(own, config, label, fitted, part, folder), part, leads
-            )
+            done[label], second = (method, fitted), None
+            if needs_second_fit(method, seen.layout):
+                blinded, inner = own.within(f"{own.scope} {FOLDER}"), place / FOLDER
+                second = fit_method(
+                    blinded, method, Unobserved(learnt), inner, config.seed, memory, {}
+                )
+            predicted = predict_part(own, config, label, fitted, second, part, folder)
+            rows[label] += at_lead(predicted, part, leads)
         tables = fit_tables({label: fitted for label, (_, fitted) in done.items()})
         fits.append({name: _with_lead(table, part.lead) for name, table in tables.items()})
     joined = {name: pd.concat([tables[name] for tables in fits]) for name in fits[0]}
@@ -92,7 +97,7 @@ def _blank(
     """Overwrite what an earlier run may have predicted at a lead that now serves no catchment."""
     for label in config.methods:
         own, place = within(runner, folder, label, part, leads)
-        predict_part(own, config, label, Fitted(Saved(place, {}, {}), {}), part, folder)
+        predict_part(own, config, label, Fitted(Saved(place, {}, {}), {}), None, part, folder)
 
 
 def within(
@@ -106,14 +111,23 @@ def within(
 
 
 def predict_part(
-    runner: Runner, config: Config, label: str, fitted: Fitted, part: Part, folder: StudyFolder
+    runner: Runner,
+    config: Config,
+    label: str,
+    fitted: Fitted,
+    unobserved: Fitted | None,
+    part: Part,
+    folder: StudyFolder,
 ) -> list[Row]:
+    """`unobserved` is the method's second fit, for forecasts issued in an outage."""
     method, levels = config.methods[label], config.predictions.quantiles
     seen = part.seen_by(method)
     covered = {site.id: "" for site in seen.sites}  # by the sites' own fingerprints
-    path = folder.predictions(label)
+    path, history = folder.predictions(label), config.history_steps(label, seen.layout)
+    if needs_second_fit(method, seen.layout):
+        method, fitted = both_fits(method, fitted, unobserved)
     return predict_all(
-        runner, method, fitted, seen, path, levels, config.seed, covered, predict_scattered
+        runner, method, fitted, seen, path, levels, config.seed, covered, history, predict_scattered
     )
 
 

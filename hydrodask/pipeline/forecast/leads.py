@@ -25,6 +25,11 @@ class Leads:
     def hours(self, site: Site, lead: float) -> float:
         return float(int(lead * site.parameters["lag"] + 0.5)) if self.in_lags else lead
 
+    def delay(self, site: Site, lead: float, step_hours: float) -> int:
+        """The steps from the last one that can be observed at issue to the valid time."""
+        # A day's mean flow is not known until that day is over.
+        return round(self.hours(site, lead) / step_hours) + (step_hours == 24)
+
     def words(self, lead: float) -> str:
         return f"{lead:g} {'LT' if self.in_lags else 'h'}"
 

@@ -16,7 +16,9 @@ class Scattered(Simulated):
 
     def targets(self, catchment: Catchment, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A mask of the steps to predict, and the flows against which skill is measured."""
-        return catchment.present & self.split.mask(self.split.test), catchment.q[catchment.train]
+        asked = catchment.present & self.split.mask(self.split.test)
+        asked[: catchment.site.first_new] = False
+        return asked, catchment.q[catchment.train]
 
     def seen_by(self, method: Method) -> "Scattered":
         return self

@@ -6,13 +6,22 @@ from hydrodask.fingerprint import seed_for
 from hydrodask.methods.contract import Method, Saved, tidy
 from hydrodask.pipeline.catchments import blind
 from hydrodask.pipeline.forecast.parts import Scattered
-from hydrodask.pipeline.scoring import Row, score_rows
+from hydrodask.pipeline.forecast.series import RECENT
+from hydrodask.pipeline.forecast.unobserved import ThroughOutages
+from hydrodask.pipeline.scoring import Row, band_values, score_rows
+from hydrodask.pipeline.warm_up import published_steps
 from hydrodask.scores import LEVELS, quantile_at, score_quantiles
 from hydrodask.store.results import ResultStore
 
 
 def predict_scattered(
-    method: Method, saved: Saved, block: Scattered, store: ResultStore, seed: int, _inputs: object
+    method: Method,
+    saved: Saved,
+    block: Scattered,
+    store: ResultStore,
+    seed: int,
+    history: int,
+    _inputs: object,
 ) -> list[Row]:
     assert store.levels
     period, rows = block.split.test, []
@@ -27,9 +36,14 @@ def predict_scattered(
         steps = np.flatnonzero(np.logical_or.reduce([one[3] for one in wanted]))
         predictions = method.predict(saved, [blind(one[0]) for one in wanted], steps)
         for (catchment, q, out, own, past), flows in zip(wanted, predictions, strict=True):
-            flows = tidy(flows[own[steps]], own[own], block.layout.floor)
+            published = published_steps(catchment, history)[own]
+            flows = tidy(flows[own[steps]], published, block.layout.floor)
             scored = score_quantiles(q[own], flows, LEVELS, past, seed_for(seed, catchment.id))
             found = score_rows(catchment.id, scored)
+            outage = None
+            if isinstance(method, ThroughOutages):
+                outage = published & (catchment.series[RECENT][own] == 0)
+            found[0]["bands"] = band_values(catchment, np.flatnonzero(own), flows, outage)
             if not block.layout.is_level:
                 found[0]["further"] = {"sharpness_80": relative_sharpness(q[own], flows)}
             rows += found
@@ -41,7 +55,7 @@ def predict_scattered(
 
 def relative_sharpness(q: np.ndarray, flows: np.ndarray) -> float:
     """1 − Σ width of the 80 % interval / Σ q, over the observed steps (Berthet et al. 2020)."""
-    known = np.isfinite(q)
+    known = np.isfinite(q + flows[:, 0])
     total = q[known].sum(dtype=np.float64)
     widths = np.diff(quantile_at(flows, LEVELS, [0.1, 0.9])[known])
     return float(1 - widths.sum() / total) if total > 0 else np.nan

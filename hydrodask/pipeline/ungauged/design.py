@@ -47,12 +47,13 @@ class Design:
         everyone = catchments(found.sites, [], needs_donors_twice(config))
         if all(isinstance(method, Transfer) for method in config.methods.values()):
             return cls(network, everyone, {}, {})
-        if len(found.sites) == 1:
+        count, training = experiment_of(config).folds, {}
+        fold_of = assign_folds(found.sites, count, config.seed, network.duplicates)
+        if len(set(fold_of.values())) == 1:
             raise InputError(
                 f"Catchment {found.sites[0].id} is the only one, so none is left to learn from "
                 "when it is held out. Add catchments."
             )
-        fold_of, training = assign_folds(found.sites, experiment_of(config).folds, config.seed), {}
         for fold in sorted(set(fold_of.values())):
             held_out = [id for id, own in fold_of.items() if own == fold]
             others = [site for site in found.sites if fold_of[site.id] != fold]

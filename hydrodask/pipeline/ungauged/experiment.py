@@ -1,5 +1,7 @@
 """Simulating, fitting and scoring with whole catchments held out."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from hydrodask.config.schema import RAW, Config
@@ -15,6 +17,7 @@ from hydrodask.pipeline.ungauged.folds import fit_folds
 from hydrodask.pipeline.ungauged.gauges import experiment_of, save_network
 from hydrodask.pipeline.ungauged.measures import MEASURES, desert_rows, measure_table, references
 from hydrodask.pipeline.ungauged.regionalise import regionalise_all
+from hydrodask.pipeline.warm_up import with_unsettled_steps
 from hydrodask.store.study import StudyFolder
 
 
@@ -24,7 +27,10 @@ def ungauged_experiment(
     """Predict each catchment's test years from the others' training years. Returns the tables."""
     design, seed = Design.of(runner, config, found), config.seed
     save_network(folder, design.network)
-    simulated, raw = regionalise_all(runner, design.everyone, folder.simulation, found.observed)
+    sites, model = design.everyone.sites, config.simulator
+    sites = tuple(with_unsettled_steps(runner, found.store, sites, model, found.split))
+    targets = replace(design.everyone, sites=sites)
+    simulated, raw = regionalise_all(runner, targets, folder.simulation, found.observed)
     rows, fits = {RAW: raw}, {}
     for label, method in config.methods.items():
         own, place = runner.within(label), folder.model(label)
@@ -36,16 +42,19 @@ def ungauged_experiment(
                 runner, label, method, design.training, design.fold_of, place, seed, memory
             )
         path, levels = folder.predictions(label), config.predictions.quantiles
+        history = config.history_steps(label, found.layout)
         rows[label] = predict_all(
-            own, method, fitted, simulated, path, levels, seed, found.observed
+            own, method, fitted, simulated, path, levels, seed, found.observed, history
         )
 
     tables = score_tables(rows) | fit_tables(fits)
     calibrated = {site.id: site.parameters for site in found.sites}
-    reference = references(runner, design.everyone, calibrated, found.observed)
+    reference = references(runner, targets, calibrated, found.observed)
     measures = measure_table(tables["scores"], reference)
     donors = design.table().join(reference["c2m"].rename("c2m_calibrated"), on="catchment")
-    desert = _desert_table(runner, config, found, folder, design, measures)
+    desert = _desert_table(
+        runner, config, found, folder, replace(design, everyone=targets), measures
+    )
     return tables | {"ungauged": measures, "donors": donors, "desert": desert}
 
 

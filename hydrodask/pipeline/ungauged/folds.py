@@ -14,10 +14,16 @@ from hydrodask.pipeline.fit import fit_method, load_saved
 from hydrodask.pipeline.runner import Runner
 
 
-def assign_folds(sites: Sequence[Site], count: int, seed: int) -> dict[str, int]:
-    """From 1. Each region's catchments are shuffled and dealt out in turn."""
+def assign_folds(
+    sites: Sequence[Site], count: int, seed: int, duplicates: Mapping[str, Sequence[str]]
+) -> dict[str, int]:
+    """From 1. Each region's gauges are shuffled and dealt out in turn, with all their ids."""
     order = sorted(sites, key=lambda site: (site.region, seed_for(seed, site.id), site.id))
-    return {site.id: place % count + 1 for place, site in enumerate(order)}
+    folds: dict[str, int] = {}
+    for place, site in enumerate(order):
+        dealt = [folds[id] for id in duplicates.get(site.id, ()) if id in folds]
+        folds[site.id] = dealt[0] if dealt else place % count + 1
+    return folds
 
 
 def fit_folds(

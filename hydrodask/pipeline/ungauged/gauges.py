@@ -75,7 +75,8 @@ def network_of(runner: Runner, config: Config, found: Survey) -> Network:
     nse = {id: value for block in runner.run(tasks) for id, value in block.items()}
     points = points_in(found.store)
     points = {site.id: points[site.id] for site in found.sites}
-    return Network(experiment_of(config), model.name, found.layout, found.sites, points, nse)
+    experiment, duplicates = experiment_of(config), found.store.duplicates
+    return Network(experiment, model.name, found.layout, found.sites, points, nse, duplicates)
 
 
 def judge_block(
@@ -104,7 +105,8 @@ def _path(folder: StudyFolder) -> Path:
 
 def save_network(folder: StudyFolder, network: Network) -> None:
     """What models/sites.json lacks to find donors for a new catchment."""
-    write_json(_path(folder), {"points": network.points, "nse": network.nse})
+    content = {"points": network.points, "nse": network.nse, "duplicates": network.duplicates}
+    write_json(_path(folder), content)
 
 
 def load_network(
@@ -114,4 +116,5 @@ def load_network(
         saved = read_json(_path(folder))
     except (OSError, ValueError):
         raise InputError(f"{_path(folder)} is lost. Run the study again.") from None
-    return Network(experiment, model, layout, sites, saved["points"], saved["nse"])
+    duplicates = saved.get("duplicates", {})  # from format 2
+    return Network(experiment, model, layout, sites, saved["points"], saved["nse"], duplicates)

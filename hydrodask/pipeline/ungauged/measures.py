@@ -61,7 +61,7 @@ def reference_block(
 ) -> list[dict[str, Any]]:
     rows, test = [], block.split.test
     for (catchment, q), parameters in zip(block.with_flows(), calibrated, strict=True):
-        q = np.where(catchment.present, q, np.nan)[test]
+        q = np.where(catchment.settled, q, np.nan)[test]
         row = {"catchment": catchment.id, "c2m": np.nan, "width": np.nan, "winkler": np.nan}
         if np.isfinite(q).any():
             band = np.tile(np.nanquantile(q, _BAND), (len(q), 1))
@@ -108,7 +108,7 @@ def desert_block(
 ) -> list[dict[str, Any]]:
     records, steps, rows = method.records(folder, block.layout), np.array(block.split.test), []
     for catchment, flows in block.with_flows():
-        q = np.where(catchment.present, flows, np.nan)[steps]
+        q = np.where(catchment.settled, flows, np.nan)[steps]
         for distance, site in deserts[catchment.id]:
             q_sim = flow_with(catchment, [donor.parameters for donor in site.donors])
             remote = replace(blind(catchment), site=site, series={"q_sim": q_sim})

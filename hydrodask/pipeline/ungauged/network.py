@@ -44,6 +44,7 @@ class Network:
     """`sites` carry their calibrated parameters, and `nse` is that of √Q in calibration.
 
     With no model there are no donors, and a catchment only loses what its gauge told.
+    `duplicates` gives the other ids of a gauge that the data holds more than once.
     """
 
     def __init__(
@@ -54,8 +55,9 @@ class Network:
         sites: Sequence[Site],
         points: Mapping[str, Point],
         nse: Mapping[str, float],
+        duplicates: Mapping[str, Sequence[str]],
     ) -> None:
-        self.sites, self.points, self.nse = sites, points, nse
+        self.sites, self.points, self.nse, self.duplicates = sites, points, nse, duplicates
         self._experiment, self._model = experiment, MODELS.get(model)
         self._count = experiment.donor_count(model)
         series = (*layout.series, DONOR_SPREAD) if self._model else layout.series
@@ -78,14 +80,15 @@ class Network:
     ) -> UngaugedSite:
         """The catchment with donors in place of its parameters.
 
-        It is never its own donor, and nor are those `without` or closer than `desert` km. With
-        `twice`, each donor is also given its own donors, from the same gauges.
+        It is never its own donor, under any id, and nor are those `without` or closer than
+        `desert` km. With `twice`, each donor is also given its own donors, from the same gauges.
         """
         plain = _fields(site, Site, parameters={}, reference=reference)
         if self._model is None:
             return UngaugedSite(**plain)
         kilometres, usable = great_circle(point, self._points), self.eligible.copy()
-        usable[[self._position[id] for id in (site.id, *without) if id in self._position]] = False
+        usable[[self._position[id] for id in without if id in self._position]] = False
+        usable = self._without_gauge(usable, site.id)
         if desert:
             usable &= kilometres >= desert
         ranks = self._ranks_of(site)
@@ -94,7 +97,7 @@ class Network:
         for number in chosen:
             gauge, borrowed = self.sites[number], []
             if twice:
-                others = usable & (np.arange(len(usable)) != number)
+                others = self._without_gauge(usable, gauge.id)
                 who = f"{gauge.id}, to be simulated as an ungauged donor of {site.id},"
                 borrowed = self._nearest(self._points[number], self._ranks[number], others, who)
             sets = tuple(self.sites[other].parameters for other in borrowed)
@@ -112,6 +115,11 @@ class Network:
         if np.isnan(distances).all():
             distances = dissimilarity(self._ranks_of(site), self._ranks)
         return self.sites[int(np.argmin(np.nan_to_num(distances, nan=np.inf)))].region
+
+    def _without_gauge(self, usable: np.ndarray, id: str) -> np.ndarray:
+        ids, others = (id, *self.duplicates.get(id, ())), usable.copy()
+        others[[self._position[own] for own in ids if own in self._position]] = False
+        return others
 
     def _values(self, site: Site) -> list[float]:
         return [site.descriptors[name] for name in self.layout.descriptors]

@@ -1,7 +1,7 @@
 """Taking an ungauged study to catchments that it never saw."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,20 +10,23 @@ import numpy as np
 from hydrodask.config.schema import Config
 from hydrodask.config.tables import ModelSettings, Period
 from hydrodask.features.catchment import Layout, Site
+from hydrodask.features.ungauged import UngaugedSite
 from hydrodask.methods.tasks import Task
 from hydrodask.methods.ungauged.transfer import Transfer
 from hydrodask.pipeline import forcing, screening
 from hydrodask.pipeline.catchments import Simulated
 from hydrodask.pipeline.periods import WARM_UP_DAYS, Split, steps_of
 from hydrodask.pipeline.runner import Runner
+from hydrodask.pipeline.scoring import Row
 from hydrodask.pipeline.survey import describe, read_raw
-from hydrodask.pipeline.ungauged.design import donor_table, needs_donors_twice
-from hydrodask.pipeline.ungauged.gauges import experiment_of, load_network, named, points_in
+from hydrodask.pipeline.ungauged.design import needs_donors_twice
+from hydrodask.pipeline.ungauged.gauges import experiment_of, load_network, points_in
 from hydrodask.pipeline.ungauged.network import placing_fault
 from hydrodask.pipeline.ungauged.regionalise import Regionalised, regionalise_all
+from hydrodask.pipeline.ungauged.strangeness import strangeness
 from hydrodask.store.catchments import CHUNK, CatchmentStore, TimeAxis
+from hydrodask.store.sites import SITE
 from hydrodask.store.study import StudyFolder
-from hydrodask.store.tables import write_table
 
 
 class Newcomers:
@@ -62,7 +65,7 @@ class Newcomers:
             )
             for first in range(0, len(rows), CHUNK)
         ]
-        found = [one for block in (runner.afresh(tasks) if tasks else []) for one in block]
+        found = [one for block in runner.afresh(tasks) for one in block]
         sites, faults = [], {}
         for id, one in zip(new, found, strict=True):
             if "reason" in one:
@@ -70,14 +73,12 @@ class Newcomers:
                 continue
             given = one["site"]["descriptors"]
             descriptors = {name: given.get(name, np.nan) for name in network.layout.descriptors}
-            site = Site(**one["site"] | {"descriptors": descriptors, "oudin": oudin})
+            site = SITE.load(one["site"] | {"descriptors": descriptors, "oudin": oudin})
             if fault := self._fault(site):
                 faults[id] = fault
                 continue
             sites.append(replace(site, region=network.region_near(site, self._points[id])))
             self._references[id] = range(*one["reference"])
-        if faults and sites:
-            runner.monitor.note(f"Set aside {named(list(faults))}: catchments.csv says why.")
         return sites, faults
 
     def _fault(self, site: Site) -> str:
@@ -95,21 +96,25 @@ class Newcomers:
         cure = "which the study learnt from: add to the attributes"
         return f"no {', '.join(lacking)}, {cure}" if lacking else ""
 
-    def simulate(
-        self, runner: Runner, sites: Sequence[Site], split: Split, folder: StudyFolder
-    ) -> Simulated:
+    def with_donors(self, sites: Sequence[Site]) -> list[Site]:
         """The study's own catchments too are simulated with their donors' parameters."""
         network, twice = self._network, needs_donors_twice(self._config)
-        own = [
+        return [
             network.ungauged(
                 site, self._points[site.id], self._references.get(site.id, range(0)), twice=twice
             )
             for site in sites
         ]
-        catchments = Regionalised.of(self._store, self._model, split, network.layout, own)
-        unobserved = {site.id: "" for site in sites}
-        write_table(folder.table("donors"), donor_table(own))
-        return regionalise_all(runner, catchments, folder.simulation, unobserved)[0]
+
+    def simulate(
+        self, runner: Runner, sites: Sequence[UngaugedSite], split: Split, path: Path
+    ) -> Simulated:
+        catchments = Regionalised.of(self._store, self._model, split, self._network.layout, sites)
+        return regionalise_all(runner, catchments, path, {site.id: "" for site in sites})[0]
+
+    def cautions(self, sites: Sequence[UngaugedSite]) -> list[Row]:
+        new = [site for site in sites if site.id in self._references]
+        return list(strangeness(self._network, new, self._points))
 
 
 def describe_block(
@@ -126,7 +131,7 @@ def describe_block(
         steps = _reference(forcing.span(forcing.complete(raw, model, oudin)), store.axis, train)
         split = Split(store.axis, steps, range(0), range(0))
         site = describe(row, raw, curve, model, oudin, split, store.descriptors)
-        results.append({"site": asdict(site), "reference": [steps.start, steps.stop]})
+        results.append({"site": SITE.dump(site), "reference": [steps.start, steps.stop]})
     return results
 
 

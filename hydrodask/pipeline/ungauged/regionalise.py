@@ -18,10 +18,9 @@ from hydrodask.pipeline import forcing
 from hydrodask.pipeline.catchments import Simulated, visible
 from hydrodask.pipeline.periods import Split, day_of_year
 from hydrodask.pipeline.runner import Runner
-from hydrodask.pipeline.scoring import Row, score_rows
+from hydrodask.pipeline.scoring import Row, simulation_rows
 from hydrodask.pipeline.simulate import LONG_NAMES
 from hydrodask.pipeline.survey import read_raw
-from hydrodask.scores import score_simulation
 from hydrodask.store.catchments import CHUNK, CatchmentStore
 from hydrodask.store.results import ResultStore, water_unit
 
@@ -86,7 +85,8 @@ class Regionalised:
         if not self.model.is_run:
             return visible(site, self.layout, series, q, self.split)
         inputs = forcing.drivers(raw, site, self.model, season)
-        model, present = MODELS[self.model.name], forcing.complete(raw, self.model, site.oudin)
+        model = MODELS[self.model.name]
+        present = forcing.simulated_steps(raw, self.model, site.oudin)
         runs = [model.run(donor.parameters, inputs.water, inputs.pet) for donor in site.donors]
         for name, values in (output_average(runs) | inputs.snow).items():
             series[name] = on_axis(values, inputs.span, present)
@@ -144,6 +144,5 @@ def regionalise_block(
     store.write("q", first, np.stack([q for _, q in loaded]))
     rows: list[dict[str, Any]] = []
     for catchment, q in loaded if block.model.is_run else []:
-        scored = score_simulation(q[test], catchment.q_sim[test], catchment.q[catchment.train])
-        rows += score_rows(catchment.id, scored)
+        rows += simulation_rows(catchment, q, test)
     return rows

@@ -57,13 +57,22 @@ def content(results: Results) -> list[Block]:
     return [*blocks, *_choices(results), Heading("Subsets"), subsets]
 
 
-def model_caution(results: Results) -> list[Finding]:
-    seen = results.table("floods")["calibrated"].mean()
-    if not seen > 0:
-        return []
-    claim = f"The model's calibration saw {percent(seen)} of the held-out flood steps."
-    detail = "The methods saw none of them. This tests the bands, not the model."
-    return [Finding(claim, detail, warning=True)]
+def flood_cautions(results: Results) -> list[Finding]:
+    """What of the held-out floods the model and the pooled methods did see."""
+    floods, found = results.table("floods"), []
+    if (seen := floods["calibrated"].mean()) > 0:
+        claim = f"The model's calibration saw {percent(seen)} of the held-out flood steps."
+        found.append(Finding(claim, "This tests the bands, not the model.", warning=True))
+    shared = floods["learnt_elsewhere"].mean() if "learnt_elsewhere" in floods else None
+    if results.pooled and not results.single and shared != 0:
+        share = "Some" if shared is None else percent(shared)  # format 1 did not measure it
+        claim = f"{share} of the held-out flood steps are training steps at another gauge."
+        detail = (
+            f"So {', '.join(results.pooled)} learnt from those storms, in other rivers. "
+            "experiment.hold_out_everywhere = true holds them out at every gauge."
+        )
+        found.append(Finding(claim, detail, warning=True))
+    return found
 
 
 def _boxes(results: Results, score: str) -> Spec:

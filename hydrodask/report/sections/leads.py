@@ -40,8 +40,7 @@ def content(results: Results) -> list[Block]:
             + " scores.csv has every lead." * (len(results.leads) > len(shown)),
             labels=2,
         ),
-        Heading("PIT diagrams"),
-        pit_figure("pit", shown),
+        *_pit(shown),
         Heading("Coverage against width"),
         Figure(
             "coverage-width",
@@ -51,6 +50,12 @@ def content(results: Results) -> list[Block]:
         ),
         *_left_out(results),
     ]
+
+
+def _pit(shown: list[Results]) -> list[Block]:
+    if shown[0].table("reliability").empty:  # `predict` writes none
+        return []
+    return [Heading("PIT diagrams"), pit_figure("pit", shown)]
 
 
 def score_header(results: Results) -> list[str]:

@@ -7,14 +7,18 @@ import pandas as pd
 from hydrodask.config.schema import RAW
 from hydrodask.report.blocks import Block, Cell, Finding, Heading, Listing, Table
 from hydrodask.report.comparisons import compare, merit, win_shares
-from hydrodask.report.concerns import concerns, notes_by_catchment
+from hydrodask.report.concerns import concerns, failures_of_others, notes_by_catchment
 from hydrodask.report.results import Results
-from hydrodask.report.sections.floods import model_caution
+from hydrodask.report.sections.floods import flood_cautions
 from hydrodask.report.wording import counted, gain, method_cell, number, percent
 from hydrodask.scores import SCORES
+from hydrodask.scores.spread import FAIR_COVERAGE, fair_share
+from hydrodask.store.cautions import CAUTIONS
 
 _COLUMNS = ("crpss", "crps", "alpha", "coverage_90", "width_90", "nse", "kge")
 _CLOSE_ENOUGH = 0.03  # to the 90 % that a band promises
+_MOST = 2 / 3  # of the catchments, whose coverage must be fair for a method to be called reliable
+_FAIR = " to ".join(map(percent, FAIR_COVERAGE))
 
 
 def title(results: Results) -> str:
@@ -35,13 +39,15 @@ def facts(results: Results) -> dict[str, str]:
 def verdict(results: Results) -> list[Block]:
     if not results.ranked:
         detail = f"There are no observations to hold {', '.join(results.methods)} against."
-        return [Finding("These predictions are not scored.", detail), *_cautions(results)]
-    findings = [_skill(results), _reliability(results), _trust(results), *_cautions(results)]
-    return [*findings, _medians(results)]
+        doubts = [found for found in [_trust(results)] if found.warning]
+        unscored = Finding("These predictions are not scored.", detail)
+        return [unscored, *doubts, *_others(results), *_cautions(results)]
+    findings = [_skill(results), _reliability(results), _trust(results), *_others(results)]
+    return [*findings, *_cautions(results), _medians(results)]
 
 
 def content(results: Results) -> list[Block]:
-    found = concerns(results, results.best)
+    found = concerns(results, results.best) + failures_of_others(results, results.best)
     if not found:
         return verdict(results)
     notes = notes_by_catchment(found)
@@ -66,6 +72,8 @@ def _skill(results: Results) -> Finding:
     detail = f"Its {'median ' * int(skill.count() > 1)}CRPSS is {number(skill.median())}"
     detail += f", against {number(raw)} for the raw simulation" if pd.notna(raw) else ""
     detail += f" (1 is perfect; 0 is no better than knowing {results.reference})."
+    if skill.count() > 1:
+        detail += f" In its worst catchment, {skill.idxmin()}, it is {number(skill.min(), ',.3f')}."
     if skill.median() <= 0:
         return Finding(f"{best} shows no skill{', nor does another' * bool(others)}.", detail, True)
     if not others:
@@ -93,16 +101,27 @@ def _reliability(results: Results) -> Finding:
     coverage = results.of(results.best)["coverage_90"].dropna()
     if coverage.empty:
         return Finding("Reliability cannot be judged.", "No 90 % band was scored.", warning=True)
-    miss = coverage.median() - 0.9
-    fair = abs(miss) <= _CLOSE_ENOUGH
-    claim = "miss too often" if miss < 0 else "are wider than they need to be"
+    miss, share = coverage.median() - 0.9, fair_share(coverage)
     detail = f"The 90 % band holds {percent(coverage.median(), 1)} of the observations"
     if len(coverage) >= 10:
         low, high = map(percent, coverage.quantile([0.1, 0.9]))
         detail += f" in the median catchment, and from {low} to {high} in eight catchments of ten"
     elif len(coverage) > 1:
         detail += " in the median catchment"
-    return Finding(f"Its bands {'are reliable' if fair else claim}.", f"{detail}.", not fair)
+    if len(coverage) > 1:
+        detail += (
+            f". It holds {_FAIR} in {share * len(coverage):,.0f} of the {counted(len(coverage))}"
+        )
+    huge = [c for c in concerns(results, results.best) if c.name == CAUTIONS["huge-band"].title]
+    if abs(miss) > _CLOSE_ENOUGH:
+        claim = "miss too often" if miss < 0 else "are wider than they need to be"
+    elif huge:
+        claim = f"reach far beyond the record in {counted(len(huge[0].notes))}"
+    elif share < _MOST:
+        claim = "hold in the median catchment, but not in many others"
+    else:
+        return Finding("Its bands are reliable.", f"{detail}.")
+    return Finding(f"Its bands {claim}.", f"{detail}.", warning=True)
 
 
 def _trust(results: Results) -> Finding:
@@ -119,9 +138,21 @@ def _trust(results: Results) -> Finding:
         f"{'Also worth' if grave else 'Worth'} a look: {counts[False]}." if counts[False] else ""
     )
     if not grave:
-        return Finding("No catchment fails the checks of skill, coverage and calibration.", detail)
+        whose = f" with {results.best}" * (len(results.methods) > 1)
+        return Finding(
+            f"No catchment fails the checks of skill, coverage and calibration{whose}.", detail
+        )
     claim = f"Distrust {grave:,} of the {counted(total)}." if total > 1 else "Distrust this result."
     return Finding(claim, detail.strip(), warning=True)
+
+
+def _others(results: Results) -> list[Finding]:
+    notes = notes_by_catchment(failures_of_others(results, results.best))
+    if not notes:
+        return []
+    id, note = next(iter(notes.items()))
+    claim = f"Another method fails in {counted(len(notes))}."
+    return [Finding(claim, f"In {results.label(id)}: {note}.", warning=True)]
 
 
 def _cautions(results: Results) -> list[Finding]:
@@ -132,7 +163,7 @@ def _cautions(results: Results) -> list[Finding]:
     calibration, test = results.period("calibration"), results.period("test")
     overlap = calibration and test and calibration[0] <= test[1] and test[0] <= calibration[1]
     if results.of_floods:
-        found += model_caution(results)
+        found += flood_cautions(results)
     elif overlap and results.ranked:
         detail = "The model was calibrated on a period that includes test days."
         found.append(Finding("The scores are flattered.", detail, warning=True))
@@ -149,6 +180,14 @@ def _medians(results: Results) -> Table:
         for row, value, own in zip(rows, medians[score], merits, strict=True):
             text = percent(value, 1) if about.nominal else number(value)
             row.append(Cell(text, strong=bool(own == merits.max() and merits.count() > 1)))
+    if not results.single:
+        header += [f"Coverage {_FAIR} in", "Worst CRPSS"]
+        for row, method in zip(rows, methods, strict=True):
+            own = results.of(method)
+            row += [
+                Cell(percent(fair_share(own["coverage_90"]))),
+                Cell(number(own["crpss"].min(), ",.3f")),
+            ]
     if len(results.ranked) > 1 and not results.single:
         shares = win_shares(results.scores, results.ranked)
         header.append("Best CRPSS in")

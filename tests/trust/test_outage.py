@@ -1,0 +1,76 @@
+"""Forecast bands hold while a gauge is out."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hydrodask
+from tests.forecast.support import archive
+from tests.trust.support import blanked, cautions, coverage, moved, published, saved, since
+
+OUTAGES = {"archive": ("2021-01-01", "2022-03-01"), "grp": ("2019-02-01", "2020-12-01")}
+
+
+def observed(table):
+    rows = table.drop_duplicates(["catchment", "date"]).rename(columns={"date": "time"})
+    return rows.set_index(["catchment", "time"])["q"].to_xarray()
+
+
+def widths(flows):
+    return (flows.sel(quantile=0.95) - flows.sel(quantile=0.05)).mean()
+
+
+@pytest.mark.parametrize("kind", OUTAGES)
+def test_bands_widen_and_hold_through_an_outage(kind, study_of, client, tmp_path, capfd):
+    (study, table), (first, last) = study_of(kind), OUTAGES[kind]
+    data = saved(blanked(since(table, first[:4]), "q", first, last), tmp_path)
+    new = hydrodask.predict(study, data, tmp_path / "out", client=client)
+    assert "No recent observation" in capfd.readouterr().err
+    out = {"time": slice(pd.Timestamp(first) + pd.Timedelta(days=1), last)}
+    affected = set(cautions(new, "outage")["method"])
+    assert affected >= {"knn", "qrf-local", "qrf-national"} and ("ehup" in affected) == (
+        kind == "grp"
+    )
+    for method in new.methods:
+        flows, usual = (own.predictions(method).sel(out).load() for own in (new, study))
+        assert published(flows).all() and coverage(flows, observed(table)) > 0.72, method
+        assert (widths(flows) > 1.5 * widths(usual)) == (method in affected), method
+
+
+def test_an_outage_in_the_test_period_is_met_in_the_same_way(study_of, client, tmp_path):
+    study, table = study_of("archive")
+    data = saved(blanked(table, "q", "2021-01-01", "2021-10-01"), tmp_path)
+    changes = {"data": data, "output": tmp_path / "study", "methods": {"qrf-local": {"trees": 20}}}
+    flows = hydrodask.run(study.config | changes, client).predictions()
+    flows = flows.sel(time=slice("2021-01-02", "2021-10-01")).load()
+    assert coverage(flows, observed(table)) > 0.72
+
+
+def test_forecasts_that_never_have_a_recent_observation_keep_their_bands(client, tmp_path):
+    table = archive("A", days=2400, leads=[6])
+    table = table[(table["date"].dt.day_of_year % 3 == 0) & (table["date"].dt.hour < 12)]
+    config = {"data": saved(table, tmp_path), "output": tmp_path / "study"}
+    study = hydrodask.run(config | {"methods": {"qrf-local": {"trees": 20}}}, client)
+    scores = study.scores.query("subset == 'all'").set_index("method")
+    assert scores["n"].nunique() == 1 and scores.at["qrf-local", "coverage_90"] > 0.75
+
+
+def test_the_next_forecast_starts_from_the_studys_last_observation(study_of, client, tmp_path):
+    study, table = study_of("archive")
+    issue = table[table["issued"] == "2021-06-01"]
+    new = hydrodask.predict(
+        study, saved(issue.drop(columns="q"), tmp_path), tmp_path / "out", client=client
+    )
+    for method in study.methods:
+        flows = new.predictions(method).load()
+        assert published(flows).sum() == len(issue)
+        np.testing.assert_array_equal(flows, study.predictions(method).where(flows.notnull()))
+
+
+def test_a_lone_forecast_gets_no_band_from_features_that_it_lacks(study_of, client, tmp_path):
+    study, table = study_of("archive")
+    issue = moved(table[table["issued"] == "2021-06-01"].drop(columns="q"))
+    new = hydrodask.predict(study, saved(issue, tmp_path), tmp_path / "out", client=client)
+    assert published(new.predictions("ehup")).sum() == len(issue)
+    assert not published(new.predictions("qrf-local")).any()
+    assert "qrf-local" in set(cautions(new, "warm-up")["method"])
