@@ -9,6 +9,7 @@ import pandas as pd
 
 import hydrodask
 from benchmarks.common import CACHE, FEW_LEVELS, british, swiss, unpacked
+from hydrodask.scores.spread import fair_share
 
 VARIANTS = ("qrf-national", "qrf-region", "qrf-local", "qrf-basic")
 
@@ -91,6 +92,10 @@ def plus_floods() -> dict:
     return swiss() | {"experiment": {"kind": "extrapolation"}, "methods": methods}
 
 
+def plus_floods_everywhere() -> dict:
+    return plus_floods() | {"experiment": {"kind": "extrapolation", "hold_out_everywhere": True}}
+
+
 STUDIES = {
     "published": published,
     "exact-splits": exact_splits,
@@ -102,6 +107,7 @@ STUDIES = {
     "plus-british": plus_british,
     "plus-american": plus_american,
     "plus-floods": plus_floods,
+    "plus-floods-everywhere": plus_floods_everywhere,
 }
 
 
@@ -113,6 +119,7 @@ def comparison(study: hydrodask.Study) -> pd.DataFrame:
     return study.summary().assign(
         crps_change=100 * (ratio.median() - 1),
         better_in=(ratio < 1).mean(),
+        fair_coverage=scores["coverage_90"].apply(fair_share),
         worst_crpss=scores["crpss"].min(),
         task_seconds=stages.groupby(stages.index.str.split().str[0]).sum(),
     )

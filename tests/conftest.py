@@ -2,11 +2,15 @@ import os
 import tarfile
 from pathlib import Path
 
+import dask
 import pytest
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+# As in hydrodask's own clusters: before Python 3.12, Dask's profiler can deadlock the process.
+dask.config.set({"distributed.worker.profile.enabled": False})
 
 SHARED = Path(os.environ.get("HYDRODASK_SHARED", Path(__file__).parents[2] / "shared"))
 

@@ -125,6 +125,10 @@ class Method(BaseModel):
         """The steps that must come before one that is predicted, for its features to be right."""
         return 0
 
+    def counting_days(self, rows_a_day: int) -> "Method":
+        """The same settings, where an error lasts for days, so that a day's rows tell but one."""
+        return self
+
     @abstractmethod
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         """For predicting `steps` a catchment. Raises InputError if `memory` cannot be enough."""

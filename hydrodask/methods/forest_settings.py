@@ -71,6 +71,10 @@ class ForestSettings(FeatureMethod):
     def needs_validation(self) -> bool:
         return self.is_tuned
 
+    def counting_days(self, rows_a_day: int) -> Method:
+        leaves = [rows_a_day * leaf for leaf in candidates(self.min_leaf)]
+        return self.model_copy(update={"min_leaf": leaves})
+
     def growth(self, shape: dict[str, Any], rows: int, features: int, seed: int) -> Growth:
         tried = features_a_split(shape["max_features"], features)
         return Growth(shape["min_leaf"], tried, draws_a_row(self.max_samples, rows), seed)

@@ -8,12 +8,13 @@ from hydrodask.features.catchment import Catchment
 from hydrodask.features.recipe import Recipe
 from hydrodask.features.transformation import Transformation
 from hydrodask.methods import tuning
-from hydrodask.methods.contract import Catchments, Cost
+from hydrodask.methods.contract import Catchments, Cost, Method
 from hydrodask.methods.forest_settings import Counts, FeatureMethod
 from hydrodask.methods.local import LocalFit, LocalMethod
 from hydrodask.scores import LEVELS
 
 _DISTANCES_AT_ONCE = 2**18
+_NEIGHBOURS_AT_ONCE = 2**21
 
 
 class NearestNeighbours(LocalMethod, FeatureMethod):
@@ -29,6 +30,9 @@ class NearestNeighbours(LocalMethod, FeatureMethod):
     def needs_validation(self) -> bool:
         return len(tuning.candidates(self.k)) > 1
 
+    def counting_days(self, rows_a_day: int) -> Method:
+        return self.model_copy(update={"k": [rows_a_day * k for k in tuning.candidates(self.k)]})
+
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         rows = sum(site.rows for site in catchments.sites)
         return Cost(10**8, 56 * rows, len(catchments.blocks()), rows * steps * 1e-8)
@@ -40,11 +44,10 @@ class NearestNeighbours(LocalMethod, FeatureMethod):
         trials, chosen = [], {"k": counts[0]}
         if self.needs_validation:
             steps = catchment.validation
-            errors = target[
-                nearest(features, recipe.features(catchment, scaling, steps), max(counts))
-            ]
-            for k in counts:
-                flows = recipe.flows(catchment, scaling, steps, _quantiles(errors[:, :k]))
+            wanted = recipe.features(catchment, scaling, steps)
+            by_count = _error_quantiles(features, target, wanted, counts)
+            for k, errors in zip(counts, by_count, strict=True):
+                flows = recipe.flows(catchment, scaling, steps, errors)
                 trials.append(tuning.trial(catchment, {"k": k}, flows))
             chosen = tuning.choose(trials)
         return LocalFit(
@@ -55,9 +58,22 @@ class NearestNeighbours(LocalMethod, FeatureMethod):
 
     def predict_one(self, fit: LocalFit, catchment: Catchment, steps: np.ndarray) -> np.ndarray:
         recipe, scaling = Recipe(self.transform), fit.state["scaling"]
-        features = recipe.features(catchment, scaling, steps)
-        neighbours = nearest(fit.arrays["features"], features, fit.state["settings"]["k"])
-        return recipe.flows(catchment, scaling, steps, _quantiles(fit.arrays["target"][neighbours]))
+        wanted, k = recipe.features(catchment, scaling, steps), fit.state["settings"]["k"]
+        (errors,) = _error_quantiles(fit.arrays["features"], fit.arrays["target"], wanted, [k])
+        return recipe.flows(catchment, scaling, steps, errors)
+
+
+def _error_quantiles(
+    known: np.ndarray, errors: np.ndarray, wanted: np.ndarray, counts: list[int]
+) -> np.ndarray:
+    """By count of neighbours, wanted row and level."""
+    quantiles = np.empty((len(counts), len(wanted), len(LEVELS)), errors.dtype)
+    batch = max(1, _NEIGHBOURS_AT_ONCE // max(counts))
+    for start in range(0, len(wanted), batch):
+        rows = slice(start, start + batch)
+        neighbours = errors[nearest(known, wanted[rows], max(counts))]
+        quantiles[:, rows] = [_quantiles(neighbours[:, :k]) for k in counts]
+    return quantiles
 
 
 def nearest(known: np.ndarray, wanted: np.ndarray, k: int) -> np.ndarray:

@@ -33,7 +33,7 @@ def hourly_river(years=4):
     rain = np.maximum(stormy - 1.2, 0) * 3
     wetness = lfilter([0.002], [1, -0.998], rain)
     runoff = lfilter(np.hanning(9) / 4, [1], rain * np.minimum(0.2 + 2 * wetness, 0.9))
-    drift = np.exp(lfilter([0.02], [1, -0.998], rng.normal(size=len(dates))))
+    drift = np.exp(lfilter([0.04], [1, -0.99], rng.normal(size=len(dates))))
     q = (0.01 + lfilter([0.04], [1, -0.96], runoff)) * drift
     gauged = rain * rng.lognormal(0, 0.2, len(dates))
     columns = {"date": dates, "precip": gauged.round(2), "pet": 0.05, "q": q.round(4)}

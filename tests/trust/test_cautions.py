@@ -67,6 +67,15 @@ def test_one_gauge_under_two_ids_is_held_out_whole(study_of, client, tmp_path):
         xr.testing.assert_equal(after.predictions(method).sel(catchment=twins), own)
 
 
+def test_a_copied_gauge_does_not_leave_a_small_study_short_of_donors(client, tmp_path):
+    table = rivers(3)
+    table = pd.concat([table, table.query("catchment == 'R1'").assign(catchment="copy")])
+    experiment = {"kind": "ungauged", "donors": 2, "min_nse": 0.1, "deserts": []}
+    config = {"model": {"name": "gr4j"}, "experiment": experiment, "methods": {"transfer": {}}}
+    donors = run(table, tmp_path, client, **config).table("donors").set_index("catchment")["donors"]
+    assert donors["R1"] == donors["copy"] and "R0" in donors["R1"] and "R2" in donors["R1"]
+
+
 def test_a_band_far_beyond_the_record_is_named(client, tmp_path, capfd):
     table = rivers(3)
     dry = table["catchment"] == "R0"

@@ -34,7 +34,8 @@ def test_bands_widen_and_hold_through_an_outage(kind, study_of, client, tmp_path
     for method in new.methods:
         flows, usual = (own.predictions(method).sel(out).load() for own in (new, study))
         assert published(flows).all() and coverage(flows, observed(table)) > 0.72, method
-        assert (widths(flows) > 1.5 * widths(usual)) == (method in affected), method
+        widening = float(widths(flows) / widths(usual))
+        assert widening > 1.2 if method in affected else widening == pytest.approx(1), method
 
 
 def test_an_outage_in_the_test_period_is_met_in_the_same_way(study_of, client, tmp_path):

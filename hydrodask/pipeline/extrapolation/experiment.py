@@ -89,7 +89,8 @@ def extrapolation_experiment(
                 for id, one in served.items()
             },
         )
-        part = Part(catchments, [r for one in served.values() for r in one["raw"]], faults, lead)
+        raw = [row for one in served.values() for row in one["raw"]]
+        part = Part(catchments, raw, faults, lead, max(1, round(24 / found.layout.step_hours)))
         parts.append(part)
         listed: dict[str, list[Row]] = {name: [] for name in rows_by_table}
         shared = _learnt_elsewhere(served, found.split.axis.length)

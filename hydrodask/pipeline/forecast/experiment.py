@@ -77,8 +77,9 @@ def run_parts(
             done[label], second = (method, fitted), None
             if needs_second_fit(method, seen.layout):
                 blinded, inner = own.within(f"{own.scope} {FOLDER}"), place / FOLDER
+                coarser = method.counting_days(part.rows_a_day)
                 second = fit_method(
-                    blinded, method, Unobserved(learnt), inner, config.seed, memory, {}
+                    blinded, coarser, Unobserved(learnt), inner, config.seed, memory, {}
                 )
             predicted = predict_part(own, config, label, fitted, second, part, folder)
             rows[label] += at_lead(predicted, part, leads)

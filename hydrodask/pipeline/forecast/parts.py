@@ -29,7 +29,8 @@ class Part:
     catchments: Scattered
     raw: list[Row]  # the scores of the forecast itself
     faults: dict[str, str]  # why a catchment that serves at another lead does not at this one
-    lead: float | None = None
+    lead: float | None
+    rows_a_day: int  # on the days that have training rows
 
     @property
     def serves(self) -> bool:

@@ -18,6 +18,7 @@ from hydrodask.pipeline.forecast.leads import Leads
 from hydrodask.pipeline.forecast.outage import observation_ages, observed_recently, usual_age
 from hydrodask.pipeline.forecast.parts import Part, Scattered
 from hydrodask.pipeline.forecast.series import OPEN_LOOP, RECENT, forecasts_by_lead
+from hydrodask.pipeline.periods import day_numbers
 from hydrodask.pipeline.runner import Runner
 from hydrodask.pipeline.scoring import simulation_rows
 from hydrodask.store.catchments import CHUNK, CatchmentStore, TimeAxis
@@ -85,12 +86,14 @@ def forecast_all(
         found = [one for block in results for one in block[number]]
         own = tuple(replace(s, rows=one["rows"]) for s, one in zip(sites, found, strict=True))
         mark = fingerprint(model, leads.words(store.lead))
+        rows, days = (sum(one[name] for one in found) for name in ("rows", "days"))
         parts.append(
             Part(
                 Scattered(store, mark, catchments.split, layout, own, catchments.positions),
                 [row for one in found for row in one["raw"]],
                 {s.id: one["fault"] for s, one in zip(sites, found, strict=True) if one["fault"]},
                 store.lead,
+                round(rows / days) if days else 1,
             )
         )
     return parts
@@ -106,8 +109,8 @@ def forecast_block(
     limits: Screening,
     usual: Mapping[str, Sequence[float]],
 ) -> list[list[dict[str, Any]]]:
-    """By lead and site: the training rows, why it cannot serve, and the forecast's own scores."""
-    split, results = block.split, []
+    """By lead and site: training rows and days, why it cannot serve, and the forecast's scores."""
+    split, day_of, results = block.split, day_numbers(block.split.axis), []
     by_lead = forecasts_by_lead(data, positions, block.sites, model, leads)
     step_hours, updated = block.layout.step_hours, model.name == GRP
     for number, (store, runs) in enumerate(zip(stores, by_lead, strict=True)):
@@ -129,6 +132,7 @@ def forecast_block(
             raw = simulation_rows(known, run["q"], split.test)
             raw[0]["further"] = {"persistence_skill": persistence_skill(q, q_sim, last)}
             fault = lead_fault(pairs, split, limits) if split.train else ""
-            found.append({"rows": int(known.train.sum()), "fault": fault, "raw": raw})
+            rows, days = int(known.train.sum()), len(np.unique(day_of[known.train]))
+            found.append({"rows": rows, "days": days, "fault": fault, "raw": raw})
         results.append(found)
     return results

@@ -1,7 +1,8 @@
 """A second fit of each method, for forecasts issued with no recent observation.
 
 It learns from the same steps with the observations taken away: no last error and, for GRP, the flow
-of a run that is never updated. Its bands therefore hold however long a gauge has been out.
+of a run that is never updated. Its bands therefore hold however long a gauge has been out. Such
+errors last for days, so a leaf or a set of neighbours is sized in days, not in steps.
 """
 
 from collections.abc import Iterable, Iterator, Sequence

@@ -87,19 +87,18 @@ class Network:
         if self._model is None:
             return UngaugedSite(**plain)
         kilometres, usable = great_circle(point, self._points), self.eligible.copy()
-        usable[[self._position[id] for id in without if id in self._position]] = False
-        usable = self._without_gauge(usable, site.id)
+        usable[self._positions(without)] = False
         if desert:
             usable &= kilometres >= desert
         ranks = self._ranks_of(site)
-        chosen = self._nearest(point, ranks, usable, site.id)
+        chosen = self._nearest(point, ranks, usable, [site.id], site.id)
         donors = []
         for number in chosen:
             gauge, borrowed = self.sites[number], []
             if twice:
-                others = self._without_gauge(usable, gauge.id)
                 who = f"{gauge.id}, to be simulated as an ungauged donor of {site.id},"
-                borrowed = self._nearest(self._points[number], self._ranks[number], others, who)
+                place, barred = (self._points[number], self._ranks[number]), [site.id, gauge.id]
+                borrowed = self._nearest(*place, usable, barred, who)
             sets = tuple(self.sites[other].parameters for other in borrowed)
             distance = float(kilometres[number])
             donors.append(Donor(gauge.id, distance, gauge.region, gauge.parameters, sets))
@@ -116,10 +115,8 @@ class Network:
             distances = dissimilarity(self._ranks_of(site), self._ranks)
         return self.sites[int(np.argmin(np.nan_to_num(distances, nan=np.inf)))].region
 
-    def _without_gauge(self, usable: np.ndarray, id: str) -> np.ndarray:
-        ids, others = (id, *self.duplicates.get(id, ())), usable.copy()
-        others[[self._position[own] for own in ids if own in self._position]] = False
-        return others
+    def _positions(self, ids: Collection[str]) -> list[int]:
+        return [self._position[id] for id in ids if id in self._position]
 
     def _values(self, site: Site) -> list[float]:
         return [site.descriptors[name] for name in self.layout.descriptors]
@@ -130,22 +127,38 @@ class Network:
         return ranks_among(np.array([self._values(site)], float), self._descriptors)[0]
 
     def _nearest(
-        self, point: Point | np.ndarray, ranks: np.ndarray, usable: np.ndarray, who: str
+        self,
+        point: Point | np.ndarray,
+        ranks: np.ndarray,
+        usable: np.ndarray,
+        barred: Collection[str],
+        who: str,
     ) -> list[int]:
-        """Nearest first. Ties go by id, so that the order of the data does not matter."""
+        """Nearest first. Ties go by id, so that the order of the data does not matter.
+
+        The other ids of a `barred` gauge are no donors either. That is only a suspicion, so where
+        it alone leaves too few, the rest serve.
+        """
         if self._experiment.nearest == "descriptors":
             distances = dissimilarity(ranks, self._ranks)
         else:
             distances = great_circle(point, self._points)
-        found = np.flatnonzero(usable & np.isfinite(distances))
-        if len(found) < self._count:
+        candidates = usable & np.isfinite(distances)
+        candidates[self._positions(barred)] = False
+        enough = candidates.sum() >= self._count
+        copies = [other for id in barred for other in self.duplicates.get(id, ())]
+        candidates[self._positions(copies)] = False
+        found = np.flatnonzero(candidates)
+        if not (enough and len(found)):
+            same = f" Not counted, as they may be the same gauges: {', '.join(copies)}."
             raise TooFewDonorsError(
                 f"Catchment {who} needs {self._count} donors and has {len(found)}. Of the study's "
                 f"{len(self.sites)} catchments, {self.eligible.sum()} reach an NSE of √Q above "
-                f"{self._experiment.min_nse:g} in calibration. Add catchments, or lower "
-                "experiment.donors or experiment.min_nse."
+                f"{self._experiment.min_nse:g} in calibration.{same if copies else ''} Add "
+                "catchments, or lower experiment.donors or experiment.min_nse."
             )
-        furthest = np.partition(distances[found], self._count - 1)[self._count - 1]
+        last = min(self._count, len(found)) - 1
+        furthest = np.partition(distances[found], last)[last]
         close = found[distances[found] <= furthest].tolist()
         return sorted(close, key=lambda n: (distances[n], self._ids[n]))[: self._count]
 

@@ -140,6 +140,7 @@ class PublishedLayout(Layout):
 
     def checked(self, series: Series) -> Series:
         """Note the data set's usual columns that a file lacks."""
-        absent = [h for name, (h, _) in self.series.items() if name not in series.columns]
+        unwanted = [name for name, header in self.options.columns.items() if not header]
+        absent = [h for n, (h, _) in self.series.items() if n not in (*series.columns, *unwanted)]
         series.notes += [f"Some files have no column {listed(absent)}."] if absent else []
         return series
