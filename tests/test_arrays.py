@@ -102,7 +102,7 @@ def forest(X, y):
         ("simulate", ("gr4j", GR4J, [1, 1], [1, FILL]), r"pet\[1\].*code"),
         ("simulate", ("gr4j", GR4J | {"x1": "big"}, [1], [1]), "x1 must hold only numbers"),
         ("cemaneige", ([1], [270], [1]), "kelvins"),
-        ("cemaneige", ([1], [0], [0]), "day_of_year"),
+        ("cemaneige", ([1], [0], [-1]), "day_of_year"),
         ("cemaneige", ([1], [0], [1], [-9999, *range(100)]), r"hypsometry\[0\]"),
         (forest, ([[1], [2]], [1, -9999]), "y is -9999 in row 1"),
         (forest, ([[1], [2]], [1, 2, 3]), "inconsistent"),

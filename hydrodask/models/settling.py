@@ -20,17 +20,22 @@ _PAST_YEARS, _PAST_RAIN = 4, (0.8, 1.25)
 
 
 def unsettled_steps(
-    flow_of: Callable[[Weather], np.ndarray], weather: Weather, known: np.ndarray, year: int
+    flow_of: Callable[[Weather], np.ndarray],
+    weather: Weather,
+    known: np.ndarray,
+    year: int,
+    with_past: bool,
 ) -> np.ndarray:
     """A mask of the steps whose flow still depends on weather that nobody knows.
 
     `weather` has no gaps: it holds `precip` and whatever else `flow_of` needs, and is made up
-    where `known` is false. A `year` is that many steps.
+    where `known` is false. A `year` is that many steps. Unless `with_past`, the stores at the
+    start are taken as given, and only the gaps count.
     """
     plain = flow_of(weather)
     allowed = TOLERANCE * (plain + plain[known].mean() / 10)
     whole_years = min(_PAST_YEARS, len(known) // year) * year or len(known)
-    past = np.arange(-_PAST_YEARS * year, 0) % whole_years
+    past = np.arange(-_PAST_YEARS * year * with_past, 0) % whole_years
     apart = np.zeros(len(known), bool)
     for factor, extreme in zip(_PAST_RAIN, (np.min, np.max), strict=True):
         other = {name: np.concatenate([values[past], values]) for name, values in weather.items()}

@@ -1,6 +1,6 @@
 """A fitted study applied to new forcing, with its parameters, snow threshold and scalings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -22,7 +22,7 @@ from hydrodask.pipeline.forecast.series import with_outage_series
 from hydrodask.pipeline.forecast.simulate import lead_stores
 from hydrodask.pipeline.history import Joined, Record, joined_to, keep_new_steps
 from hydrodask.pipeline.new_data import Screened, all_warm_up, check_new_data, screen
-from hydrodask.pipeline.periods import Split, learnt_steps, steps_of
+from hydrodask.pipeline.periods import CalibrationDays, Split, learnt_steps, steps_of
 from hydrodask.pipeline.predict import predict_all
 from hydrodask.pipeline.ranges import Range, inputs_of, outside_table, ranges_in
 from hydrodask.pipeline.runner import Runner
@@ -34,7 +34,8 @@ from hydrodask.pipeline.ungauged.newcomers import Newcomers
 from hydrodask.pipeline.warm_up import with_unsettled_steps
 from hydrodask.pipeline.workspace import finish, working_in
 from hydrodask.readers.options import ReadOptions
-from hydrodask.store.catchments import CatchmentStore
+from hydrodask.spans import Spans
+from hydrodask.store.catchments import CatchmentStore, TimeAxis
 from hydrodask.store.results import ResultStore
 from hydrodask.store.sites import load_sites
 from hydrodask.store.study import PREDICTION, StudyFolder
@@ -168,10 +169,27 @@ def _screened(
     first_new = joined.first_new_at(0)
     sites = [replace(site, first_new=first_new.get(site.id, 0)) for site in screened.sites]
     sites = newcomers.with_donors(sites) if newcomers else sites
-    sites = with_unsettled_steps(runner, store, sites, record.model, split)
+    learnt_from = _learnt_from(record, config, store.axis, screened.forced)
+    sites = with_unsettled_steps(runner, store, sites, record.model, split, learnt_from)
     history = min(config.history_steps(label, record.layout) for label in request.labels)
     reasons = {s.id: all_warm_up(s, screened.forced[s.id], split, history, record) for s in sites}
     return screened.keeping(sites, reasons, config.data)
+
+
+def _learnt_from(
+    record: Record, config: Config, axis: TimeAxis, forced: Mapping[str, Spans]
+) -> dict[str, int]:
+    """The first training step on `axis`, for each site whose forcing starts as the study's did."""
+    if (offset := record.offset_of(axis)) is None or record.model.is_external:
+        return {}
+    assert config.periods
+    first = learnt_steps(record.axis, config).start - offset
+    warm_up = CalibrationDays.of(Split.of(record.axis, config.periods), config.periods).warm_up
+    return {
+        site.id: first
+        for site in record.sites
+        if site.id in forced and forced[site.id][0][0] + offset == site.warm_up - warm_up
+    }
 
 
 def _predict(

@@ -1,6 +1,6 @@
 """The range of what a study has seen, and how often new data leaves it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,25 +21,36 @@ def inputs_of(layout: Layout) -> list[str]:
 
 
 def ranges_in(
-    runner: Runner, store: ResultStore, ids: Sequence[str], names: Sequence[str], steps: range
+    runner: Runner,
+    store: ResultStore,
+    ids: Sequence[str],
+    names: Sequence[str],
+    steps: range,
+    content: Mapping[str, str] | None = None,
 ) -> dict[str, dict[str, Range]]:
-    """By catchment and series, the lowest and highest value. `ids` are the store's rows."""
-    rows = range(len(ids))
-    tasks = [
-        Task("check range", f"range-{n}", range_block, (store, rows[n : n + CHUNK], names, steps))
-        for n in rows[::CHUNK]
-    ]
-    return dict(zip(ids, (one for block in runner.afresh(tasks) for one in block), strict=True))
+    """By catchment and series, the lowest and highest value. `ids` are the store's rows.
+
+    With `content`, a fingerprint of each catchment's series, a rerun reads nothing again.
+    """
+    tasks = []
+    for first in range(0, len(ids), CHUNK):
+        rows = range(first, min(first + CHUNK, len(ids)))
+        hashes = [content[ids[row]] for row in rows] if content else []
+        args = (store, rows, names, steps, hashes)
+        tasks.append(Task("check range", f"range-{first}", range_block, args))
+    blocks = runner.run(tasks) if content else runner.afresh(tasks)
+    return dict(zip(ids, (one for block in blocks for one in block), strict=True))
 
 
 def range_block(
-    store: ResultStore, rows: range, names: Sequence[str], steps: range
+    store: ResultStore, rows: range, names: Sequence[str], steps: range, _hashes: Sequence[str]
 ) -> list[dict[str, Range]]:
     arrays = {name: store.read(name, rows)[:, steps.start : steps.stop] for name in names}
-    return [
-        {name: (np.fmin.reduce(own[row]), np.fmax.reduce(own[row])) for name, own in arrays.items()}
-        for row in range(len(rows))
-    ]
+    return [{name: _range_of(own[row]) for name, own in arrays.items()} for row in range(len(rows))]
+
+
+def _range_of(values: np.ndarray) -> Range:
+    return float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
 
 
 def outside_table(

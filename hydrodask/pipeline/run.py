@@ -115,7 +115,7 @@ def _cautions(
     runner: Runner, found: Survey, folder: StudyFolder, bands: pd.DataFrame
 ) -> pd.DataFrame:
     store, ids = ResultStore.open(folder.simulation), [site.id for site in found.sites]
-    ranges = ranges_in(runner, store, ids, ["q"], range(store.axis.length))
+    ranges = ranges_in(runner, store, ids, ["q"], range(store.axis.length), found.observed)
     records = {id: own["q"] for id, own in ranges.items()}
     return caution_table(bands, records, found.layout, store.axis)
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from hydrodask.config.forecast import GrpSettings
-from hydrodask.config.tables import ModelSettings
+from hydrodask.config.tables import NO_MODEL, ModelSettings
 from hydrodask.features.catchment import Catchment, Site
 from hydrodask.features.ungauged import UngaugedSite
 from hydrodask.methods.tasks import Task
@@ -33,47 +34,65 @@ def with_unsettled_steps(
     sites: Sequence[AnySite],
     model: ModelSettings,
     split: Split,
+    learnt_from: Mapping[str, int] | None = None,
 ) -> list[AnySite]:
-    """The sites, each with the warm-up and the recovery from gaps that fall on the test steps."""
+    """The sites, each with the warm-up and the recovery from gaps that fall on the test steps.
+
+    A run that starts where the study's did is the very run whose errors were learnt, so its start
+    does not count against the steps from the first of training. `learnt_from` gives that step for
+    each such catchment. It defaults to all of them, as in a study.
+    """
     if model.is_external:
         return list(sites)
+    if learnt_from is None:
+        learnt_from = {site.id: split.train.start for site in sites}
     position, tasks = {id: number for number, id in enumerate(data.ids)}, []
     for first in range(0, len(sites), CHUNK):
         block = sites[first : first + CHUNK]
-        args = (data.path, [position[site.id] for site in block], block, model, split)
+        learnt = [learnt_from.get(site.id, split.axis.length) for site in block]
+        args = (data.path, [position[site.id] for site in block], block, learnt, model, split)
         tasks.append(Task("warm-up", f"warm-up-{first}", unsettled_block, args))
     found = [spans for block in runner.run(tasks) for spans in block]
     return [replace(s, unsettled=as_spans(spans)) for s, spans in zip(sites, found, strict=True)]
 
 
 def unsettled_block(
-    data: Path, positions: list[int], sites: Sequence[Site], model: ModelSettings, split: Split
+    data: Path,
+    positions: list[int],
+    sites: Sequence[Site],
+    learnt_from: Sequence[int],
+    model: ModelSettings,
+    split: Split,
 ) -> list[Spans]:
-    raws = read_raw(data, positions, model)
-    return [_unsettled(raw, site, model, split) for raw, site in zip(raws, sites, strict=True)]
+    each = zip(read_raw(data, positions, model), sites, learnt_from, strict=True)
+    return [_unsettled(raw, site, learnt, model, split) for raw, site, learnt in each]
 
 
-def _unsettled(raw: forcing.Series, site: Site, model: ModelSettings, split: Split) -> Spans:
+def _unsettled(
+    raw: forcing.Series, site: Site, learnt_from: int, model: ModelSettings, split: Split
+) -> Spans:
     present, year = forcing.complete(raw, model, site.oudin), steps_a_year(split.axis)
-    record, unsettled = forcing.span(present), np.zeros(len(present), bool)
+    record, asked = forcing.span(present), present & split.mask(split.test)
     reach = split.test.start - LONGEST_YEARS * year
     if reach > record.start and present[reach : min(record.stop, split.test.stop)].all():
         return ()  # the start and every gap lie too far back to matter
-    if isinstance(model, GrpSettings):
-        weather = grp_weather(raw, site, split.axis, record)
-        unsettled[record] = unsettled_steps(
-            lambda other: open_loop_flow(other, site, model), weather, present[record], year
-        )
-    elif model.is_run:
-        weather = forcing.gapless_weather(raw, site, model, day_of_year(split.axis), record)
-        unsettled[record] = unsettled_steps(
-            lambda other: _daily_flow(other, site, model), weather, present[record], year
-        )
-        unsettled |= present & ~forcing.simulated_steps(raw, model, site.oudin)
-    else:
+    if model.name == NO_MODEL:
         unsettled = forcing.recovering(present, _NETWORK_RECOVERY_DAYS)
+    else:
+        if isinstance(model, GrpSettings):
+            weather = grp_weather(raw, site, split.axis, record)
+            flow_of = partial(open_loop_flow, site=site, model=model)
+        else:
+            weather = forcing.gapless_weather(raw, site, model, day_of_year(split.axis), record)
+            flow_of = partial(_daily_flow, site=site, model=model)
+        unsettled = ~forcing.simulated_steps(raw, model, site.oudin)
+        early = np.arange(len(present)) < max(learnt_from, record.start + year)
+        for steps, with_past in ((asked & early, True), (asked & ~early, False)):
+            if steps.any():
+                unknown = unsettled_steps(flow_of, weather, present[record], year, with_past)
+                unsettled[record] |= unknown & steps[record]
     unsettled[record.start : site.warm_up] = True
-    return spans_of(unsettled & present & split.mask(split.test))
+    return spans_of(unsettled & asked)
 
 
 def _daily_flow(weather: Weather, site: Site, model: ModelSettings) -> np.ndarray:

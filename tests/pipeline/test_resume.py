@@ -178,8 +178,8 @@ def test_a_folder_that_is_not_a_study_is_left_alone(name, data, client, tmp_path
 
 def test_a_study_from_a_newer_release_is_refused(data, own_study, client):
     manifest = own_study / "study.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 2}))
-    with pytest.raises(hydrodask.InputError, match="format version 2"):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 3}))
+    with pytest.raises(hydrodask.InputError, match="format version 3"):
         hydrodask.open_study(own_study)
-    with pytest.raises(hydrodask.InputError, match="format version 2"):
+    with pytest.raises(hydrodask.InputError, match="format version 3"):
         hydrodask.run(study_config(data, own_study), client)

@@ -40,7 +40,7 @@ def test_only_arrays_and_text_are_saved(study):
     files = [path for path in (study.path / "models").rglob("*") if path.is_file()]
     assert {path.suffix for path in files} == {".json", ".npy", ".npz"}
     assert not [path for path in files if "rows" in path.name or "sample" in path.name]
-    assert json.loads((study.path / "study.json").read_text())["format_version"] == 1
+    assert json.loads((study.path / "study.json").read_text())["format_version"] == 2
 
 
 def test_scores_are_those_of_the_stored_quantiles(study):
@@ -192,7 +192,7 @@ def test_bad_catchments_are_set_aside_with_their_reason(own_data, client, tmp_pa
     assert all(words in reason for words, reason in zip(expected, reasons, strict=False)), reasons
     assert result.catchments["kept"].tolist() == [False] * 7 + [True] * 3
     gaps = result.predictions().isel(quantile=0).isnull().sum("time")
-    assert gaps.values.tolist() == [61, 0, 0]
+    assert 61 + 90 <= gaps[0] < 365 and not gaps[1:].any()  # the gap, and the recovery from it
 
     lenient = {"keep_lakes": True, "min_test_days": 0, "max_runoff_ratio": 100}
     result = hydrodask.run(config | {"screening": lenient}, client)

@@ -16,7 +16,7 @@ BLEND = {"blend": {"members": ["qrf-plus", "ehup"], "weights": [1, 1]}}
 DIRECT = {"direct": LSTM | {"kind": "lstm-cmal", "mode": "direct"}}
 NETWORKS = {f"lstm-{head}": LSTM for head in ("cmal", "gmm", "umal", "mcd")} | DIRECT
 GR4J = {"model": {"name": "gr4j"}}
-HOURLY = {"train": ["2018-01-01", "2018-12-31"], "test": ["2019-01-01", "2020-12-30"]}
+HOURLY = {"train": ["2018-01-01", "2019-12-31"], "test": ["2020-01-01", "2020-12-30"]}
 
 
 @pytest.fixture(scope="package")

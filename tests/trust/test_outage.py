@@ -8,7 +8,7 @@ import hydrodask
 from tests.forecast.support import archive
 from tests.trust.support import blanked, cautions, coverage, moved, published, saved, since
 
-OUTAGES = {"archive": ("2021-01-01", "2022-03-01"), "grp": ("2019-02-01", "2020-12-01")}
+OUTAGES = {"archive": ("2021-01-01", "2022-03-01"), "grp": ("2020-02-01", "2020-12-01")}
 
 
 def observed(table):
@@ -48,9 +48,10 @@ def test_an_outage_in_the_test_period_is_met_in_the_same_way(study_of, client, t
 
 
 def test_forecasts_that_never_have_a_recent_observation_keep_their_bands(client, tmp_path):
-    table = archive("A", days=2400, leads=[6])
+    table = archive("A", days=1200, leads=[6])
     table = table[(table["date"].dt.day_of_year % 3 == 0) & (table["date"].dt.hour < 12)]
     config = {"data": saved(table, tmp_path), "output": tmp_path / "study"}
+    config["screening"] = {"min_train_days": 100, "min_validation_days": 0, "min_test_days": 100}
     study = hydrodask.run(config | {"methods": {"qrf-local": {"trees": 20}}}, client)
     scores = study.scores.query("subset == 'all'").set_index("method")
     assert scores["n"].nunique() == 1 and scores.at["qrf-local", "coverage_90"] > 0.75

@@ -86,6 +86,19 @@ def test_a_slow_river_gets_a_longer_warm_up(known, client, tmp_path, capfd):
     assert exported["q_sim"].isna().equals(exported["q_0.5"].isna())
 
 
+def test_the_run_whose_errors_were_learnt_needs_no_longer_warm_up(client, tmp_path):
+    table = known_rivers().query("catchment == 'slow' and date < '2005'")
+    periods = {"train": ["2001-01-01", "2002-12-31"], "test": ["2003-01-01", "2004-12-31"]}
+    study = run_known(table, tmp_path, client, periods=periods)
+    assert published(study.predictions()).all()
+    same, other = (
+        hydrodask.predict(study, saved(own, tmp_path), tmp_path / name, client=client)
+        for name, own in {"same": since(table, "2003"), "other": moved(known_rivers())}.items()
+    )
+    np.testing.assert_allclose(same.predictions(), study.predictions(), rtol=1e-4)
+    assert not published(other.predictions()).sel(time="2031").any()
+
+
 @pytest.mark.parametrize("gap", ["2000-03", "2018-03"])
 def test_no_flow_is_given_from_stores_that_a_gap_left_unknown(gap, client, tmp_path):
     table = known_rivers().query("catchment == 'fast'")

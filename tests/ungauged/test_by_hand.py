@@ -32,7 +32,7 @@ def target(nearest="distance", donors=2, **options):
     layout = Layout(("q_sim",), (), ("area",), ("one",))
     points = {id: (0.0, east) for id, east in EAST.items()}
     experiment = Ungauged(donors=donors, nearest=nearest)
-    network = Network(experiment, "gr4j", layout, list(map(site, EAST)), points, NSE)
+    network = Network(experiment, "gr4j", layout, list(map(site, EAST)), points, NSE, {})
     return network.ungauged(site("T"), points["T"], range(0), twice=True, **options)
 
 
@@ -123,6 +123,10 @@ def test_the_centroid_stands_for_a_catchment_where_it_is_known():
 
 def test_folds_are_even_and_share_out_each_region():
     sites = [site(f"s{number}", f"region {number % 4}") for number in range(12)]
-    folds = assign_folds(sites, 3, seed=0)
+    folds = assign_folds(sites, 3, seed=0, duplicates={})
     assert len({(one.region, folds[one.id]) for one in sites}) == 12
-    assert folds == assign_folds(sites[::-1], 3, seed=0) != assign_folds(sites, 3, seed=1)
+    assert (
+        folds
+        == assign_folds(sites[::-1], 3, seed=0, duplicates={})
+        != assign_folds(sites, 3, seed=1, duplicates={})
+    )
