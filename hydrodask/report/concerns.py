@@ -85,7 +85,7 @@ def concerns(results: Results, method: str) -> list[Concern]:
 def failures_of_others(results: Results, method: str) -> list[Concern]:
     """Where the other methods fail outright. A user may well export their bands too."""
     others = [other for other in results.methods if other != method]
-    scores = results.scores[results.scores["method"].isin(others)]
+    scores = results.scores[results.scores["method"].isin(others) & (not results.of_floods)]
     found = [
         Concern("No skill", "CRPSS of 0 or less", unskilled(scores)),
         *_stored(results, others, "huge-band"),

@@ -83,10 +83,13 @@ def caution_lines(folder: StudyFolder, every: bool = False) -> list[str]:
     kept = table("catchments").query("kept").set_index("catchment")
     outside = table("outside", "catchment", "any").set_index("catchment")["any"]
     outside = outside[outside > OFTEN_OUTSIDE].sort_values(ascending=False)
-    stored = notes_by_caution(table("cautions", *COLUMNS), folder.manifest()["config"]["methods"])
+    config = folder.manifest()["config"]
+    stored = notes_by_caution(table("cautions", *COLUMNS), config["methods"])
+    # There the reference knows the held-out floods, and sound methods often lose to it.
+    of_floods = config["experiment"]["kind"] == "extrapolation"
     groups = {
         "Suspect data": kept["suspect"][kept["suspect"] != ""],
-        "No skill": unskilled(table("scores")),
+        "No skill": pd.Series() if of_floods else unskilled(table("scores")),
         "Beyond training": outside.map(lambda share: f"on {share:.0%} of the steps"),
     } | {CAUTIONS[key].title: notes for key, notes in stored.items()}
     lines = []

@@ -41,6 +41,8 @@ def test_held_out_days_reach_a_pooled_fit_unless_held_out_everywhere(
     table = neighbours()
     study = run(table, tmp_path, client, hold_out_everywhere=everywhere)
     share = study.table("floods")["learnt_elsewhere"].mean()
+    gauges = study.table("floods")["gauges_learning"].mean()
+    assert gauges == 0 if everywhere else share / 2 < gauges < share  # one of two others, or both
     claim = "of the held-out flood steps are training steps at another gauge"
     assert share == 0 if everywhere else 0.2 < share < 1
     assert (f"{share:.0%} {claim}" in capfd.readouterr().err) != everywhere

@@ -95,7 +95,7 @@ def extrapolation_experiment(
         listed: dict[str, list[Row]] = {name: [] for name in rows_by_table}
         shared = _learnt_elsewhere(served, found.split.axis.length)
         for id, one in served.items():
-            summary = one["summary"] | {"learnt_elsewhere": shared[id]}
+            summary = one["summary"] | shared[id]
             own = {"floods": [summary], "events": one["events"], "transforms": one["trials"]}
             for name, rows in own.items():
                 listed[name] += [{"catchment": id} | row for row in rows]
@@ -105,10 +105,11 @@ def extrapolation_experiment(
     results = run_parts(runner, config, parts, folder, memory)
     pooled = [label for label, method in config.methods.items() if method.is_pooled]
     if pooled and (share := tables["floods"]["learnt_elsewhere"].mean()):
+        gauges = tables["floods"]["gauges_learning"].mean()
         runner.monitor.note(
-            f"{share:.0%} of the held-out flood steps are training steps at another gauge, so "
-            f"{', '.join(pooled)} learnt from those storms. experiment.hold_out_everywhere = true "
-            "holds them out at every gauge."
+            f"{share:.0%} of the held-out flood steps are training steps at another gauge, and the "
+            f"mean step is at {gauges:.0%} of the others. So {', '.join(pooled)} learnt from those "
+            "storms. experiment.hold_out_everywhere = true holds them out at every gauge."
         )
     return results | tables
 
@@ -119,10 +120,21 @@ def _held_out(floods: Mapping[str, list[Row]], lead: int, found: Survey) -> Span
     return spans_of(mask_of(spans, found.split.axis.length))
 
 
-def _learnt_elsewhere(served: Mapping[str, Row], length: int) -> dict[str, float]:
-    """By catchment, the share of its scored steps from which some other gauge learns."""
-    learnt = mask_of((span for one in served.values() for span in one["learnt"]), length)
-    return {id: _short(learnt[mask_of(one["scored"], length)].mean()) for id, one in served.items()}
+def _learnt_elsewhere(served: Mapping[str, Row], length: int) -> dict[str, Row]:
+    """By catchment, the share of its scored steps that another gauge learns from.
+
+    With it comes the mean share of the other gauges that learn from such a step.
+    """
+    learners, shares = np.zeros(length), {}
+    for one in served.values():
+        learners += mask_of(one["learnt"], length)
+    for id, one in served.items():
+        others = learners[mask_of(one["scored"], length)]
+        shares[id] = {
+            "learnt_elsewhere": _short((others > 0).mean()),
+            "gauges_learning": _short(others.mean() / max(1, len(served) - 1)),
+        }
+    return shares
 
 
 def _simulations(

@@ -71,6 +71,9 @@ def flood_cautions(results: Results) -> list[Finding]:
             f"So {', '.join(results.pooled)} learnt from those storms, in other rivers. "
             "experiment.hold_out_everywhere = true holds them out at every gauge."
         )
+        if shared is not None:
+            gauges = percent(floods["gauges_learning"].mean())
+            detail = f"The mean step is a training step at {gauges} of the other gauges. {detail}"
         found.append(Finding(claim, detail, warning=True))
     return found
 
