@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/hydrodask demo
 
 test: .venv/installed-test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check
