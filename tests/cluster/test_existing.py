@@ -5,14 +5,13 @@ import os
 import subprocess
 import sys
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from distributed import Client, LocalCluster, Security, default_client
 
 from hydrodask.cluster import capacity, check_alive, connect, run_within_memory
-from hydrodask.cluster.gate import MemoryGate
+from hydrodask.cluster.gate import _GATE, MemoryGate
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.errors import HydrodaskError, InputError
 from tests.cluster.support import eventually
@@ -129,15 +128,28 @@ def test_an_unfit_worker_is_explained(tmp_path, monkeypatch, preamble, message):
                 worker.kill()
 
 
-def test_tasks_share_a_worker_only_while_their_needs_fit():
-    def span(_):
-        start = time.monotonic()
-        time.sleep(0.3)
-        return start, time.monotonic()
+def test_tasks_share_a_worker_only_while_their_needs_fit(tmp_path):
+    def hold(marker, release):
+        marker.touch()
+        eventually(release.exists)
+
+    def held_back():
+        with _GATE._changed:  # without the lock, a task on its way in would count too
+            return len(_GATE._waiting)
+
+    def count_files(folder):
+        return len(list(folder.iterdir()))
 
     def most_at_once(client, need):
-        spans = client.gather([client.submit(run_within_memory, need, span, n) for n in range(3)])
-        return max(sum(start <= moment < end for start, end in spans) for moment, _ in spans)
+        started, release = tmp_path / f"started-{need}", tmp_path / f"release-{need}"
+        started.mkdir()
+        tasks = [client.submit(run_within_memory, need, hold, started / n, release) for n in "abc"]
+        try:
+            eventually(lambda: count_files(started) + held_back() == len(tasks))
+            return count_files(started)
+        finally:
+            release.touch()
+            client.gather(tasks)
 
     with users_cluster() as cluster, Client(cluster) as client:
         assert [most_at_once(client, need) for need in (2e9, 3e9, 4e9, 50e9)] == [3, 2, 1, 1]
