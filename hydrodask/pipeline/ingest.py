@@ -24,7 +24,7 @@ from hydrodask.errors import InputError
 from hydrodask.pipeline.duplicates import flag_duplicates
 from hydrodask.readers.archive import forecast_name, leads_in
 from hydrodask.readers.attributes import clean_id, descriptors_of
-from hydrodask.readers.formats import open_layout
+from hydrodask.readers.detection import open_reader
 from hydrodask.readers.layouts.base import Catalogue, is_zarr
 from hydrodask.readers.limits import MAX_STEPS
 from hydrodask.readers.names import FORCING, SERIES
@@ -52,9 +52,9 @@ def ingest(
     `progress` is called with the number of tasks done and their total.
     """
     source, store = Path(source).resolve(), Path(store).resolve()
-    layout = open_layout(source, options)
+    reader = open_reader(source, options)
     with _replacing(store, source) as (building, scratch):
-        (catalogue,) = _run(client, [(layout.catalogue, scratch)], lambda: None)
+        (catalogue,) = _run(client, [(reader.catalogue, scratch)], lambda: None)
         _select(catalogue, catchments, source)
         ids = catalogue.ids
         descriptors = descriptors_of(catalogue.attributes.reindex(ids), options, source)
@@ -70,7 +70,7 @@ def ingest(
 
         areas = frame["area"].to_dict()
         reads = [
-            (park, layout, part, {name: areas[name] for name in part}, scratch / f"{number}.f8")
+            (park, reader, part, {name: areas[name] for name in part}, scratch / f"{number}.f8")
             for number, part in enumerate(catalogue.parts)
         ]
         found = {name: r for part in _run(client, reads, advance) for name, r in part.items()}
@@ -111,7 +111,7 @@ def source_fingerprint(source: Path, options: ReadOptions) -> str:
     """A digest of the names, sizes and times of the files that `ingest` would read."""
     source = Path(source).resolve()
     digest = hashlib.sha256()
-    for path in sorted(open_layout(source, options).files()):
+    for path in sorted(open_reader(source, options).files()):
         name = path.relative_to(source) if path.is_relative_to(source) else path.name
         status = path.stat() if path.exists() else path.lstat()
         digest.update(repr((str(name), status.st_size, status.st_mtime_ns)).encode())

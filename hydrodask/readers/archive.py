@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from hydrodask.errors import InputError
+from hydrodask.readers.columns import Column, Series, check_asked_columns
 from hydrodask.readers.limits import MAX_FORECAST_CELLS, MAX_STEPS
-from hydrodask.readers.options import ReadOptions
+from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.records import Record, distinct_rows, is_code, on_grid
-from hydrodask.readers.series import Column, Series, check_asked_columns
 from hydrodask.readers.suspicions import lone_values, series_faults
 from hydrodask.readers.tables.dates import DAY
 from hydrodask.readers.tables.table import first, listed, no_column
@@ -32,7 +32,7 @@ def leads_in(names: set[str]) -> list[int]:
     return sorted(int(name.removeprefix(_PREFIX)) for name in names if name.startswith(_PREFIX))
 
 
-def make_archive(parts: Sequence[Series], options: ReadOptions) -> Record:
+def make_archive(parts: Sequence[Series], options: ParseOptions) -> Record:
     check_asked_columns(parts, options)
     part = parts[0]
     assert part.issued is not None
@@ -114,7 +114,7 @@ def _step(part: Series) -> int:
 
 
 def _values(
-    record: Record, part: Series, slots: np.ndarray, options: ReadOptions
+    record: Record, part: Series, slots: np.ndarray, options: ParseOptions
 ) -> dict[str, np.ndarray]:
     """`q` and `q_sim` in one unit, without codes. Sets the record's unit."""
     columns: dict[str, Column] = {n: part.columns[n] for n in ("q", "q_sim") if n in part.columns}

@@ -11,7 +11,7 @@ import pandas as pd
 from hydrodask.errors import InputError
 from hydrodask.readers.limits import MAX_ID_LENGTH
 from hydrodask.readers.names import ATTRIBUTES, RESERVED, called, key, split_unit
-from hydrodask.readers.options import ReadOptions
+from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables.files import open_table
 from hydrodask.readers.tables.numbers import is_missing, is_numeric, missing_codes, numbers
 from hydrodask.readers.tables.table import Table, first, listed, no_column
@@ -42,7 +42,7 @@ def row_ids(table: Table, position: int) -> list[str]:
     return ids
 
 
-def read_by_catchment(path: Path, options: ReadOptions) -> pd.DataFrame:
+def read_by_catchment(path: Path, options: ParseOptions) -> pd.DataFrame:
     """Every column of a table, indexed by catchment."""
     table = open_table(path, options)
     id_column = table.require("catchment")
@@ -148,7 +148,7 @@ def encoding_notes(table: Table, frame: pd.DataFrame) -> list[str]:
     ]
 
 
-def descriptor_name(name: str, options: ReadOptions) -> str:
+def descriptor_name(name: str, options: ParseOptions) -> str:
     """A name that is safe in a store, and apart from those of the series."""
     if name in ATTRIBUTES:
         return name
@@ -157,7 +157,7 @@ def descriptor_name(name: str, options: ReadOptions) -> str:
     return f"{name}_attribute" if clashes else name
 
 
-def descriptors_of(frame: pd.DataFrame, options: ReadOptions, source: Path) -> list[str]:
+def descriptors_of(frame: pd.DataFrame, options: ParseOptions, source: Path) -> list[str]:
     """The descriptors asked for, which must exist, or else the area and all that have a value."""
     for name in ATTRIBUTES:
         if options.columns.get(name) and name not in frame:
@@ -215,7 +215,7 @@ def long_hypsometry(
     }
 
 
-def read_hypsometry(path: Path, options: ReadOptions) -> dict[str, np.ndarray | None]:
+def read_hypsometry(path: Path, options: ParseOptions) -> dict[str, np.ndarray | None]:
     table = open_table(path, options)
     ids = row_ids(table, table.require("catchment"))
     found = [table.find("percentile"), table.find("elevation")]

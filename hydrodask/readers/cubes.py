@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.errors import InputError
+from hydrodask.readers.columns import Column, Published, Series, choose_columns, remarks
 from hydrodask.readers.limits import MAX_STEPS, YEARS
 from hydrodask.readers.names import locate, meaning, split_unit
-from hydrodask.readers.options import ReadOptions
-from hydrodask.readers.series import Column, Published, Series, choose_columns, remarks
+from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables.dates import timestamps
 from hydrodask.readers.tables.table import listed, table_of
 
@@ -26,7 +26,7 @@ _CALENDARS |= {"365_day": "noleap", "366_day": "all_leap"}
 
 
 @contextmanager
-def open_cube(path: Path, options: ReadOptions) -> Iterator["Cube"]:
+def open_cube(path: Path, options: ParseOptions) -> Iterator["Cube"]:
     with _LIBRARY, warnings.catch_warnings(action="ignore"):
         try:
             engine = "zarr" if path.is_dir() else "netcdf4"
@@ -45,7 +45,7 @@ def open_cube(path: Path, options: ReadOptions) -> Iterator["Cube"]:
 class Cube:
     """An open file, with its time axis and catchment dimension found."""
 
-    def __init__(self, path: Path, dataset: xr.Dataset, options: ReadOptions) -> None:
+    def __init__(self, path: Path, dataset: xr.Dataset, options: ParseOptions) -> None:
         self.path, self.dataset, self.options = path, dataset, options
         self.time = self._time_variable()
         self.time_dim = dataset[self.time].dims[0]
@@ -147,7 +147,7 @@ class Cube:
         return found
 
 
-def single_series(path: Path, options: ReadOptions, published: Published | None = None) -> Series:
+def single_series(path: Path, options: ParseOptions, published: Published | None = None) -> Series:
     """The series of a file that holds one catchment."""
     with open_cube(path, options) as cube:
         dim = cube.catchment_dim(published)

@@ -1,53 +1,14 @@
 """What a user can say about their files: the `[input]` table of a study."""
 
-import re
-from typing import Literal
-
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, Field, field_validator
 
 from hydrodask.readers.formats import FORMATS
-from hydrodask.readers.names import ATTRIBUTES, RESERVED, SERIES
-from hydrodask.readers.units import check_unit, level_unit
-
-DATE_KEYWORDS = ("day-first", "month-first", "excel")
+from hydrodask.readers.parse_options import ParseOptions
 
 
-class ReadOptions(BaseModel):
-    """How to read a data set. Everything left out is detected."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
+class _Format(BaseModel):
     format: str | None = Field(
         default=None, description=f"The layout: {', '.join(FORMATS)}. Detected when left out."
-    )
-    columns: dict[str, str] = Field(
-        default_factory=dict,
-        description='Our name to your header, as in {q = "Abfluss"}; "" for none.',
-    )
-    units: dict[str, str] = Field(
-        default_factory=dict,
-        description='Our name to its unit, as in {q = "m3/s"}. Overrides what the file says.',
-    )
-    date_format: str | None = Field(
-        default=None,
-        description='"day-first", "month-first", "excel", or a pattern such as "%d/%m/%y".',
-    )
-    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
-    encoding: str | None = Field(
-        default=None, description='The code page of text that is not Unicode, as in "cp1250".'
-    )
-    missing: list[float | str] = Field(
-        default_factory=list, description="Codes for a missing value, beside the usual ones."
-    )
-    max_gap: float = Field(
-        default=5, ge=0, le=366, description="The longest gap in the forcing to fill, in days."
-    )
-    extra: list[str] = Field(
-        default_factory=list,
-        description="Further series to keep as they are, such as an outside model's states.",
-    )
-    descriptors: list[str] | None = Field(
-        default=None, description="The attributes to keep. Each layout has its defaults."
     )
 
     @field_validator("format")
@@ -58,47 +19,7 @@ class ReadOptions(BaseModel):
             raise ValueError(f"unknown format {given!r}; choose from {', '.join(FORMATS)}")
         return name
 
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        try:
-            "a".encode("utf-8" if name is None else name)
-        except (LookupError, ValueError):
-            raise ValueError(f'unknown encoding {name!r}; try "cp1252" or "cp1250"') from None
-        return name
 
-    @field_validator("date_format")
-    @classmethod
-    def _date_pattern(cls, pattern: str | None) -> str | None:
-        if pattern is not None and pattern not in DATE_KEYWORDS and "%y" not in pattern.lower():
-            raise ValueError(f'give {", ".join(DATE_KEYWORDS)} or a pattern such as "%d/%m/%Y"')
-        return pattern
-
-    @field_validator("extra")
-    @classmethod
-    def _storable_names(cls, names: list[str]) -> list[str]:
-        for name in names:
-            if name.lower() in RESERVED or not re.fullmatch(r"[^\W\d_][\w.-]{0,63}", name):
-                raise ValueError(
-                    f"{name!r} cannot name an extra series; choose another name of letters, "
-                    "digits and underscores, and give its header under `columns`"
-                )
-        if len({name.lower() for name in names}) < len(names):
-            raise ValueError("a name is given twice")
-        return names
-
-    @model_validator(mode="after")
-    def _known_names(self) -> "ReadOptions":
-        known = ["date", "issued", "catchment", *SERIES, *ATTRIBUTES]
-        known += [*self.extra, *(self.descriptors or ())]
-        for name in self.columns:
-            if name not in known:
-                raise ValueError(f"columns: {name!r} is not one of our names ({', '.join(known)})")
-        for name, unit in self.units.items():
-            if name in ("q", "q_sim") and level_unit(unit):
-                continue  # of a forecast archive; any other data is refused when it is read
-            if name in (*SERIES, "area"):
-                check_unit(name, unit)
-            elif name not in self.extra:
-                raise ValueError(f"units: {name!r} is not one of {', '.join(SERIES)}, area")
-        return self
+# Pydantic lists the last base's fields first, so `format` heads the table.
+class ReadOptions(ParseOptions, _Format):
+    """How to read a data set. Everything left out is detected."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hydrodask.errors import InputError
+from hydrodask.readers.columns import Column, Series, check_asked_columns
 from hydrodask.readers.limits import MAX_STEPS
 from hydrodask.readers.names import FORCING, SERIES
-from hydrodask.readers.options import ReadOptions
-from hydrodask.readers.series import Column, Series, check_asked_columns
+from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.suspicions import Readings, implausible_means, series_faults
 from hydrodask.readers.tables.dates import DAY
 from hydrodask.readers.tables.numbers import missing_codes
@@ -48,7 +48,7 @@ class Record:
         return Readings(name, values, seconds, self.calendar, self.step, self.is_level).known()
 
 
-def make_record(parts: Sequence[Series], area: float, options: ReadOptions) -> Record:
+def make_record(parts: Sequence[Series], area: float, options: ParseOptions) -> Record:
     """Join the files of a catchment whose area is `area` km² (NaN if unknown)."""
     check_asked_columns(parts, options)
     step = _step(parts[0])
@@ -153,7 +153,7 @@ def distinct_rows(part: Series, slots: np.ndarray) -> tuple[np.ndarray | slice, 
     return rows, slots[rows]
 
 
-def is_code(raw: np.ndarray, options: ReadOptions) -> np.ndarray:
+def is_code(raw: np.ndarray, options: ParseOptions) -> np.ndarray:
     """Which values stand for a missing one."""
     found = abs(raw) > FILL_VALUE
     codes = np.array(missing_codes(options))
@@ -171,7 +171,7 @@ def _converted(
     rows: np.ndarray | slice,
     slots: np.ndarray,
     area: float,
-    options: ReadOptions,
+    options: ParseOptions,
 ) -> np.ndarray:
     """A column in our units. Codes are masked first, so none passes as a converted flow."""
     raw = column.values[rows]

@@ -13,7 +13,7 @@ import numpy as np
 from hydrodask.errors import InputError
 from hydrodask.readers.archive import make_archive
 from hydrodask.readers.duplicates import Signature, signature
-from hydrodask.readers.layouts.base import Layout, Part
+from hydrodask.readers.layouts.base import Part, Reader
 from hydrodask.readers.records import make_record
 
 
@@ -55,10 +55,10 @@ class Receipt:
     signature: Signature | None = None  # of the observed flow
 
 
-def park(layout: Layout, part: Part, areas: Mapping[str, float], file: Path) -> dict[str, Receipt]:
+def park(reader: Reader, part: Part, areas: Mapping[str, float], file: Path) -> dict[str, Receipt]:
     """Read and clean the catchments of `part` into `file`."""
     try:
-        read = layout.open(part)
+        read = reader.open(part)
     except InputError as error:
         return {name: Receipt(str(error)) for name in part}
     receipts = {}
@@ -67,9 +67,9 @@ def park(layout: Layout, part: Part, areas: Mapping[str, float], file: Path) -> 
             try:
                 files = read(name)
                 if files[0].issued is None:
-                    record = make_record(files, areas[name], layout.options)
+                    record = make_record(files, areas[name], reader.options)
                 else:
-                    record = make_archive(files, layout.options)
+                    record = make_archive(files, reader.options)
             except InputError as error:
                 receipts[name] = Receipt(str(error).encode(errors="replace").decode())
                 continue

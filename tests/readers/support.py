@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from hydrodask.readers import ReadOptions
+from hydrodask.readers.columns import table_series
 from hydrodask.readers.records import make_record
-from hydrodask.readers.series import table_series
 from hydrodask.readers.tables.files import open_table
 
 SERIES = ["precip", "temp", "pet", "q"]

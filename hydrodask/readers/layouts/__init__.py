@@ -1,1 +1,1 @@
-"""A module for each way of laying out a data set."""
+"""A reader for each way of laying out a data set."""

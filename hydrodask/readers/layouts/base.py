@@ -1,4 +1,4 @@
-"""What every layout provides, and the search for its files."""
+"""What every reader provides, and the search for its files."""
 
 import os
 from abc import ABC, abstractmethod
@@ -13,9 +13,9 @@ import pandas as pd
 
 from hydrodask.errors import InputError
 from hydrodask.readers.attributes import match_ids, read_hypsometry, user_attributes
+from hydrodask.readers.columns import Series
 from hydrodask.readers.limits import MAX_CATCHMENTS, MAX_FOLDER_ENTRIES
-from hydrodask.readers.options import ReadOptions
-from hydrodask.readers.series import Series
+from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables.files import SUFFIXES, open_table
 from hydrodask.readers.tables.table import listed
 
@@ -48,13 +48,14 @@ class Catalogue:
         return sorted(name for part in self.parts for name in part)
 
 
-class Layout(ABC):
-    """A way of laying out a data set. An instance travels to workers, so it holds no data."""
+class Reader(ABC):
+    """Reads data sets of one layout. An instance travels to workers, so it holds no data."""
 
     expects: str  # completes "expected ..."
 
-    def __init__(self, source: Path, options: ReadOptions) -> None:
+    def __init__(self, source: Path, options: ParseOptions, named: bool) -> None:
         self.source, self.options = source, options
+        self.named = named  # the user asked for this format
 
     @abstractmethod
     def fit(self) -> Fit: ...
@@ -138,7 +139,7 @@ def side_tables(folder: Path) -> dict[str, Path]:
     }
 
 
-def add_side_tables(catalogue: Catalogue, folder: Path, options: ReadOptions) -> Catalogue:
+def add_side_tables(catalogue: Catalogue, folder: Path, options: ParseOptions) -> Catalogue:
     """Complete a catalogue with the tables beside the series. What it already has prevails."""
     tables, ids = side_tables(folder), catalogue.ids
     if "attributes" in tables:

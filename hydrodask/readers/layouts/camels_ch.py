@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import ClassVar
 
+from hydrodask.readers.columns import Series, table_series
 from hydrodask.readers.layouts.base import Catalogue, only
-from hydrodask.readers.layouts.published import GAUGE, PublishedLayout, by_ids, same_names
-from hydrodask.readers.series import Series, table_series
+from hydrodask.readers.layouts.published import GAUGE, PublishedReader, by_ids, same_names
 from hydrodask.readers.tables.files import open_table
 from hydrodask.readers.tables.table import Table
 
 
-class CamelsCH(PublishedLayout):
+class CamelsCH(PublishedReader):
     expects = "files named CAMELS_CH_obs_based_<id>.csv"
     series_pattern = r"CAMELS_CH_(?:obs|sim)_based_(\w+)\.csv"
     attribute_pattern = r"CAMELS_CH_(?!hydrology)[a-z]+_attributes(_obs|_supplement)?\.csv"

@@ -2,10 +2,10 @@
 
 from typing import ClassVar
 
-from hydrodask.readers.layouts.published import GAUGE, PublishedLayout, same_names
+from hydrodask.readers.layouts.published import GAUGE, PublishedReader, same_names
 
 
-class CamelsDE(PublishedLayout):
+class CamelsDE(PublishedReader):
     expects = "files named CAMELS_DE_hydromet_timeseries_<id>.csv"
     series_pattern = r"CAMELS_DE_hydromet_timeseries_(\w+)\.csv"
     attribute_pattern = r"CAMELS_DE_(?!hydrologic)[a-z]+_attributes\.csv"

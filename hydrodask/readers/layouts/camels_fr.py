@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from hydrodask.errors import InputError
 from hydrodask.readers import attributes
+from hydrodask.readers.columns import Series, table_series
 from hydrodask.readers.layouts.base import Catalogue, only
-from hydrodask.readers.layouts.published import PublishedLayout
-from hydrodask.readers.series import Series, table_series
+from hydrodask.readers.layouts.published import PublishedReader
 from hydrodask.readers.tables.files import open_table
 from hydrodask.readers.tables.numbers import numbers
 from hydrodask.readers.tables.table import Table
@@ -19,7 +19,7 @@ from hydrodask.readers.tables.table import Table
 _QUESTIONABLE = 12  # in tsd_val_q, the producer's own verdict on a day's flow
 
 
-class CamelsFR(PublishedLayout):
+class CamelsFR(PublishedReader):
     expects = "files named CAMELS_FR_tsd_<id>.csv"
     series_pattern = r"CAMELS_FR_tsd_(\w+)\.csv"
     attribute_pattern = (

@@ -2,10 +2,10 @@
 
 from typing import ClassVar
 
-from hydrodask.readers.layouts.published import GAUGE, PublishedLayout, same_names
+from hydrodask.readers.layouts.published import GAUGE, PublishedReader, same_names
 
 
-class CamelsGB(PublishedLayout):
+class CamelsGB(PublishedReader):
     expects = "files named CAMELS_GB_hydromet_timeseries_<id>_<dates>.csv"
     series_pattern = r"CAMELS_GB_hydromet_timeseries_(\d+)(?:_[\d-]+)?\.csv"
     attribute_pattern = r"CAMELS_GB_(?!hydrologic|hydrometry)[a-z]+_attributes\.csv"

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import ClassVar
 
 from hydrodask.errors import InputError
+from hydrodask.readers.columns import Series, table_series
 from hydrodask.readers.layouts.base import Catalogue, only
-from hydrodask.readers.layouts.published import GAUGE, PublishedLayout, same_names
-from hydrodask.readers.series import Series, table_series
+from hydrodask.readers.layouts.published import GAUGE, PublishedReader, same_names
 from hydrodask.readers.tables.files import open_table
 from hydrodask.readers.tables.table import Table
 
@@ -19,7 +19,7 @@ def _is_flow(path: Path) -> bool:
     return "_streamflow_" in path.name.lower()
 
 
-class CamelsUS(PublishedLayout):
+class CamelsUS(PublishedReader):
     expects = "files named <id>_lump_<product>_forcing_leap.txt and <id>_streamflow_qc.txt"
     series_pattern = r"(\d{8,})_(?:lump_[a-z]+_forcing_leap|streamflow_qc)\.txt"
     attribute_pattern = r"camels_(clim|geol|name|soil|topo|vege)\.txt"

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import ClassVar
 
+from hydrodask.readers.columns import Series
 from hydrodask.readers.cubes import single_series
 from hydrodask.readers.layouts.base import Catalogue, only
-from hydrodask.readers.layouts.published import GAUGE, PublishedLayout, same_names
-from hydrodask.readers.series import Series
+from hydrodask.readers.layouts.published import GAUGE, PublishedReader, same_names
 from hydrodask.readers.tables.table import Table
 
 
-class Caravan(PublishedLayout):
+class Caravan(PublishedReader):
     expects = "timeseries/csv/<set>/<set>_<id>.csv or timeseries/netcdf/<set>/<set>_<id>.nc"
     series_pattern = r"([a-z0-9]+_.+)\.(?:csv|nc)"
     attribute_pattern = r"attributes_(caravan|hydroatlas|other)_\w+\.csv"

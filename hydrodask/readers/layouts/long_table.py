@@ -16,12 +16,12 @@ import pyarrow.compute as pc
 
 from hydrodask.errors import InputError
 from hydrodask.readers import attributes
+from hydrodask.readers.columns import Series, choose_columns, table_series
 from hydrodask.readers.cubes import NETCDF_SUFFIXES
 from hydrodask.readers.layouts import base
-from hydrodask.readers.layouts.base import Catalogue, Fit, Layout, Part
+from hydrodask.readers.layouts.base import Catalogue, Fit, Part, Reader
 from hydrodask.readers.layouts.plain import series_files
 from hydrodask.readers.names import ATTRIBUTES, locate, meaning, split_unit
-from hydrodask.readers.series import Series, choose_columns, table_series
 from hydrodask.readers.tables.dates import date_columns
 from hydrodask.readers.tables.files import batches, open_table
 from hydrodask.readers.tables.numbers import is_missing
@@ -31,7 +31,7 @@ _BUCKET_BYTES = 2**24
 _MAX_BUCKETS = 200  # all are open at once
 
 
-class LongTable(Layout):
+class LongTable(Reader):
     expects = "one CSV, xlsx or Parquet table"
 
     def _files(self) -> list[Path]:

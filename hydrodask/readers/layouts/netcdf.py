@@ -8,18 +8,18 @@ import numpy as np
 
 from hydrodask.errors import InputError
 from hydrodask.readers import attributes
+from hydrodask.readers.columns import Series
 from hydrodask.readers.cubes import NETCDF_SUFFIXES, Cube, open_cube
 from hydrodask.readers.layouts import base
-from hydrodask.readers.layouts.base import Catalogue, Fit, Layout, Part
+from hydrodask.readers.layouts.base import Catalogue, Fit, Part, Reader
 from hydrodask.readers.layouts.plain import series_files
 from hydrodask.readers.names import BOOKKEEPING, locate, meaning
-from hydrodask.readers.series import Series
 from hydrodask.readers.tables.table import listed, table_of
 
 _PART_VALUES = 2**23  # a task holds 64 MB, so a file chunked by time is swept only a few times
 
 
-class NetCDF(Layout):
+class NetCDF(Reader):
     expects = "a NetCDF file or a Zarr store"
 
     def _path(self) -> Path | None:
@@ -28,8 +28,8 @@ class NetCDF(Layout):
         files = [self.source] if self.source.is_file() else series_files(self.source)
         if len(files) != 1:
             return None
-        named = self.source.is_file() and self.options.format == "netcdf"
-        return files[0] if named or files[0].suffix.lower() in NETCDF_SUFFIXES else None
+        any_suffix = self.source.is_file() and self.named
+        return files[0] if any_suffix or files[0].suffix.lower() in NETCDF_SUFFIXES else None
 
     @property
     def path(self) -> Path:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from hydrodask.errors import InputError
 from hydrodask.readers.attributes import clean_id
+from hydrodask.readers.columns import Series, table_series
 from hydrodask.readers.cubes import NETCDF_SUFFIXES, single_series
 from hydrodask.readers.layouts import base
-from hydrodask.readers.layouts.base import Catalogue, Fit, Layout, Part
+from hydrodask.readers.layouts.base import Catalogue, Fit, Part, Reader
 from hydrodask.readers.names import key
-from hydrodask.readers.series import Series, table_series
 from hydrodask.readers.tables.files import SUFFIXES, open_table
 
 # Tables that lie beside the data, some of them written by a study.
@@ -35,7 +35,7 @@ def _is_series_folder(path: Path) -> bool:
     return key(path.name) in ("timeseries", "time_series")
 
 
-class Plain(Layout):
+class Plain(Reader):
     expects = "a folder with timeseries/<catchment>.csv"
 
     def _folder(self) -> Path:

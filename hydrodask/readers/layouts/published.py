@@ -11,10 +11,10 @@ import pandas as pd
 from hydrodask.errors import InputError
 from hydrodask.readers import attributes
 from hydrodask.readers.attributes import match_ids
+from hydrodask.readers.columns import Published, Series, table_series
 from hydrodask.readers.layouts import base
-from hydrodask.readers.layouts.base import Catalogue, Fit, Layout, Part
+from hydrodask.readers.layouts.base import Catalogue, Fit, Part, Reader
 from hydrodask.readers.names import ATTRIBUTES
-from hydrodask.readers.series import Published, Series, table_series
 from hydrodask.readers.tables.files import open_table
 from hydrodask.readers.tables.table import Table, listed
 
@@ -33,7 +33,7 @@ def by_ids(column: pd.Series, ids: Sequence[str]) -> pd.Series:
 GAUGE = {"name": "gauge_name", "lat": "gauge_lat", "lon": "gauge_lon"}
 
 
-class PublishedLayout(Layout):
+class PublishedReader(Reader):
     """A data set declared by its file names and headers."""
 
     series_pattern: ClassVar[str]  # a file's name; group 1 is the catchment

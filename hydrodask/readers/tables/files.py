@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from hydrodask.errors import InputError
 from hydrodask.readers.limits import MAX_TABLE_BYTES
-from hydrodask.readers.options import ReadOptions
+from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables import header
 from hydrodask.readers.tables.table import Table, listed
 from hydrodask.readers.tables.text import text_batches
@@ -24,7 +24,7 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".parquet", ".pq",
 _BATCH_ROWS = 200_000
 
 
-def open_table(path: Path, options: ReadOptions, headers: Sequence[str] | None = None) -> Table:
+def open_table(path: Path, options: ParseOptions, headers: Sequence[str] | None = None) -> Table:
     """A whole table."""
     parts, size = [], path.stat().st_size if path.is_file() else 0
     if size <= MAX_TABLE_BYTES:
@@ -50,7 +50,7 @@ def _concatenate(parts: Sequence[Table]) -> Table:
 
 
 def batches(
-    path: Path, options: ReadOptions, headers: Sequence[str] | None = None
+    path: Path, options: ParseOptions, headers: Sequence[str] | None = None
 ) -> Iterator[Table]:
     """A table of any length, as one batch or more. The content tells its kind, not the suffix."""
     try:
@@ -81,7 +81,7 @@ def _without_filler(table: Table) -> Table:
     return table.take(np.flatnonzero(~filler))
 
 
-def _parquet_batches(path: Path, options: ReadOptions) -> Iterator[Table]:
+def _parquet_batches(path: Path, options: ParseOptions) -> Iterator[Table]:
     import pyarrow.parquet
 
     try:
@@ -109,7 +109,7 @@ def _plain_column(column: pa.Array) -> pa.Array:
     return pc.utf8_trim_whitespace(pc.fill_null(column.cast(pa.string()), ""))
 
 
-def _workbook_batches(path: Path, options: ReadOptions) -> Iterator[Table]:
+def _workbook_batches(path: Path, options: ParseOptions) -> Iterator[Table]:
     import openpyxl
 
     try:
@@ -143,7 +143,7 @@ def _cell_text(value: object) -> str:
     return "" if value is None else str(value).strip()
 
 
-def _data_sheet(path: Path, book: Any, options: ReadOptions) -> Any:
+def _data_sheet(path: Path, book: Any, options: ParseOptions) -> Any:
     scores = []
     for sheet in book.worksheets:
         rows = list(islice(_sheet_rows(sheet), header.HEAD_ROWS))
@@ -161,7 +161,7 @@ def _data_sheet(path: Path, book: Any, options: ReadOptions) -> Any:
     return best[0]
 
 
-def _sheet_batches(path: Path, sheet: Any, options: ReadOptions) -> Iterator[Table]:
+def _sheet_batches(path: Path, sheet: Any, options: ParseOptions) -> Iterator[Table]:
     rows = _sheet_rows(sheet)
     head = list(islice(rows, header.HEAD_ROWS))
     at = header.find_header(head, options)

@@ -10,7 +10,7 @@ import pyarrow as pa
 from hydrodask.errors import InputError
 from hydrodask.readers.limits import MAX_COLUMNS
 from hydrodask.readers.names import called, meaning
-from hydrodask.readers.options import ReadOptions
+from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.units import is_unit
 
 HEAD_ROWS = 200  # the header lies within these
@@ -33,7 +33,7 @@ def header_cells(row: Sequence[str]) -> list[str]:
     return cells
 
 
-def header_score(row: Sequence[str], options: ReadOptions) -> tuple[bool, bool, bool, int, int]:
+def header_score(row: Sequence[str], options: ParseOptions) -> tuple[bool, bool, bool, int, int]:
     """How much a row looks like the header: greater is likelier."""
     cells = [cell for cell in header_cells(row[:MAX_COLUMNS]) if cell]
     words = [cell for cell in cells if not _NUMBER.match(cell)]
@@ -45,7 +45,7 @@ def header_score(row: Sequence[str], options: ReadOptions) -> tuple[bool, bool, 
     return bool(names & _KEYS), uncommented, all_words, len(names), len(words)
 
 
-def find_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> int:
+def find_header(rows: Sequence[Sequence[str]], options: ParseOptions) -> int:
     """The position of the likeliest header. The search ends where rows of data begin."""
     best, best_score, data_rows = 0, (False, False, False, -2, 0), 0
     for position, row in enumerate(rows[:HEAD_ROWS]):

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hydrodask.readers.options import ReadOptions
+from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables.table import Table, first
 
 MISSING_WORDS: tuple[str, ...] = (
@@ -32,7 +32,7 @@ _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,234 is about one, or over a t
 _OTHER = {".": ",", ",": "."}
 
 
-def missing_codes(options: ReadOptions) -> list[float]:
+def missing_codes(options: ParseOptions) -> list[float]:
     """The numbers that stand for a missing value."""
     codes = list(MISSING_CODES)
     for code in options.missing:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from hydrodask.errors import InputError
 from hydrodask.readers.names import called, key, locate
-from hydrodask.readers.options import ReadOptions
+from hydrodask.readers.parse_options import ParseOptions
 
 _TOTALS = ("total", "totals", "sum", "mean", "average", "summe", "moyenne")
 
@@ -20,7 +20,7 @@ class Table:
     """Columns of trimmed text (or typed, from Parquet), and the line each row came from."""
 
     path: Path
-    options: ReadOptions
+    options: ParseOptions
     headers: list[str]
     columns: list[pa.Array]
     lines: np.ndarray
@@ -83,7 +83,7 @@ class Table:
         )
 
 
-def no_column(path: Path, name: str, headers: Sequence[str], options: ReadOptions) -> InputError:
+def no_column(path: Path, name: str, headers: Sequence[str], options: ParseOptions) -> InputError:
     return InputError(
         f"{path}: no column {options.columns.get(name, name)!r} among {listed(headers)}. "
         f'Add it, or give its header with input.columns.{name} = "...".'
@@ -100,7 +100,7 @@ def first(flags: pa.Array | np.ndarray) -> int:
     return int(np.argmax(np.asarray(flags)))
 
 
-def table_of(path: Path, options: ReadOptions, columns: Mapping[str, Sequence[object]]) -> Table:
+def table_of(path: Path, options: ParseOptions, columns: Mapping[str, Sequence[object]]) -> Table:
     """Values from elsewhere, to be checked like the cells of a table."""
     arrays = [pa.array(values) for values in columns.values()]
     return Table(path, options, list(columns), arrays, np.arange(1, len(arrays[0]) + 1))

@@ -18,7 +18,7 @@ import pyarrow.csv
 
 from hydrodask.errors import InputError
 from hydrodask.readers.limits import MAX_LINE
-from hydrodask.readers.options import ReadOptions
+from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables import header
 from hydrodask.readers.tables.table import Table
 
@@ -35,7 +35,7 @@ _MARKS = (
 
 
 def text_batches(
-    path: Path, options: ReadOptions, headers: Sequence[str] | None = None
+    path: Path, options: ParseOptions, headers: Sequence[str] | None = None
 ) -> Iterator[Table]:
     """At least one batch. `headers` are for a blank-separated file that has none."""
     encoding, guessed = _encoding(path, options)
@@ -58,7 +58,7 @@ def text_batches(
         ) from None
 
 
-def _encoding(path: Path, options: ReadOptions) -> tuple[str, bool]:
+def _encoding(path: Path, options: ParseOptions) -> tuple[str, bool]:
     """The encoding, and whether it is a guess."""
     with path.open("rb") as stream:
         start = stream.read(4096)
@@ -104,7 +104,7 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _read_header(path: Path, text: str, options: ReadOptions) -> tuple[list[str], str, int]:
+def _read_header(path: Path, text: str, options: ParseOptions) -> tuple[list[str], str, int]:
     """The headers, the separator, and the number of lines above the first row of data."""
     head = text[: 2 * MAX_LINE].split("\n", header.HEAD_ROWS)[: header.HEAD_ROWS]
     if not any(line.strip() for line in head):

@@ -8,7 +8,7 @@ import numpy as np
 
 from hydrodask.errors import InputError
 from hydrodask.readers.names import SERIES, called, key, locate, meaning, split_unit
-from hydrodask.readers.options import ReadOptions
+from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables.dates import date_columns, forecast_times, timestamps
 from hydrodask.readers.tables.numbers import numbers
 from hydrodask.readers.tables.table import Table, listed, no_column
@@ -47,7 +47,7 @@ def choose_columns(
     path: Path,
     headers: Sequence[str],
     units: Sequence[str | None],
-    options: ReadOptions,
+    options: ParseOptions,
     published: Published | None = None,
 ) -> dict[str, tuple[int, str | None]]:
     """The position and unit of each series. `tmin` and `tmax` stand in for an absent `temp`."""
@@ -96,7 +96,7 @@ def _best(
 def remarks(
     headers: Sequence[str],
     columns: Mapping[str, Column],
-    options: ReadOptions,
+    options: ParseOptions,
     published: Published | None,
 ) -> list[str]:
     """What a user should know about the choice of columns."""
@@ -135,7 +135,7 @@ def table_series(table: Table, published: Published | None = None) -> Series:
     return Series(table.path, valid, columns, headers, table.lines, notes=notes, issued=issued)
 
 
-def check_asked_columns(parts: Sequence[Series], options: ReadOptions) -> None:
+def check_asked_columns(parts: Sequence[Series], options: ParseOptions) -> None:
     """Refuse files with no series, or without one that the options ask for."""
     found = {name for part in parts for name in part.columns}
     headers = [header for part in parts for header in part.headers]
