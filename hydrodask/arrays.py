@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from hydrodask.errors import InputError
 from hydrodask.models import MODELS, snow
 from hydrodask.models import oudin_pet as unchecked_oudin_pet
-from hydrodask.models.series import gapless
+from hydrodask.models.input_checks import gapless
 from hydrodask.readers.arrays import read_array, read_number
 from hydrodask.scores import LEVELS
 from hydrodask.scores.any_levels import score_any_levels

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from hydrodask.errors import InputError
 from hydrodask.models.criteria import Criterion, evaluate
+from hydrodask.models.input_checks import aligned, gapless
 from hydrodask.models.lane_criteria import LaneObjective
 from hydrodask.models.lanes import WIDTH
 from hydrodask.models.michel import Scorer, search
 from hydrodask.models.model import Model
-from hydrodask.models.series import aligned, gapless
 
 
 @dataclass(frozen=True)

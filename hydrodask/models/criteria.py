@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from hydrodask.compiled import kernel
 from hydrodask.errors import InputError
-from hydrodask.models.series import aligned
+from hydrodask.models.input_checks import aligned
 
 NAMES = ("nse", "kge", "kge_prime")
 

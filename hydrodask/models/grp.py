@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike
 from hydrodask.compiled import kernel
 from hydrodask.errors import InputError
 from hydrodask.models.calibration import Calibration
+from hydrodask.models.input_checks import aligned, gapless
 from hydrodask.models.michel import Scorer, search
-from hydrodask.models.series import aligned, gapless
 
 BOUNDS = {"corr": (0.01, 100.0), "tb": (1.0, 720.0), "rout": (0.1, 20_000.0)}
 LONGEST_LAG = 120  # hours

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hydrodask.compiled import Kernel
 from hydrodask.errors import InputError
-from hydrodask.models.series import gapless
+from hydrodask.models.input_checks import gapless
 
 LIMIT = 9.99  # every search coordinate lies within ±LIMIT
 

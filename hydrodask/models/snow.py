@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from hydrodask.compiled import kernel
 from hydrodask.errors import InputError
-from hydrodask.models.series import aligned, gapless
+from hydrodask.models.input_checks import aligned, gapless
 
 # airGR holds these in single precision; the nominal values would miss its output by 5e-4.
 _FULL_COVER = float(np.float32(0.9))
