@@ -11,33 +11,15 @@ import numpy as np
 
 from hydrodask.compiled import inline, kernel
 from hydrodask.models.lane_math import LN2, drain_exponential
-from hydrodask.models.lanes import (
-    WIDTH,
-    Lanes,
-    load,
-    maximum,
-    minimum,
-    polynomial,
-    spread,
-    sqrt,
-    store,
-)
+from hydrodask.models.lanes import WIDTH, Lanes, load, maximum, spread, sqrt, store
 from hydrodask.models.model import COMMON_STATES, LIMIT, Axis, Model
+from hydrodask.models.soil import GR_PERCOLATION, TINY, drainage, soil_step, soil_step_in_lanes
 
 # airGR holds these in single precision; the nominal values would miss its output by 5e-4.
 _SLOW = float(np.float32(0.9))  # share of effective rain that goes through the stores
 _TO_EXPONENTIAL = float(np.float32(0.4))  # share of that which GR6J's exponential store takes
 
 _SLOW_DAYS, _DIRECT_DAYS = 20, 40  # the longest unit hydrographs
-
-# tanh x ≈ x P(x²) / Q(x²), its Padé approximant, which reaches 1 at _TANH_END.
-_TANH_P = (1.0, 5 / 39, 2 / 715, 1 / 135135)
-_TANH_Q = (1.0, 6 / 13, 10 / 429, 4 / 19305)
-_TANH_END = 4.97
-# 1 − (1 + z)^(−1/4) ≈ z P(z), its series: for percolation z is below 0.04.
-_PERCOLATION = (1 / 4, -5 / 32, 15 / 128, -195 / 2048)
-# Keeps the fourth power of an empty store clear of subnormal numbers, which are slow.
-_TINY = 1e-12
 
 
 @kernel
@@ -50,11 +32,6 @@ def _ordinates(x4: float, day: int) -> tuple[float, float]:
         slow += sign * rising
         direct += sign * (rising + 1 - falling) / 2
     return _SLOW * slow if day < _SLOW_DAYS else 0.0, (1 - _SLOW) * direct
-
-
-@kernel
-def _drainage(level: float, scale: float) -> float:
-    return level * (1 - 1 / math.sqrt(math.sqrt(1 + (level / scale) ** 4)))
 
 
 @kernel
@@ -78,18 +55,8 @@ def _exact(values: np.ndarray, water: np.ndarray, pet: np.ndarray, out: np.ndarr
 
     soil, routing, exponential = 0.3 * x1, 0.5 * x3, 0.0
     for t in range(water.size):
-        net, fill = water[t] - pet[t], soil / x1
-        theta = math.tanh(min(abs(net) / x1, 13.0))
-        if net > 0:
-            gain = x1 * (1 - fill * fill) * theta / (1 + fill * theta)
-            runoff, evaporation = net - gain, pet[t]
-        else:
-            gain = -soil * (2 - fill) * theta / (1 + (1 - fill) * theta)
-            runoff, evaporation = 0.0, water[t] - gain
-        soil = max(soil + gain, 0.0)
-        percolation = _drainage(soil, 2.25 * x1)
-        soil -= percolation
-        out[4, t] = runoff + percolation
+        soil, effective, evaporation = soil_step(soil, water[t], pet[t], x1, GR_PERCOLATION * x1)
+        out[4, t] = effective
 
         slow = direct = 0.0
         for day in range(min(span, t + 1)):
@@ -109,7 +76,7 @@ def _exact(values: np.ndarray, water: np.ndarray, pet: np.ndarray, out: np.ndarr
             flow = realised = 0.0
         realised += max(exchange, -routing - slow) + max(exchange, -direct)
         routing = max(routing + slow + exchange, 0.0)
-        released = _drainage(routing, x3)
+        released = drainage(routing, x3)
         routing -= released
 
         out[0, t] = max(flow + released + max(direct + exchange, 0.0), 0.0)
@@ -117,27 +84,9 @@ def _exact(values: np.ndarray, water: np.ndarray, pet: np.ndarray, out: np.ndarr
 
 
 @inline
-def _soil_step(fill: Lanes, net: float, x1: Lanes, per_x1: Lanes) -> tuple[Lanes, Lanes]:
-    """The soil's new fill and the effective rain, for `net` rain less potential evaporation."""
-    x = minimum(abs(net) * per_x1, _TANH_END)
-    p, q = x * polynomial(x * x, _TANH_P), polynomial(x * x, _TANH_Q)
-    if net > 0:
-        gain = (1 - fill * fill) * p / (q + fill * p)
-        fill += gain
-        runoff = net - x1 * gain
-    else:
-        fill -= fill * (2 - fill) * p / (q + p - fill * p)
-        runoff = spread(0)
-    z = fill * fill * (1 / 2.25**2) + _TINY
-    z *= z
-    percolation = fill * z * polynomial(z, _PERCOLATION)
-    return fill - percolation, runoff + x1 * percolation
-
-
-@inline
 def _drain_routing(fill: Lanes) -> tuple[Lanes, Lanes]:
     """What the routing store releases and what it keeps, as shares of its scale."""
-    z = fill * fill + _TINY
+    z = fill * fill + TINY
     z *= z
     # 1 − 1/w with w⁴ = 1 + z, in a form that loses no digits when z is small.
     w2 = sqrt(1 + z)
@@ -181,7 +130,7 @@ def _in_lanes(values: np.ndarray, water: np.ndarray, pet: np.ndarray, out: np.nd
                 seepage = _TO_EXPONENTIAL * slow + exchange
                 slow *= 1 - _TO_EXPONENTIAL
             else:
-                exchange = x2 * routing * (routing * routing + _TINY) * sqrt(routing)
+                exchange = x2 * routing * (routing * routing + TINY) * sqrt(routing)
             released, routing = _drain_routing(maximum(routing + (slow + exchange) * per_x3, 0))
             flow = x3 * released + maximum(direct + exchange, 0)
 
@@ -192,7 +141,7 @@ def _in_lanes(values: np.ndarray, water: np.ndarray, pet: np.ndarray, out: np.nd
             direct += load(ordinates, 2 * day + 1) * past
 
         if t < water.size:
-            soil, effective = _soil_step(soil, water[t] - pet[t], x1, per_x1)
+            soil, effective = soil_step_in_lanes(soil, water[t] - pet[t], x1, per_x1)
             store(recent, t & 63, effective)
 
 

@@ -19,6 +19,7 @@ from hydrodask.errors import InputError
 from hydrodask.models.calibration import Calibration
 from hydrodask.models.input_checks import aligned, gapless
 from hydrodask.models.michel import Scorer, search
+from hydrodask.models.soil import soil_step
 
 BOUNDS = {"corr": (0.01, 100.0), "tb": (1.0, 720.0), "rout": (0.1, 20_000.0)}
 LONGEST_LAG = 120  # hours
@@ -40,20 +41,10 @@ class Constants:
 def _soil(
     precip: np.ndarray, pet: np.ndarray, capacity: float, percolation: float, out: np.ndarray
 ) -> None:
-    soil = _START * capacity
+    soil, scale = _START * capacity, percolation * capacity
     for t in range(precip.size):
-        net, fill = precip[t] - pet[t], soil / capacity
-        theta = math.tanh(min(abs(net) / capacity, 13.0))
-        if net > 0:
-            gain = capacity * (1 - fill * fill) * theta / (1 + fill * theta)
-            runoff, evaporation = net - gain, pet[t]
-        else:
-            gain = -soil * (2 - fill) * theta / (1 + (1 - fill) * theta)
-            runoff, evaporation = 0.0, precip[t] - gain
-        soil = max(soil + gain, 0.0)
-        leak = soil * (1 - 1 / math.sqrt(math.sqrt(1 + (soil / (percolation * capacity)) ** 4)))
-        soil -= leak
-        out[0, t], out[1, t], out[2, t] = soil, runoff + leak, evaporation
+        soil, effective, evaporation = soil_step(soil, precip[t], pet[t], capacity, scale)
+        out[0, t], out[1, t], out[2, t] = soil, effective, evaporation
 
 
 @kernel
