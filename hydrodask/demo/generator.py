@@ -6,8 +6,8 @@ the state of the catchment and on its attributes.
 """
 
 import numpy as np
-from scipy.signal import lfilter
 
+from hydrodask.compiled import kernel
 from hydrodask.models import MODELS, cemaneige, mean_annual_snowfall, oudin_pet
 
 Series = dict[str, np.ndarray]
@@ -79,4 +79,12 @@ def _river(
 
 def _drift(rng: np.random.Generator, days: int, memory: float) -> np.ndarray:
     """Standard normal noise in which each day keeps `memory` of the last."""
-    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=days))
+    return _autoregressive(np.sqrt(1 - memory**2) * rng.normal(size=days), memory)
+
+
+@kernel
+def _autoregressive(shocks: np.ndarray, memory: float) -> np.ndarray:
+    series, last = np.empty_like(shocks), 0.0
+    for day in range(shocks.size):
+        last = series[day] = memory * last + shocks[day]
+    return series

@@ -1,7 +1,8 @@
 """How a single predicted series departs from the observed one, as in Klotz et al. 2022."""
 
 import numpy as np
-from scipy.signal import find_peaks
+
+from hydrodask.scores.peaks import prominent_peaks
 
 ACCURACY = ("r", "alpha_nse", "beta_nse", "fhv", "flv", "fms", "peak_timing")
 _LEAST_FLOW = 1e-6  # stands for zero under a logarithm
@@ -48,7 +49,7 @@ def peak_timing(q: np.ndarray, predicted: np.ndarray, step_hours: float) -> floa
     """
     reach = max(3, round(12 / step_hours))
     known = np.flatnonzero(np.isfinite(q + predicted))
-    found, _ = find_peaks(q[known], distance=_STEPS_BETWEEN_PEAKS, prominence=q[known].std())
+    found = prominent_peaks(q[known], _STEPS_BETWEEN_PEAKS, q[known].std())
     found = found[(found >= reach) & (found < len(known) - reach)]
     peaks = known[found[known[found + reach] - known[found - reach] == 2 * reach]]
     if not peaks.size:
