@@ -7,10 +7,10 @@ from hydrodask.errors import HydrodaskError, InputError
 from hydrodask.version import __version__
 
 if TYPE_CHECKING:
-    from hydrodask.api import ingest, open_study, predict, run
+    from hydrodask.api import ingest, predict, run
     from hydrodask.arrays import cemaneige, oudin_pet, score, simulate
     from hydrodask.forest.estimator import QuantileForest
-    from hydrodask.study import Study
+    from hydrodask.study import Study, open_study
 
 # Imported on first use: a worker, or `hydrodask --help`, needs few of them.
 _HOMES = {
@@ -18,7 +18,7 @@ _HOMES = {
     "Study": "study",
     "cemaneige": "arrays",
     "ingest": "api",
-    "open_study": "api",
+    "open_study": "study",
     "oudin_pet": "arrays",
     "predict": "api",
     "run": "api",

@@ -42,7 +42,8 @@ def oudin_pet(temp: ArrayLike, day_of_year: ArrayLike, latitude_degrees: float) 
 
     Examples
     --------
-    >>> oudin_pet([15.0, 20.0], [180, 181], 45).round(1)
+    >>> import hydrodask
+    >>> hydrodask.oudin_pet([15.0, 20.0], [180, 181], 45).round(1)
     array([3.5, 4.3])
     """
     temp, day_of_year = read_array("temp", temp), read_array("day_of_year", day_of_year)
@@ -82,12 +83,12 @@ def cemaneige(
         Elevation at percentiles 0 to 100 of the area, m. Without it there is one layer.
     annual_snowfall : float, optional
         Sets the snow-cover threshold, mm a year. Defaults to that of these series.
-    thermal_inertia : float
+    thermal_inertia : float, default 0.25
         The weight of the day before in the pack's temperature, from 0 to 1.
-    melt_factor : float
-        mm per °C and day.
-    layers : int
-        From 1 to 100.
+    melt_factor : float, default 3.74
+        The degree-day factor, mm per °C and day.
+    layers : int, default 5
+        How many layers a hypsometry is cut into, from 1 to 100.
     latitude_degrees : float, optional
         If negative, the layers' lapse rates follow the southern seasons. Default: the northern.
 
@@ -103,7 +104,8 @@ def cemaneige(
 
     Examples
     --------
-    >>> cemaneige([10.0, 5.0], [-5.0, -5.0], [1, 2])["snowpack"]
+    >>> import hydrodask
+    >>> hydrodask.cemaneige([10.0, 5.0], [-5.0, -5.0], [1, 2])["snowpack"]
     array([10., 15.])
     """
     forcing = (
@@ -132,11 +134,20 @@ def simulate(
 ) -> dict[str, np.ndarray]:
     """Run a daily rainfall-runoff model from its default initial state.
 
+    That state is arbitrary, so discard the first year or more as a warm-up.
+
     Parameters
     ----------
     model : {"gr4j", "gr6j", "topmo"}
-    parameters : mapping
-        The model's parameters by name, in either case. Other names are ignored.
+        TOPMO is a reconstruction from its published structure.
+    parameters : mapping of str to float
+        By name, in upper or lower case. Other names are ignored.
+
+        - gr4j: `x1` soil capacity (mm), `x2` exchange coefficient (mm/d), `x3` routing scale (mm)
+          and `x4` unit-hydrograph time (d).
+        - gr6j: those, `x5` exchange threshold (no unit) and `x6` exponential-store scale (mm).
+        - topmo: `interception_capacity` and `recession_scale` (mm), `saturation_offset` and
+          `evaporation_offset` (no unit), `routing_time` and `delay` (d).
     precip : array_like, (time,)
         Precipitation, mm/d. For a snowy catchment, the `water` of `cemaneige`.
     pet : array_like, (time,)
@@ -145,17 +156,21 @@ def simulate(
     Returns
     -------
     dict of numpy.ndarray
-        `q_sim` (mm/d), and the model's stores (mm) and fluxes (mm/d).
+        By day: `q_sim`, `exchange`, `effective_rain` and `evaporation` (mm/d), and the stores
+        `production` and `routing` at the end of the day (mm). GR6J adds the store `exponential`,
+        and TOPMO `interception`.
 
     Raises
     ------
     InputError
-        For a NaN, masked or impossible value, or series of different lengths.
+        For an unknown model, a missing parameter, a NaN, masked or impossible value, or series of
+        different lengths.
 
     Examples
     --------
+    >>> import hydrodask
     >>> parameters = {"x1": 350, "x2": 0, "x3": 90, "x4": 1.7}
-    >>> simulate("gr4j", parameters, [20.0, 0.0], [1.0, 2.0])["q_sim"].round(2)
+    >>> hydrodask.simulate("gr4j", parameters, [20.0, 0.0], [1.0, 2.0])["q_sim"].round(2)
     array([0.74, 0.88])
     """
     if model not in MODELS:
@@ -190,14 +205,17 @@ def score(
     climatology : array_like, optional
         The observations of the training period, in the unit of `q`. Skill scores are measured
         against it, and are NaN without it.
-    seed : int
+    seed : int, default 0
         Breaks ties between an observation and its quantiles.
 
     Returns
     -------
     dict
-        By subset ("all", "low", "medium", "high"), then by score. `crps`, widths and Winkler
-        scores are in the unit of `q`.
+        By subset, then by score. The subsets are "all" steps, and their "low", "medium" and "high"
+        thirds by predicted median. The scores are `n` (steps), `crps`, `crpss`, `alpha`,
+        `dispersion`, `nse` and `kge`; for the central L = 50, 80, 90 and 95 % intervals,
+        `coverage_L`, `width_L`, `winkler_L`, `width_skill_L` and `winkler_skill_L`; and for 80 and
+        90, `below_L` and `above_L`. `crps`, `width_L` and `winkler_L` are in the unit of `q`.
 
     Raises
     ------
@@ -206,7 +224,9 @@ def score(
 
     Examples
     --------
-    >>> score([2.0, 5.0], [[1, 2, 3], [1, 2, 3]], [0.05, 0.5, 0.95])["all"]["coverage_90"]
+    >>> import hydrodask
+    >>> scores = hydrodask.score([2.0, 5.0], [[1, 2, 3], [1, 2, 3]], [0.05, 0.5, 0.95])
+    >>> scores["all"]["coverage_90"]
     0.5
     """
     return score_any_levels(

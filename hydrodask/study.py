@@ -8,12 +8,41 @@ from typing import Any
 
 from hydrodask import report
 from hydrodask.errors import InputError
-from hydrodask.store.export import export, selection
 from hydrodask.store.reader import StudyReader
 
 
 class Study(StudyReader):
-    """The results in a study folder. Made by `run`, `predict` and `open_study`."""
+    """The results in a study folder, as `run`, `predict` and `open_study` return them.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A finished folder of `run` or `predict`.
+
+    Attributes
+    ----------
+    path : pathlib.Path
+        The folder, as an absolute path.
+    config : dict
+        The config that was run.
+    methods : list of str
+        The methods' labels.
+    catchments, parameters, scores, stages : pandas.DataFrame
+        The main tables. `table` reads any other CSV file of the folder.
+    simulation : xarray.Dataset
+        The simulated and observed flow, the model's states and the forcing.
+
+    Examples
+    --------
+    After `hydrodask demo`:
+
+    >>> import hydrodask
+    >>> study = hydrodask.open_study("hydrodask-demo/study")
+    >>> medians = study.summary()
+    >>> bands = study.predictions("qrf-plus").sel(catchment="G0001")
+    >>> bands.dims
+    ('time', 'quantile')
+    """
 
     def export(
         self,
@@ -27,10 +56,51 @@ class Study(StudyReader):
         units: str = "mm",
         thresholds: Sequence[float] = (),
     ) -> Path:
-        """Write predicted flows to a .csv, .parquet or .nc file, in "mm" or "m3/s".
+        """Write predicted quantiles, with the observed and simulated flow, to a file.
 
-        For each of `thresholds`, in those units, it adds the probability of a greater flow.
+        CSV and Parquet have a row for each catchment and date (and lead), and a column for each
+        quantile and threshold. NetCDF has the variables `q` and `p_exceed`.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Ends in .csv, .parquet or .nc, which chooses the format. An existing file is replaced.
+        method : str, optional
+            One of `methods`. Default: the first.
+        catchments : sequence of str, optional
+            Ids. Default: all that were predicted.
+        start, end : datetime.date or str, optional
+            A year, a month or a day, as in "2015-06". Both are included. Default: all dates.
+        quantiles : sequence of float, optional
+            Levels from 0.005 to 0.995, linear between the 200 stored. Default: the median and the
+            bounds of the 50, 90 and 95 % bands. A study that kept fewer levels has those alone.
+        units : {"mm", "m3/s"}, default "mm"
+            "mm" keeps the study's unit: mm a step, or that of a forecast archive. Turning mm into
+            m³/s needs each catchment's area.
+        thresholds : sequence of float, optional
+            Flows, in `units`. Each adds the probability of a greater flow. Needs all 200 levels.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+
+        Raises
+        ------
+        InputError
+            For a method, catchment, period or level that the study lacks, or a CSV file in the
+            study's own folder.
+
+        Examples
+        --------
+        >>> import hydrodask
+        >>> study = hydrodask.open_study("hydrodask-demo/study")
+        >>> path = study.export("bands.csv", quantiles=[0.05, 0.95], units="m3/s", thresholds=[10])
+        >>> path.read_text().splitlines()[0]
+        'catchment,date,q_obs,q_sim,q_0.05,q_0.95,p_exceed_10,units'
         """
+        from hydrodask.store.export import export, selection  # loads numba
+
         path = Path(path)
         if path.resolve().parent == self.path.resolve() and path.suffix.lower() == ".csv":
             raise InputError(
@@ -42,7 +112,32 @@ class Study(StudyReader):
     def report(
         self, path: str | os.PathLike[str] | None = None, *, catchments: Sequence[str] = ()
     ) -> Path:
-        """Write report.html again, with hydrographs for these catchments too."""
+        """Write the study's report again, as one HTML file that works offline.
+
+        Parameters
+        ----------
+        path : str or path-like, optional
+            Default: report.html in the study folder. An existing file is replaced.
+        catchments : sequence of str, optional
+            Ids that get a hydrograph, beside the median, best and worst catchments.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+
+        Raises
+        ------
+        InputError
+            For a catchment that is unknown or was set aside.
+
+        Examples
+        --------
+        >>> import hydrodask
+        >>> study = hydrodask.open_study("hydrodask-demo/study")
+        >>> study.report("G0002.html", catchments=["G0002"]).name
+        'G0002.html'
+        """
         return report.write_report(self, catchments, Path(path) if path else None)
 
     def plot(
@@ -56,7 +151,45 @@ class Study(StudyReader):
         lead: float | None = None,
         path: str | os.PathLike[str] | None = None,
     ) -> Any:
-        """A hydrograph, or a chart of the report, as an Altair chart. `path` also saves it."""
+        """Draw a catchment's hydrograph, or another chart of the report.
+
+        Parameters
+        ----------
+        catchment : str, optional
+            The hydrograph's catchment. Default: the one with the median CRPSS.
+        chart : str, default "hydrograph"
+            Or a name such as "map", "boxes", "reliability" or "importance". An unknown name is
+            refused with the list of all.
+        method : str, optional
+            One of `methods`. A hydrograph defaults to the one with the highest median CRPSS.
+            "pairs" and "error-scale" set that one against it. Leave it out for a chart that shows
+            every method.
+        start, end : datetime.date or str, optional
+            The hydrograph's period: a year, a month or a day, as in "2015-06". Both are included.
+            Default: all dates or, where floods were held out, the largest flood.
+        lead : float, optional
+            For forecasts, a value of `lead` in `scores`: hours, or lag times with GRP's default
+            leads. Default: the shortest.
+        path : str or path-like, optional
+            Also save the chart there. Ends in .png, .svg or .pdf, which chooses the format.
+
+        Returns
+        -------
+        altair.TopLevelMixin
+            An Altair chart, which a notebook shows.
+
+        Raises
+        ------
+        InputError
+            For a chart, catchment, method or lead that the study lacks.
+
+        Examples
+        --------
+        >>> import hydrodask
+        >>> study = hydrodask.open_study("hydrodask-demo/study")
+        >>> spring = study.plot("G0001", start="2020-03", end="2020-05", path="spring.svg")
+        >>> reliability = study.plot(chart="reliability")
+        """
         drawn = report.chart(
             self, chart, catchment=catchment, method=method, start=start, end=end, lead=lead
         )
@@ -72,3 +205,33 @@ class Study(StudyReader):
         aside = len(self.catchments) - kept
         heading = f"Study at {self.path}: {kept} catchments, {aside} set aside"
         return f"{heading}\n{self.summary().round(3).to_string()}"
+
+
+def open_study(path: str | os.PathLike[str]) -> Study:
+    """Open a finished study folder.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A folder that `run` or `predict` wrote. It may have been moved since.
+
+    Returns
+    -------
+    Study
+        Its tables and flows are read when they are asked for.
+
+    Raises
+    ------
+    InputError
+        If the folder is not a study, is not finished, or has the format of a later release.
+
+    Examples
+    --------
+    After `hydrodask demo`:
+
+    >>> import hydrodask
+    >>> study = hydrodask.open_study("hydrodask-demo/study")
+    >>> study.methods
+    ['qrf-plus', 'qrf-national']
+    """
+    return Study(Path(path))

@@ -38,34 +38,45 @@ _FILL_VALUE = 1e19  # NetCDF's usual fill values lie above
 class QuantileForest(RegressorMixin, BaseEstimator):
     """Quantile regression forest (Meinshausen 2006) that keeps every target in every leaf.
 
+    It is a scikit-learn regressor, whose inherited `score` is the R² of the predicted median.
+
     Parameters
     ----------
-    n_estimators : int
-        Trees.
-    min_samples_leaf : int
+    n_estimators : int, default 100
+        The number of trees.
+    min_samples_leaf : int, default 10
         The fewest distinct training rows in a leaf.
-    max_features : int, float, "sqrt", "log2" or None
+    max_features : int, float, "sqrt", "log2" or None, default "sqrt"
         Features tried at a split: a count, a share, a function of their number, or all.
-    max_samples : int, float or None
+    max_samples : int, float or None, default None
         Mean number of draws for a tree: a count, a share of the rows, or as many as there are rows.
-    bootstrap : bool
-        If false, every tree takes every row once.
-    engine : "histogram" or "quantile-forest"
-        What grows the trees: binned splits, or that library's exact ones.
-    random_state : int, RandomState or None
-    n_jobs : int or None
-        Threads. The result does not depend on it.
+    bootstrap : bool, default True
+        If false, every tree takes every row once, and `max_samples` must be None.
+    engine : {"histogram", "quantile-forest"}, default "histogram"
+        What grows the trees: splits on at most 255 bins a feature, or that library's exact ones.
+    random_state : int, numpy.random.RandomState or None, default None
+        Decides the draws of rows and features. An int gives the same forest at every fit.
+    n_jobs : int or None, default None
+        Threads, as joblib counts them: -1 is one for each core. The result does not depend on it.
 
     Attributes
     ----------
-    feature_importances_ : the share of the squared error removed by each feature's splits.
-    levels_ : the values a quantile can take: every training target, or 2,048 at most of them.
+    feature_importances_ : numpy.ndarray, (features,)
+        Each feature's share of the squared error that the splits removed.
+    levels_ : numpy.ndarray
+        The values that a quantile can take, in the unit of `y`: every distinct training target or,
+        if there are more, up to 2,048 of them.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from hydrodask import QuantileForest
     >>> X = np.random.default_rng(0).random((500, 3))
-    >>> QuantileForest(20).fit(X, X[:, 0]).predict(X[:4], quantiles=[0.05, 0.95]).shape
+    >>> forest = QuantileForest(20, random_state=0).fit(X, X[:, 0])
+    >>> forest.predict(X[:4], quantiles=[0.05, 0.95]).shape
     (4, 2)
+    >>> int(forest.feature_importances_.argmax())
+    0
     """
 
     def __init__(
@@ -113,6 +124,15 @@ class QuantileForest(RegressorMixin, BaseEstimator):
         ------
         InputError
             For a target that is missing or is a code for that, or shapes that do not fit.
+        ValueError
+            For a parameter of the forest that is out of range.
+
+        Examples
+        --------
+        >>> from hydrodask import QuantileForest
+        >>> forest = QuantileForest(5).fit([[0.0], [1.0], [float("nan")]], [2.0, 1.0, 2.0])
+        >>> forest.levels_.tolist()
+        [1.0, 2.0]
         """
         self._check_parameters()
         with _as_input_error():
@@ -147,11 +167,14 @@ class QuantileForest(RegressorMixin, BaseEstimator):
     def predict(self, X: Any, quantiles: float | Sequence[float] | str = 0.5) -> np.ndarray:
         """Predict conditional quantiles, or the mean.
 
+        A quantile is the smallest of `levels_` whose cumulative weight reaches its level. There is
+        no interpolation.
+
         Parameters
         ----------
         X : array_like, (rows, features)
             In the units of `fit`. Values may be NaN or masked.
-        quantiles : float, sequence of float, or "mean"
+        quantiles : float, sequence of float, or "mean", default 0.5
             Levels from 0 to 1, in any order.
 
         Returns
@@ -162,7 +185,18 @@ class QuantileForest(RegressorMixin, BaseEstimator):
         Raises
         ------
         InputError
-            For other features than those of `fit`.
+            For other features than those of `fit`, or a level outside 0 to 1.
+
+        Examples
+        --------
+        >>> from hydrodask import QuantileForest
+        >>> X, y = [[0], [0], [0], [1], [1], [1]], [1, 2, 6, 10, 20, 60]
+        >>> forest = QuantileForest(1, min_samples_leaf=3, bootstrap=False).fit(X, y)
+        >>> forest.predict([[0], [1]], quantiles=[0.1, 0.5, 0.9])
+        array([[ 1.,  2.,  6.],
+               [10., 20., 60.]])
+        >>> forest.predict([[0], [1]], quantiles="mean")
+        array([ 3., 30.])
         """
         check_is_fitted(self)
         mean = isinstance(quantiles, str)

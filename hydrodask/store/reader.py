@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from hydrodask.errors import InputError
-from hydrodask.scores import SUBSETS
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import read_table
 
@@ -31,21 +30,83 @@ class StudyReader:
 
     @property
     def config(self) -> dict[str, Any]:
-        """The config that was run, with every default filled in."""
+        """The config that was run, with its defaults filled in.
+
+        Returns
+        -------
+        dict
+            The keys and tables of a study.toml. Paths and dates are text.
+
+        Examples
+        --------
+        >>> import hydrodask
+        >>> study = hydrodask.open_study("hydrodask-demo/study")
+        >>> study.config["model"]["name"]
+        'gr6j'
+        """
         return self._manifest["config"]
 
     @property
     def methods(self) -> list[str]:
-        """The methods' labels, in the order of the config."""
+        """The methods' labels, in the order of the config.
+
+        Returns
+        -------
+        list of str
+            The names of the config's [methods] tables.
+
+        Examples
+        --------
+        >>> import hydrodask
+        >>> study = hydrodask.open_study("hydrodask-demo/study")
+        >>> study.methods
+        ['qrf-plus', 'qrf-national']
+        """
         return list(self.config["methods"])
 
     @property
     def stages(self) -> pd.DataFrame:
-        """Seconds and bytes that each stage took when it last had work to do."""
+        """The time and memory that each stage took when it last had work to do.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by stage: `seconds` on the clock, the count of `tasks` and their summed
+            `task_seconds`, and in bytes a worker's `peak_memory` and the `driver_memory`.
+
+        Examples
+        --------
+        >>> import hydrodask
+        >>> study = hydrodask.open_study("hydrodask-demo/study")
+        >>> slowest = study.stages["seconds"].nlargest(3)
+        """
         return pd.DataFrame.from_dict(self._manifest["stages"], orient="index").rename_axis("stage")
 
     def table(self, name: str) -> pd.DataFrame:
-        """One of the study's CSV files, such as "tuning", "importance" or "reliability"."""
+        """Read one of the study's CSV files.
+
+        Parameters
+        ----------
+        name : str
+            The file's name without ".csv", such as "cautions", "reliability" or "importance".
+
+        Returns
+        -------
+        pandas.DataFrame
+            The file's rows and columns. Catchment ids stay text.
+
+        Raises
+        ------
+        InputError
+            If there is no such table. The message lists those there are.
+
+        Examples
+        --------
+        >>> import hydrodask
+        >>> study = hydrodask.open_study("hydrodask-demo/study")
+        >>> list(study.table("importance").columns)
+        ['method', 'feature', 'importance']
+        """
         self._whole()
         names = sorted(path.stem for path in self.path.glob("*.csv"))
         if name not in names:
@@ -54,38 +115,157 @@ class StudyReader:
 
     @cached_property
     def catchments(self) -> pd.DataFrame:
-        """Every catchment, whether it was kept, and if not why."""
+        """Every catchment, whether it was kept, and if not why.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each: `catchment`, `kept`, the `reason` it was set aside, `name`, `lat` and
+            `lon` (degrees), `area` (km²), `region`, and what is `suspect` in its data.
+
+        Examples
+        --------
+        >>> import hydrodask
+        >>> study = hydrodask.open_study("hydrodask-demo/study")
+        >>> study.catchments[["catchment", "kept"]].head(2)
+          catchment  kept
+        0     G0001  True
+        1     G0002  True
+        """
         return self.table("catchments")
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
-        """The model's parameters and the objective they reach."""
+        """The model's parameters for each catchment, and the objective they reach.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `catchment`, the parameters, `objective` (1 is best), and the names of those `at_bound`.
+            `hydrodask.simulate` lists a daily model's parameters and units; snow adds
+            `annual_snowfall` (mm a year). GRP has `corr`, `tb` (h), `rout` (mm) and `lag` (h). An
+            external model has none, and its objective is NaN.
+
+        Raises
+        ------
+        InputError
+            In a folder of `predict`, which has no such table.
+
+        Examples
+        --------
+        >>> import hydrodask
+        >>> study = hydrodask.open_study("hydrodask-demo/study")
+        >>> list(study.parameters.columns[:7])
+        ['catchment', 'x1', 'x2', 'x3', 'x4', 'x5', 'x6']
+        """
         return self.table("parameters")
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        """A row for each method, catchment and subset. The method "raw" is the simulation."""
+        """The test scores of each method in each catchment.
+
+        They are NaN in a folder of `predict`, which reads observed flows only for forecasts.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `method`, `catchment` and `subset` (and `lead`), and a column for each
+            score of `hydrodask.score`. The method "raw" is the simulation. `crps`, widths and
+            Winkler scores are in the unit of the predictions.
+
+        Examples
+        --------
+        >>> import hydrodask
+        >>> study = hydrodask.open_study("hydrodask-demo/study")
+        >>> scores = study.scores.query("subset == 'all'")
+        >>> crpss = scores.pivot(index="catchment", columns="method", values="crpss")
+        >>> list(crpss.columns)
+        ['qrf-national', 'qrf-plus', 'raw']
+        """
         return self.table("scores")
 
     def summary(self, subset: str = "all") -> pd.DataFrame:
-        """The median over catchments of the main scores, by method."""
-        if subset not in SUBSETS:
-            raise InputError(f"unknown subset {subset!r}; choose from {', '.join(SUBSETS)}")
+        """Compute the median over catchments of the main scores, by method.
+
+        Parameters
+        ----------
+        subset : {"all", "low", "medium", "high"}, default "all"
+            All test steps, or a third of them by predicted median flow.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by method (and lead), where "raw" is the simulation. `crps` and `width_90` are
+            in the unit of the predictions; `crpss`, `alpha`, `coverage_90`, `nse` and `kge` have
+            none.
+
+        Examples
+        --------
+        >>> import hydrodask
+        >>> study = hydrodask.open_study("hydrodask-demo/study")
+        >>> list(study.summary("high").index)
+        ['raw', 'qrf-plus', 'qrf-national']
+        """
         scores = self.scores[self.scores["subset"] == subset]
+        if scores.empty:
+            from hydrodask.scores import SUBSETS  # loads numba, which reading does not need
+
+            if subset not in SUBSETS:
+                raise InputError(f"unknown subset {subset!r}; choose from {', '.join(SUBSETS)}")
         keys = [name for name in ("method", "lead") if name in scores]
         return scores.groupby(keys, sort=False)[list(HEADLINE)].median()
 
     @property
     def simulation(self) -> xr.Dataset:
-        """`q_sim`, the model's states, the forcing and `q`, by (catchment, time); read lazily."""
+        """The simulated and observed flow, the model's states and the forcing.
+
+        Returns
+        -------
+        xarray.Dataset
+            By (catchment, time), read lazily. `q_sim`, `q` and the other fluxes are in mm a step,
+            stores in mm and `temp` in °C. A forecast's `q_sim` is also by lead, and an archive's
+            flows keep its unit.
+
+        Examples
+        --------
+        >>> import hydrodask
+        >>> study = hydrodask.open_study("hydrodask-demo/study")
+        >>> q_sim = study.simulation["q_sim"].sel(catchment="G0001", time="2020")
+        >>> q_sim.shape, q_sim.attrs["units"]
+        ((366,), 'mm d-1')
+        """
         self._whole()
         return xr.open_zarr(self._folder.simulation)
 
     def predictions(self, method: str | None = None) -> xr.DataArray:
-        """Flow by (catchment, time, quantile), read lazily. Default: the first method.
+        """Open a method's predicted quantiles of flow.
 
-        Forecasts are by (catchment, lead, valid time, quantile). Where leads are in lag times,
-        the coordinate `lead_hours` gives each catchment's in hours.
+        Parameters
+        ----------
+        method : str, optional
+            One of `methods`. Default: the first.
+
+        Returns
+        -------
+        xarray.DataArray
+            By (catchment, time, quantile), read lazily, and NaN where a step has no band. In mm a
+            step, or the unit of a forecast archive. Forecasts are by (catchment, lead, time,
+            quantile), at their valid time. Where leads are in lag times, the coordinate
+            `lead_hours` gives each catchment's in hours.
+
+        Raises
+        ------
+        InputError
+            If the study has no such method.
+
+        Examples
+        --------
+        >>> import hydrodask
+        >>> study = hydrodask.open_study("hydrodask-demo/study")
+        >>> flows = study.predictions("qrf-national").sel(catchment="G0001", time="2020")
+        >>> flows.shape
+        (366, 200)
+        >>> band = flows.sel(quantile=[0.05, 0.95], method="nearest").to_pandas()
         """
         self._whole()
         flows = xr.open_zarr(self._folder.predictions(self._method(method)))["q"]
