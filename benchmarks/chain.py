@@ -5,6 +5,8 @@ and extrapolated, always in the chain's favour: reading and features are free, t
 its one target a leaf, and prediction is not charged for the trees that were not grown.
 """
 
+from dataclasses import replace
+
 import evalhyd
 import numpy as np
 import pandas as pd
@@ -15,11 +17,8 @@ from benchmarks import calibration
 from benchmarks.common import cpu_seconds
 from benchmarks.scoring import METRICS
 from hydrodask.config.loading import load_config
-from hydrodask.pipeline.apply import load_sites
-from hydrodask.pipeline.catchments import Simulated
-from hydrodask.pipeline.periods import Split
+from hydrodask.pipeline.record import Record
 from hydrodask.scores import LEVELS
-from hydrodask.store.results import ResultStore
 from hydrodask.store.study import StudyFolder
 
 SAMPLED_CATCHMENTS, SAMPLED_TREES = 4, 3
@@ -27,29 +26,28 @@ SAMPLED_CATCHMENTS, SAMPLED_TREES = 4, 3
 
 def chain_seconds(study: hydrodask.Study) -> dict[str, float]:
     """CPU seconds by link, for a finished study of `qrf-national`."""
-    config, folder = load_config(study.config), StudyFolder(study.path)
-    method, store = config.methods["qrf-national"], ResultStore.open(folder.simulation)
-    layout, sites = load_sites(folder)
-    split = Split.of(store.axis, config.periods)
-    everything = Simulated(store, "", split, layout, tuple(sites), tuple(range(len(sites))))
+    config = load_config(study.config)
+    method, record = config.methods["qrf-national"], Record.of(StudyFolder(study.path), config)
+    everything = replace(record.catchments, store=record.stores[0])
+    sites, split = everything.sites, everything.split
     spread = np.linspace(0, len(sites) - 1, SAMPLED_CATCHMENTS).astype(int)
     sample = everything.select(sites[row].id for row in spread)
     a_catchment = len(sites) / len(sample.sites)
 
     days = slice(split.train.stop)  # what hydrodask runs: up to the last day scored
     records = [
-        pd.DataFrame({"date": store.axis.index(), "q": q, **one.series})[days].astype(
+        pd.DataFrame({"date": split.axis.index(), **series})[days].astype(
             dict.fromkeys(("q", "precip", "temp", "pet"), float)
         )
-        for one, q in zip(sample.load(), sample.observed(), strict=True)
+        for _, series in sample.series()
     ]
     flat = np.zeros(101)  # with no hypsometry there is one snow layer
     calibration.theirs(records[0][:730], flat, layers=1)
     calibrating = cpu_seconds(lambda: [calibration.theirs(one, flat, layers=1) for one in records])
 
-    recipe = method.recipe
+    feature_set = method.feature_set
     tables = [
-        recipe.training_rows(one, recipe.fit(one))
+        feature_set.training_rows(one, feature_set.fit(one))
         for block in everything.blocks()
         for one in block.load()
     ]
@@ -60,12 +58,12 @@ def chain_seconds(study: hydrodask.Study) -> dict[str, float]:
     growing = cpu_seconds(lambda: forest.fit(features, target))
 
     steps = np.array(split.test)
-    new = np.concatenate([recipe.features(one, recipe.fit(one), steps) for one in sample.load()])
+    new = np.concatenate([feature_set.features(one, feature_set.fit(one), steps) for one in sample.load()])
     predicting = cpu_seconds(lambda: forest.predict(np.nan_to_num(new), quantiles=list(LEVELS)))
 
     flows = study.predictions().sel(catchment=[site.id for site in sample.sites]).to_numpy()
     members = np.ascontiguousarray(flows.transpose(0, 2, 1), float)[:, None]
-    observed = np.ascontiguousarray(sample.observed()[:, steps], float)
+    observed = np.array([series["q"][steps] for _, series in sample.series()], float)
     levels = np.array([90.0, 95.0])
     scoring = cpu_seconds(lambda: evalhyd.evalp(observed, members, METRICS, c_lvl=levels, seed=0))
     return {

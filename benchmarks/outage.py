@@ -12,7 +12,7 @@ import xarray as xr
 import hydrodask
 from benchmarks.common import CACHE, FEW_LEVELS, ROOT, SHARED
 
-METHODS = {name: {} for name in ("ehup", "lqr", "knn", "qrf-local")}
+METHODS = {name: {} for name in ("ehup", "lqr", "knn", "qrf-local", "qrf-plus")}
 # For each study: its data, the table in it that holds the flows, and their column.
 DATA = {
     "nws": ("nws_forecasts.csv", "", "q"),

@@ -5,13 +5,15 @@ from pathlib import Path
 from pydantic import BaseModel
 from pydantic_core import PydanticUndefined, to_jsonable_python
 
-from hydrodask.config.experiments import EXPERIMENTS
-from hydrodask.config.forecast import GrpSettings
-from hydrodask.config.schema import DEFAULT_METHODS, Config
-from hydrodask.config.tables import ModelSettings, Periods, Predictions, Screening, Term
+from hydrodask.config.schema import DEFAULT_METHODS, Config, Predictions
 from hydrodask.config.template import as_toml
+from hydrodask.experiments import EXPERIMENTS
 from hydrodask.features.transformation import Transformation
 from hydrodask.methods import METHODS
+from hydrodask.periods import Periods
+from hydrodask.sources.grp import GrpSettings
+from hydrodask.sources.limits import Screening
+from hydrodask.sources.settings import ModelSettings, Term
 
 INTRO = """\
 # Config reference

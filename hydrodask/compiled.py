@@ -5,7 +5,7 @@ from typing import Any
 
 import numba
 
-from hydrodask.sources import module_hash
+from hydrodask.codehash import module_hash
 
 # Listed one by one: the flags left out ("nnan", "ninf") would let the compiler drop NaN checks.
 _RELAXED = {"contract", "reassoc", "arcp", "nsz"}

@@ -10,6 +10,8 @@ from typing import IO, Any
 
 import numpy as np
 
+from hydrodask.errors import InputError
+
 PARTIAL = ".partial"
 
 
@@ -30,6 +32,20 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         temporary.unlink(missing_ok=True)
 
 
+def read_text(path: Path) -> str:
+    """Read a user's text: UTF-8 with or without a mark, UTF-16, or a Western code page."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    try:
+        return content.decode(
+            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        )
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
 def write_text(path: Path, text: str) -> None:
     """A file that already says the same is left untouched."""
     content = text.encode()
@@ -44,6 +60,14 @@ def write_json(path: Path, content: Any, indent: int | None = None) -> None:
 
 def read_json(path: Path) -> Any:
     return json.loads(path.read_bytes())
+
+
+def read_stored(path: Path) -> Any:
+    """Read JSON that a finished study must hold."""
+    try:
+        return read_json(path)
+    except (OSError, ValueError):
+        raise InputError(f"{path} is lost. Run the study again.") from None
 
 
 def write_array(path: Path, *parts: np.ndarray) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hydrodask.sources import package_hash
+from hydrodask.codehash import package_hash
 
 # Stands for the code in a fingerprint: the version number does not change with every correction.
 CODE = package_hash()

@@ -23,3 +23,16 @@ def mask_of(spans: Iterable[Sequence[int]], length: int) -> np.ndarray:
 def as_spans(pairs: Iterable[Sequence[int]]) -> Spans:
     """From the lists that JSON makes of them."""
     return tuple((start, stop) for start, stop in pairs)
+
+
+def extent(mask: np.ndarray) -> slice:
+    """Return the steps from the first that is true to the last."""
+    steps = np.flatnonzero(mask)
+    return slice(int(steps[0]), int(steps[-1]) + 1)
+
+
+def on_axis(values: np.ndarray, steps: slice, length: int) -> np.ndarray:
+    """Place values at their steps of a time axis, with NaN elsewhere."""
+    series = np.full(length, np.nan)
+    series[steps] = values
+    return series

@@ -1,10 +1,17 @@
+import functools
 import os
+import shutil
 import tarfile
+from importlib.util import find_spec
 from pathlib import Path
 
 import dask
 import pytest
 from hypothesis import settings
+
+import hydrodask
+from tests.generated import ARCHIVE_PERIODS, YEARS, archive, demo_data, hourly_river, rivers
+from tests.support import run_on, study_config
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -39,9 +46,9 @@ def shared():
     return SHARED
 
 
-def _unpacked(archive, tmp_path_factory):
+def _unpacked(path, tmp_path_factory):
     folder = tmp_path_factory.mktemp("unpacked")
-    with tarfile.open(archive) as tar:
+    with tarfile.open(path) as tar:
         tar.extractall(folder, filter="data")
     return folder
 
@@ -64,3 +71,96 @@ def client(tmp_path_factory):
 
     with connect(ClusterSettings(workers=2, memory="2GB"), tmp_path_factory.mktemp("dask")) as own:
         yield own
+
+
+@pytest.fixture(scope="session")
+def data(tmp_path_factory):
+    """Ten generated catchments, 2011 to 2020: two blocks. A folder may have its own."""
+    return demo_data(tmp_path_factory.mktemp("demo"), catchments=10, years=10)
+
+
+@pytest.fixture(scope="session")
+def study(data, client, tmp_path_factory):
+    """A folder or a file that has its own `data` must have its own study too."""
+    return hydrodask.run(study_config(data, tmp_path_factory.mktemp("base") / "study"), client)
+
+
+@pytest.fixture
+def own_data(data, tmp_path):
+    return shutil.copytree(data, tmp_path / "data")
+
+
+@pytest.fixture
+def own_study(study, tmp_path):
+    return shutil.copytree(study.path, tmp_path / "study")
+
+
+FOREST = {"trees": 50}
+LSTM = {"cells": 8, "warm_up": 60, "window": 60, "batch": 8, "updates": 60, "members": 1}
+LOCAL = {"qrf-local": FOREST, "knn": {}, "ehup": {}, "lqr": {}, "lqr-weighted": {}, "lqr-nqt": {}}
+POOLED = {"qrf-national": FOREST, "qrf-region": FOREST, "qrf-basic": FOREST}
+PLUS = {"qrf-plus": FOREST | {"epochs": 2}}
+BLEND = {"blend": {"members": ["qrf-plus", "ehup"], "weights": [1, 1]}}
+DIRECT = {"direct": LSTM | {"kind": "lstm-cmal", "mode": "direct"}}
+NETWORKS = {f"lstm-{head}": LSTM for head in ("cmal", "gmm", "umal", "mcd")} | DIRECT
+GR4J = {"model": {"name": "gr4j"}}
+HOURLY = {"train": ["2018-01-01", "2019-12-31"], "test": ["2020-01-01", "2020-12-30"]}
+
+
+@pytest.fixture(scope="session")
+def study_of(client, tmp_path_factory):
+    """A study of the kind named, with every method that it takes, and the table it was run on."""
+
+    def with_networks(networks):
+        return networks if find_spec("torch") else {}
+
+    def external():
+        study, _ = made("daily")
+        simulation = study.simulation[["q", "q_sim", "precip"]].rename(time="date")
+        return simulation.to_dataframe().reset_index()
+
+    every = LOCAL | POOLED | PLUS | BLEND
+    floods = {"kind": "extrapolation", "min_flood_hours": 480, "min_top_hours": 240}
+    ungauged = {"kind": "ungauged", "donors": 2, "min_nse": 0.1, "folds": 2, "deserts": []}
+    kinds = {
+        "daily": (lambda: rivers(3), {"methods": every | with_networks(NETWORKS)}),
+        "external": (
+            external,
+            {"model": {"name": "external"}, "methods": every | with_networks({"lstm-cmal": LSTM})},
+        ),
+        "no model": (lambda: rivers(2), {"methods": DIRECT}),
+        "ungauged": (
+            lambda: rivers(7),
+            GR4J
+            | {"experiment": ungauged, "catchments": [f"R{number}" for number in range(6)]}
+            | {"methods": {"transfer": {}} | POOLED | with_networks(DIRECT)},
+        ),
+        "floods": (
+            lambda: rivers(2),
+            GR4J | {"experiment": floods, "methods": LOCAL | POOLED | PLUS},
+        ),
+        "archive": (
+            lambda: archive(days=800),
+            {
+                "periods": ARCHIVE_PERIODS | {"test": ["2020-10-01", "2022-03-10"]},
+                "methods": LOCAL | POOLED,
+            },
+        ),
+        "grp": (
+            hourly_river,
+            {"model": {"name": "grp"}, "leads": [6], "periods": HOURLY}
+            | {"methods": LOCAL | dict.fromkeys(POOLED, FOREST | {"max_samples": 0.3})},
+        ),
+    }
+
+    @functools.cache
+    def made(kind):
+        if kind == "no model":
+            pytest.importorskip("torch")
+        make, config = kinds[kind]
+        folder, table = tmp_path_factory.mktemp("kind"), make()
+        levels = {"quantiles": [0.05, 0.25, 0.5, 0.75, 0.95]}
+        common = {"periods": YEARS, "predictions": levels}
+        return run_on(table, folder, common | config, client), table
+
+    return made

@@ -7,7 +7,7 @@ from sklearn.neighbors import NearestNeighbors
 
 from hydrodask.features.catchment import Catchment, Layout, Site
 from hydrodask.features.climate import climate_indices
-from hydrodask.features.recipe import Recipe
+from hydrodask.features.feature_set import FeatureSet
 from hydrodask.features.series import robust_scale
 from hydrodask.features.transformation import Transformation
 from hydrodask.methods.knn import nearest
@@ -30,7 +30,7 @@ def catchment(seed=0, dry=0.0):
 
 
 def test_the_31_features_and_the_target_against_pandas():
-    one, recipe = catchment(), Recipe(Transformation(name="log"), static=True, region=True)
+    one, feature_set = catchment(), FeatureSet(Transformation(name="log"), static=True, region=True)
     table = pd.DataFrame(one.series).astype(float)
     table = pd.concat(
         [table, table.iloc[:, :3].diff().fillna(0), table.iloc[:, 4:].rolling(3, 1).mean()], axis=1
@@ -40,20 +40,22 @@ def test_the_31_features_and_the_target_against_pandas():
     low, median, high = np.percentile(table[:300], [25, 50, 75], axis=0)
     expected = (table.to_numpy() - median) / (high - low)
 
-    scaling, steps = recipe.fit(one), np.arange(400)
-    features = recipe.features(one, scaling, steps)
-    assert features.shape[1] == len(recipe.names(LAYOUT)) == 31
+    scaling, steps = feature_set.fit(one), np.arange(400)
+    features = feature_set.features(one, scaling, steps)
+    assert features.shape[1] == len(feature_set.names(LAYOUT)) == 31
     np.testing.assert_allclose(features[:, :13], expected[:, :13], atol=1e-5)
-    np.testing.assert_allclose(recipe.target(one, scaling, steps), expected[:, 13], atol=1e-5)
+    np.testing.assert_allclose(feature_set.target(one, scaling, steps), expected[:, 13], atol=1e-5)
     scales = [median[13], high[13] - low[13], np.median(one.q[:300]), median[0]]
     np.testing.assert_allclose(features[7, 13:], [*range(13), *scales, 1], atol=1e-5)
 
 
 @given(st.integers(0, 99), st.sampled_from([0, 0.9]), st.sampled_from(["none", "log", "box-cox"]))
 def test_the_target_leads_back_to_the_observed_flow(seed, dry, name):
-    one, recipe = catchment(seed, dry), Recipe(Transformation(name=name))
-    scaling, steps = recipe.fit(one), np.arange(400)
-    flows = recipe.flows(one, scaling, steps, recipe.target(one, scaling, steps)[:, None])[:, 0]
+    one, feature_set = catchment(seed, dry), FeatureSet(Transformation(name=name))
+    scaling, steps = feature_set.fit(one), np.arange(400)
+    flows = feature_set.flows(
+        one, scaling, steps, feature_set.target(one, scaling, steps)[:, None]
+    )[:, 0]
     np.testing.assert_allclose(flows, one.q, rtol=1e-4, atol=1e-5)
     assert name == "none" or not flows[one.q == 0].any()
 

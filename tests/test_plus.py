@@ -4,19 +4,12 @@ import pytest
 from scipy.stats import norm
 
 import hydrodask
-from hydrodask.demo import write_demo
-from hydrodask.features.series import fading_mean
+from hydrodask.features.series import exponential_mean
 from hydrodask.methods.plus import network
 from hydrodask.methods.plus.recalibration import KNOTS, moved_levels
 from hydrodask.scores import LEVELS
-from tests.pipeline.helpers import (
-    PERIODS,
-    assert_same_predictions,
-    edit,
-    rewritten,
-    study_config,
-    written,
-)
+from tests.generated import demo_data, edit
+from tests.support import PERIODS, assert_same_predictions, rewritten, study_config, written
 
 METHODS = {
     "qrf-local": {"trees": 30},
@@ -29,7 +22,7 @@ METHODS = {
 
 def dry_rivers(folder):
     """Generated catchments, three of which lose their lowest 30, 60 and 90 % of flows."""
-    data = write_demo(folder, catchments=9, years=10, seed=2).parent / "data"
+    data = demo_data(folder, catchments=9, years=10, seed=2)
     for number, share in enumerate((0.3, 0.6, 0.9), 1):
 
         def dried(q, share=share):
@@ -140,8 +133,8 @@ def test_recalibration_widens_bands_that_were_too_narrow():
     np.testing.assert_allclose(moved_levels({"a": 0 * ranks}, 365)["a"], KNOTS, atol=1e-5)
 
 
-def test_the_fading_mean_is_that_of_pandas():
+def test_the_exponential_mean_is_that_of_pandas():
     series = np.random.default_rng(0).normal(size=200)
     series[[0, 50, 51]] = np.nan
     expected = pd.Series(series).ewm(alpha=1 / 7, ignore_na=True).mean()
-    np.testing.assert_allclose(fading_mean(series, 7.0), expected)
+    np.testing.assert_allclose(exponential_mean(series, 7.0), expected)

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import hydrodask
 from hydrodask.methods import METHODS
 from hydrodask.methods.contract import Work
-from tests.neural.support import Rivers, rivers
+from tests.catchments import Rivers, known_catchments
+from tests.support import run_on
 
 SIGMA = 0.2
 STATES = [f"state_{number}" for number in range(6)]
@@ -25,17 +25,14 @@ def run(folder, client, methods, years, catchments=1, change=lambda error, dates
         columns = {"date": dates, "q_sim": q_sim, "q": q_sim * np.exp(change(error, dates))}
         columns |= {name: rng.normal(size=len(dates)) for name in STATES}
         tables.append(pd.DataFrame({"catchment": f"R{number}"} | columns))
-    pd.concat(tables).to_parquet(folder / "data.parquet")
     spans = zip(("train", "validation", "test"), (2000, *years), years, strict=False)
     config = {
-        "data": folder / "data.parquet",
-        "output": folder / "study",
         "periods": {name: [f"{old + 1}-01-01", f"{last}-12-31"] for name, old, last in spans},
         "model": {"name": "external", "states": STATES},
         "methods": methods,
         "predictions": {"quantiles": [0.05, 0.5, 0.95]},
     }
-    return hydrodask.run(config, client)
+    return run_on(pd.concat(tables), folder, config, client)
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +93,7 @@ def test_a_blends_members_see_no_flow_but_know_which_days_they_learnt(tmp_path, 
         return np.ones((len(steps), 200))
 
     shown, knn = [], METHODS["knn"](kind="knn")
-    work = Work(Rivers(tuple(rivers(1))), tmp_path, 0, 10**9, perform, perform)
+    work = Work(Rivers(tuple(known_catchments(1))), tmp_path, 0, 10**9, perform, perform)
     earlier = dict.fromkeys("ab", (knn, knn.fit(work)))
     monkeypatch.setattr(type(knn), "predict_one", spy)
     METHODS["blend"](kind="blend", members=["a", "b"]).fit(replace(work, earlier=earlier))

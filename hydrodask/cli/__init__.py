@@ -1,6 +1,9 @@
 """The command line. Exit status: 0 done, 2 bad input, 1 anything else, 130 Ctrl-C."""
 
+import atexit
+import gc
 import logging
+import os
 import sys
 
 from hydrodask.cli.commands import app
@@ -8,6 +11,11 @@ from hydrodask.errors import HydrodaskError, InputError
 
 
 def main() -> None:
+    # A small job is mostly imports. They would start a BLAS thread a core, which this process never
+    # uses, and the collector would walk their objects again and again, and at exit.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     handler = logging.StreamHandler()
     logger = logging.getLogger("hydrodask")
     logger.addHandler(handler)

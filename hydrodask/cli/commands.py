@@ -73,8 +73,8 @@ def init(
     from hydrodask.config.loading import validated
     from hydrodask.config.template import study_template
     from hydrodask.files import write_text
-    from hydrodask.pipeline.periods import fit_periods
-    from hydrodask.pipeline.preview import as_store
+    from hydrodask.periods import fit_periods
+    from hydrodask.pipeline.workspace import as_store
     from hydrodask.readers.options import ReadOptions
 
     if output.exists():
@@ -105,11 +105,11 @@ def run(
     from hydrodask import api
     from hydrodask.cli.show import show_estimate, show_study
     from hydrodask.config.loading import load_config
-    from hydrodask.pipeline import preview
+    from hydrodask.pipeline.run import dry_run as estimated
 
     settings = load_config(config, overrides or [])
     if dry_run:
-        show_estimate(preview.dry_run(settings), settings.cluster)
+        show_estimate(estimated(settings), settings.cluster)
     else:
         show_study(api.run_config(settings))
 
@@ -130,7 +130,7 @@ def info(
     """Show a study's results, or what was read from some data."""
     from hydrodask.cli.show import show_details, show_store, show_study
     from hydrodask.config.loading import validated
-    from hydrodask.pipeline.preview import as_store
+    from hydrodask.pipeline.workspace import as_store
     from hydrodask.readers.options import ReadOptions
     from hydrodask.study import Study
 

@@ -1,7 +1,7 @@
 """What the commands print."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from rich import box
@@ -9,15 +9,16 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from hydrodask.cluster import job_script
 from hydrodask.config.cluster import ClusterSettings
-from hydrodask.pipeline.estimate import Estimate
 from hydrodask.scores import SCORES
 from hydrodask.scores.spread import FAIR_COVERAGE, fair_share
 from hydrodask.store.catchments import CatchmentStore, is_store
 from hydrodask.store.cautions import caution_lines
 from hydrodask.store.study import StudyFolder
 from hydrodask.study import Study
+
+if TYPE_CHECKING:
+    from hydrodask.pipeline.estimate import Estimate
 
 _LISTED = 20
 
@@ -136,18 +137,29 @@ def show_store(store: CatchmentStore, every: bool = False) -> None:
     _list("Suspect", summary["suspect"], every)
 
 
-def show_estimate(estimate: Estimate, cluster: ClusterSettings) -> None:
+def show_estimate(estimate: "Estimate", cluster: ClusterSettings) -> None:
+    from hydrodask.cluster import job_script  # Dask is slow to import
+    from hydrodask.runner.executor import SMALL_JOB_SECONDS
+
     workers, costs = cluster.max_workers or cluster.worker_count(), estimate.costs
     print(f"\n{estimate.catchments} catchments ({estimate.set_aside} set aside)")
     print(f"{estimate.training_rows:,} training rows, {estimate.predicted_rows:,} rows to predict")
-    print(f"{workers} workers of {_size(cluster.memory_bytes())}")
+    if cluster == ClusterSettings() and estimate.seconds <= SMALL_JOB_SECONDS:
+        workers = 1
+        print("Small enough to run in one process, without workers")
+    else:
+        print(f"{workers} workers of {_size(cluster.memory_bytes())}")
     rows: list[Any] = [(name, c.memory, c.disk, c.files, c.seconds) for name, c in costs.items()]
     _, memories, *others = zip(*rows, strict=True)
+    fits = estimate.fits | {"total": sum(estimate.fits.values())}
     rows.append(("total", max(memories), *map(sum, others)))
     _table(
         "Rough needs from nothing; a worker also needs about 300 MB for itself",
-        ["", "memory a worker", "disk", "files", "time"],
-        [(n, _size(m), _size(d), f"{f:,}", _duration(s / workers)) for n, m, d, f, s in rows],
+        ["", "fits", "memory a worker", "disk", "files", "time"],
+        [
+            (n, fits.get(n, ""), _size(m), _size(d), f"{f:,}", _duration(s / workers))
+            for n, m, d, f, s in rows
+        ],
     )
     if script := job_script(cluster):
         print(f"\nJob script of each worker\n\n{script}")

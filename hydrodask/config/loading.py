@@ -10,12 +10,13 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from hydrodask.config.experiments import EXPERIMENTS
 from hydrodask.config.schema import Config
 from hydrodask.errors import InputError
+from hydrodask.experiments import EXPERIMENTS
+from hydrodask.files import read_text
 from hydrodask.methods import METHODS
 
-Settings = TypeVar("Settings", bound=BaseModel)
+Validated = TypeVar("Validated", bound=BaseModel)
 
 
 def load_config(
@@ -28,20 +29,6 @@ def load_config(
         path = Path(source)
         content, origin, folder = _read_toml(path), str(path), path.absolute().parent
     return validated(Config, overridden(content, overrides), origin).relative_to(folder)
-
-
-def read_text(path: Path) -> str:
-    """As editors save it: UTF-8 with or without a mark, UTF-16, or a Western code page."""
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}") from None
-    try:
-        return content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        )
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -71,7 +58,7 @@ def overridden(content: dict[str, Any], overrides: Sequence[str]) -> dict[str, A
     return content
 
 
-def validated(schema: type[Settings], content: Mapping[str, Any], origin: str) -> Settings:
+def validated(schema: type[Validated], content: Mapping[str, Any], origin: str) -> Validated:
     try:
         return schema.model_validate(content)
     except ValidationError as failure:

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial, reduce
+from operator import or_
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -15,24 +17,25 @@ from pydantic import (
 )
 
 from hydrodask.config.cluster import ClusterSettings
-from hydrodask.config.experiments import EXPERIMENTS
-from hydrodask.config.forecast import Extrapolation, GrpSettings, check_forecasts, check_searches
-from hydrodask.config.tables import (
-    GRP,
-    NO_MODEL,
-    Experiment,
-    ModelSettings,
-    Periods,
-    Predictions,
-    Screening,
-    Table,
-)
+from hydrodask.config.combinations import Combination
+from hydrodask.errors import InputError
+from hydrodask.experiments import EXPERIMENTS
+from hydrodask.experiments.contract import Experiment
 from hydrodask.features.catchment import Layout
 from hydrodask.methods import METHODS
 from hydrodask.methods.contract import Method
+from hydrodask.methods.needs import Needs
+from hydrodask.periods import Periods
 from hydrodask.readers.options import ReadOptions
+from hydrodask.scores import LEVELS
+from hydrodask.settings import Settings
+from hydrodask.sources import SOURCES, source_of
+from hydrodask.sources.contract import Source
+from hydrodask.sources.limits import Screening
+from hydrodask.sources.settings import EXTERNAL, ModelSettings
+from hydrodask.store.catchments import CatchmentStore
+from hydrodask.store.tables import RAW
 
-RAW = "raw"  # the simulation's own label in score tables
 DEFAULT_METHODS = ("qrf-national",)
 
 
@@ -48,9 +51,23 @@ def _by_kind(what: str, kinds: Mapping[str, type[BaseModel]], default: str = "")
     return BeforeValidator(parse)
 
 
+class _Named(BaseModel):
+    """The key of [model] that decides which others it may have."""
+
+    name: str = ModelSettings().name
+
+    @field_validator("name")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        if name not in SOURCES:
+            raise ValueError(f"unknown model {name!r}; choose from {', '.join(SOURCES)}")
+        return name
+
+
 def _by_name(table: Any) -> Any:
-    is_grp = isinstance(table, dict) and table.get("name") == GRP
-    return GrpSettings.model_validate(table) if is_grp else table
+    if not isinstance(table, dict):
+        return table
+    return SOURCES[_Named.model_validate(table).name].settings.model_validate(table)
 
 
 AnyModel = Annotated[SerializeAsAny[ModelSettings], BeforeValidator(_by_name)]
@@ -58,7 +75,23 @@ AnyMethod = Annotated[SerializeAsAny[Method], _by_kind("method", METHODS)]
 AnyExperiment = Annotated[SerializeAsAny[Experiment], _by_kind("experiment", EXPERIMENTS, "split")]
 
 
-class Config(Table):
+class Predictions(Settings):
+    quantiles: list[float] | None = Field(
+        default=None,
+        min_length=1,
+        description="The levels to keep on disk, from 0.005 to 0.995. All 200 are scored whatever "
+        "is kept. Default: all 200.",
+    )
+
+    @field_validator("quantiles")
+    @classmethod
+    def _within_reach(cls, levels: list[float] | None) -> list[float] | None:
+        if levels and not LEVELS[0] <= min(levels) <= max(levels) <= LEVELS[-1]:
+            raise ValueError("levels must lie from 0.005 to 0.995")
+        return levels and sorted(set(levels))
+
+
+class Config(Settings):
     data: Path = Field(description="A store, or anything that ingest reads.")
     output: Path = Field(default=Path("study"), description="The study folder.")
     catchments: list[str] | Path | None = Field(
@@ -121,48 +154,99 @@ class Config(Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        # Floods that are held out bring a validation set of their own.
-        by_date = self.periods if not isinstance(self.experiment, Extrapolation) else None
-        for label, method in self.methods.items():
-            if method.needs_validation and by_date and not by_date.validation:
-                raise ValueError(
-                    f"methods.{label} chooses its settings on the validation period: "
-                    "give periods.validation, or one value for each setting"
-                )
-            earlier = list(self.methods)[: list(self.methods).index(label)]
-            if absent := [name for name in method.built_on if name not in earlier]:
+        for number, (label, method) in enumerate(self.methods.items()):
+            if absent := [
+                name for name in method.built_on if name not in list(self.methods)[:number]
+            ]:
                 raise ValueError(
                     f"methods.{label} needs {', '.join(absent)} to come before it in the config"
                 )
-            if self.experiment.kind not in method.experiments:
-                raise ValueError(
-                    f"methods.{label} makes no sense with experiment.kind = "
-                    f"{self.experiment.kind!r}; it works in {', '.join(method.experiments)}"
-                )
-        if self.leads or self.model.name == GRP:
-            check_forecasts(self)
-        check_searches(self)
-        self.experiment.check(self)
+        self.with_experiment_defaults().check_combinations()
         self.read_options()
         return self
 
+    def check_combinations(self, is_level: bool = False) -> None:
+        """Raise InputError, with the reason, for a method that makes no sense in this study."""
+        source, experiment = source_of(self.model, self.leads), self.experiment
+        for label, method in self.methods.items():
+            needs, transform = self.needs(label), getattr(method, "transform", None)
+            if reason := Combination(source, experiment, needs, transform, is_level).refusal():
+                data = "water levels and " if is_level else "forecasts and " * source.is_forecast
+                raise InputError(
+                    f"methods.{label} makes no sense with {data}experiment.kind = "
+                    f"{experiment.kind!r}: {reason}"
+                )
+            # Floods that are held out bring a validation set of their own.
+            by_date = None if experiment.holds_out_floods else self.periods
+            if needs.validation and by_date and not by_date.validation:
+                raise InputError(
+                    f"methods.{label} chooses its settings on the validation period: "
+                    "give periods.validation, or one value for each setting"
+                )
+
+    def with_experiment_defaults(self) -> Self:
+        adapted = partial(self.experiment.adapted, model=self.model)
+        tables = {key: adapted(getattr(self, key)) for key in ("model", "screening", "experiment")}
+        methods = {label: adapted(method) for label, method in self.methods.items()}
+        return self.model_copy(update=tables | {"methods": methods})
+
+    def for_data(self, store: CatchmentStore) -> "Config":
+        """Settle all that depends on the data: whether it is an archive, its leads, the periods.
+
+        From here on nothing asks what kind of study it is: the source and the experiment act.
+        """
+        config = self._for_archive(store) if store.archive else self
+        config = config.with_experiment_defaults()
+        config.check_combinations(is_level=bool(store.archive and store.archive.is_level))
+        warm_up = source_of(config.model, config.leads).has_warm_up
+        periods = config.periods or config.experiment.default_periods(store, warm_up)
+        return config.model_copy(update={"periods": periods})
+
+    def _for_archive(self, store: CatchmentStore) -> Self:
+        assert store.archive
+        model, leads, methods = self.model, list(store.archive.leads), self.methods
+        if model.name != EXTERNAL and ("name" in model.model_fields_set or model.parameters):
+            raise InputError(f'{self.data} is a forecast archive: set model.name = "external".')
+        if absent := [lead for lead in self.leads or () if lead not in leads]:
+            raise InputError(
+                f"leads: {self.data} has no forecast {absent[0]:g} h ahead. Its leads are "
+                f"{', '.join(f'{lead:g}' for lead in leads)}."
+            )
+        if store.archive.is_level:
+            methods = {label: method.with_transform("none") for label, method in methods.items()}
+        model = model.model_copy(update={"name": EXTERNAL})
+        return self.model_copy(
+            update={"model": model, "leads": self.leads or leads, "methods": methods}
+        )
+
     @property
-    def simulator(self) -> ModelSettings:
-        """The [model] table, or no model at all where no method would use its simulation."""
-        if any(method.needs_simulation for method in self.methods.values()):
-            return self.model
-        return ModelSettings(snow=False).model_copy(update={"name": NO_MODEL})
+    def source(self) -> Source:
+        """What makes the simulation: the forcing alone, where nothing would use one."""
+        used = any(self.needs(label).simulation for label in self.methods)
+        if not (used or self.experiment.holds_out_floods):
+            return Source(ModelSettings(name="none", snow=False))
+        return self.experiment.source(source_of(self.model, self.leads))
+
+    def members(self, label: str) -> list[Method]:
+        """Return a method, with all that it is built on."""
+        method = self.methods[label]
+        return [method, *(one for member in method.built_on for one in self.members(member))]
+
+    def needs(self, label: str) -> Needs:
+        return reduce(or_, (method.needs for method in self.members(label)))
 
     def history_steps(self, label: str, layout: Layout) -> int:
-        """The steps that a method reads before one that it predicts, with those it is built on."""
-        method = self.methods[label]
-        members = [self.history_steps(member, layout) for member in method.built_on]
-        return max([method.history_steps(layout), *members])
+        """Return the steps that a method reads before one that it predicts."""
+        return max(method.history_steps(layout) for method in self.members(label))
 
-    def read_options(self) -> ReadOptions:
-        """The [input] table, with an external model's states among the columns kept."""
-        extra = list(dict.fromkeys([*self.input.extra, *self.model.states]))
-        return ReadOptions.model_validate({**self.input.model_dump(), "extra": extra})
+    def read_options(self, flow: bool = True) -> ReadOptions:
+        """Return the [input] table, with an external model's states among the columns kept."""
+        table = self.input.model_dump()
+        table["extra"] = list(dict.fromkeys([*self.input.extra, *self.model.states]))
+        if not flow:
+            table["columns"]["q"] = ""
+            table["units"].pop("q", None)
+        return ReadOptions.model_validate(table)
 
     def relative_to(self, folder: Path) -> "Config":
         def placed(path: Any) -> Any:

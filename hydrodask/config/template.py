@@ -2,7 +2,7 @@
 
 import json
 
-from hydrodask.config.tables import Periods
+from hydrodask.periods import Periods
 
 _TEMPLATE = """\
 # Run with: hydrodask run study.toml
@@ -39,7 +39,7 @@ trees = 400
 min_leaf = 10                  # a list, such as [5, 10, 25], is searched on the validation period
 """
 _FORECAST_METHODS = """\
-# Others: lqr, lqr-weighted, lqr-nqt (docs/forecasts.md)
+# Others: qrf-plus, lqr, lqr-weighted, lqr-nqt (docs/forecasts.md)
 [methods.qrf-local]
 
 [methods.ehup]

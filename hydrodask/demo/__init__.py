@@ -11,7 +11,7 @@ from hydrodask.config.template import study_template
 from hydrodask.demo.generator import generate
 from hydrodask.errors import InputError
 from hydrodask.files import write_text
-from hydrodask.pipeline.periods import periods_within
+from hydrodask.periods import periods_within
 
 _MARK = "GENERATED.txt"
 _LAST_YEAR = 2020

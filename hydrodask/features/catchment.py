@@ -1,15 +1,18 @@
 """What a method is shown of a catchment."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from hydrodask.spans import Spans, mask_of
 
+Series = dict[str, np.ndarray]  # of one catchment, by name
 FORCING = ("precip", "temp", "pet")
 # Of a forecast: the last observation known when it was issued, and the latest forecast of that one.
 LAST_KNOWN = ("q_last", "q_sim_last")
+RECENT = "observed_recently"  # 0 where a forecast was issued in an outage of the gauge
+OPEN_LOOP = "q_sim_open_loop"  # the flow of a forecasting model that no observation updates
 
 
 @dataclass(frozen=True)
@@ -21,9 +24,12 @@ class Layout:
     descriptors: tuple[str, ...]
     regions: tuple[str, ...]
     step_hours: float = 24.0
-    # Of a forecast archive, whose sites' fingerprints cover both. Without a unit, flow is in mm.
-    unit: str = field(default="", compare=False, kw_only=True)
-    is_level: bool = field(default=False, compare=False, kw_only=True)
+    _: KW_ONLY
+    # Of a forecast archive. Without a unit, flow is in mm.
+    unit: str = ""
+    is_level: bool = False
+    look_ahead: bool = True  # whether the series after a step may be read to predict it
+    donor_model: str = ""  # of ungauged catchments: the model that their donors' parameters fit
 
     @property
     def floor(self) -> float:
@@ -37,7 +43,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Site:
-    """What does not change in time. Nothing here depends on flows of the test period."""
+    """What does not change in time. Only `flow_hash` depends on flows that are held out."""
 
     id: str
     name: str = field(compare=False)
@@ -51,14 +57,24 @@ class Site:
     annual_snowfall: float
     warm_up: int  # steps from the start of the time axis that are not learnt from
     rows: int  # training steps with an observed flow
-    data: str  # fingerprint of the forcing, and of the flows outside the test period
+    data: str  # hash of the inputs, and of the flows that a method may read
     parameters: dict[str, float] = field(default_factory=dict)
     response_time: float = 2.0  # steps
-    southern: bool = field(default=False, kw_only=True)  # its snow follows the southern seasons
+    _: KW_ONLY
+    southern: bool = False  # its snow follows the southern seasons
+    reference: range = range(0)  # the steps that stand for its climate
     # Steps to predict on which the model's stores are not known yet, so that they get no band.
-    unsettled: Spans = field(default=(), kw_only=True)
+    unsettled: Spans = ()
+    # Of the crash test: the transformations that it chose, by the name of their search.
+    transforms: dict[str, Any] = field(default_factory=dict)
     # Of `predict`: steps before this one come from the study's record, and only serve as history.
-    first_new: int = field(default=0, kw_only=True)
+    first_new: int = 0
+    # Of `predict`, by lead: how old the last observation usually was in training, in hours.
+    usual_ages: tuple[float, ...] = ()
+    # Neither makes a fit stale: its row in the store that it is read from, and a hash of all its
+    # flows for the tasks that score.
+    position: int = field(default=0, compare=False)
+    flow_hash: str = field(default="", compare=False)
 
     def settled(self, length: int) -> np.ndarray:
         """A mask of the steps of a time axis that are neither warm-up nor history."""
@@ -76,13 +92,13 @@ class Catchment:
 
     site: Site
     layout: Layout
-    series: dict[str, np.ndarray]
+    series: Series
     day_of_year: np.ndarray
     q: np.ndarray
     train: np.ndarray
     validation: np.ndarray
-    # The transformations that the crash test chose, by the name of their search.
-    chosen: dict[str, Any] = field(default_factory=dict, kw_only=True)
+    # Where it was simulated on loading: `gapless_water` and `gapless_pet`, which drove the model.
+    drivers: Series = field(default_factory=dict, kw_only=True)
 
     @property
     def id(self) -> str:
@@ -102,7 +118,7 @@ class Catchment:
         return self.present & self.site.settled(len(self.q))
 
 
-def present_steps(series: dict[str, np.ndarray]) -> np.ndarray:
+def present_steps(series: Series) -> np.ndarray:
     """The steps that can be predicted: those with a simulation or, with no model, with forcing."""
     if "q_sim" in series:
         return np.isfinite(series["q_sim"])

@@ -1,12 +1,13 @@
 """The features of qrf-plus: a long memory of water and heat, the hydrograph's shape, the season."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hydrodask.features.catchment import Catchment, Layout, Site
-from hydrodask.features.recipe import Recipe, Scaling
-from hydrodask.features.series import change, fading_mean, robust_scale, shifted, trailing_mean
+from hydrodask.features.catchment import LAST_KNOWN, RECENT, Catchment, Layout
+from hydrodask.features.feature_set import SINCE_ISSUE, FeatureSet, Scaling
+from hydrodask.features.series import change, exponential_mean, robust_scale, shifted, trailing_mean
 
 Columns = dict[str, np.ndarray]
 _SKEWED = ("precip", "water", "melt", "snowpack", "effective_rain")
@@ -14,30 +15,42 @@ _FIXED = ("error_median", "error_scale", "q_mean", "q_median_over_mean", "dry_sh
 
 
 @dataclass(frozen=True)
-class RichRecipe(Recipe):
-    """Uses whichever series the study has. Some features look two steps ahead in the simulation."""
+class RichFeatures(FeatureSet):
+    """Uses whichever series the study has. Of a simulation it also reads the next two steps."""
 
     def dynamic_names(self, layout: Layout) -> list[str]:
         series = dict.fromkeys(layout.series, np.zeros(3))
-        relative = _relative(series, np.zeros(3), layout, 2)
-        return [*relative, *_absolute(series, np.zeros(3), np.zeros(3))]
+        relative = _relative(series, np.zeros(3), layout, 2, lambda values, _: values)  # no kernel
+        known = SINCE_ISSUE if "q_last" in layout.series else ()
+        return [*relative, *known, *_absolute(series, np.zeros(3), np.zeros(3))]
 
     def names(self, layout: Layout) -> list[str]:
-        return [*self.dynamic_names(layout), *layout.descriptors, *_FIXED]
+        return [*self.dynamic_names(layout), *self.fixed_names(layout)]
+
+    def fixed_names(self, layout: Layout) -> list[str]:
+        return [*layout.descriptors, *_FIXED]
+
+    def fixed(self, catchment: Catchment, scaling: Scaling) -> list[float]:
+        site = catchment.site
+        descriptors = [site.descriptors[name] for name in catchment.layout.descriptors]
+        return [*descriptors, *scaling["error"], *scaling["flows"], site.lat, site.lon]
 
     def fit(self, catchment: Catchment) -> Scaling:
         train = catchment.train
         q = catchment.q[train].astype(np.float64)
-        scaling: Scaling = {"transform": self.transform.fit(q, catchment.chosen)}
+        scaling: Scaling = {"transform": self.transform.fit(q, catchment.site.transforms)}
         errors = self.error(catchment, scaling)[train]
         centre, spread = robust_scale(errors)
         # A river that is mostly dry has hardly any interquartile range, and would swamp the pool.
         scaling["error"] = centre, max(spread, float(errors.std()) / 2)
         mean = float(q.mean())
         scaling["flows"] = mean, float(np.median(q)) / (mean or 1), float(np.mean(q == 0))
+        return self.standardised(catchment, scaling, train)
+
+    def standardised(self, catchment: Catchment, scaling: Scaling, steps: np.ndarray) -> Scaling:
+        """Add to a scaling each relative feature's mean and deviation over these steps."""
         columns = self._columns(catchment, scaling)[0].values()
-        scaling["dynamic"] = [_standard_scale(column[train]) for column in columns]
-        return scaling
+        return scaling | {"dynamic": [_standard_scale(column[steps]) for column in columns]}
 
     def dynamic_table(
         self, catchment: Catchment, scaling: Scaling, steps: np.ndarray
@@ -50,20 +63,22 @@ class RichRecipe(Recipe):
 
     def features(self, catchment: Catchment, scaling: Scaling, steps: np.ndarray) -> np.ndarray:
         dynamic = self.dynamic_table(catchment, scaling, steps)
-        fixed = np.array(fixed_features(catchment.site, catchment.layout, scaling), np.float32)
+        fixed = np.array(self.fixed(catchment, scaling), np.float32)
         return np.hstack([dynamic, np.broadcast_to(fixed, (len(dynamic), len(fixed)))])
 
     def _columns(self, catchment: Catchment, scaling: Scaling) -> tuple[Columns, Columns]:
         series = {name: values.astype(np.float64) for name, values in catchment.series.items()}
         flow = self.transform.load(scaling["transform"]).forward(series["q_sim"])
         window = max(2, round(catchment.site.response_time))
-        relative = _relative(series, flow, catchment.layout, window)
+        relative = _relative(series, flow, catchment.layout, window, exponential_mean)
+        if "q_last" in series:
+            relative |= zip(SINCE_ISSUE, self.since_issue(catchment, scaling), strict=True)
         return relative, _absolute(series, flow, catchment.day_of_year)
 
 
-def fixed_features(site: Site, layout: Layout, scaling: Scaling) -> list[float]:
-    descriptors = [site.descriptors[name] for name in layout.descriptors]
-    return [*descriptors, *scaling["error"], *scaling["flows"], site.lat, site.lon]
+def has_long_memory(layout: Layout) -> bool:
+    """An archive has none: it is short and scattered, and its last error tells the drift."""
+    return layout.look_ahead or bool(layout.forcing)
 
 
 def _standard_scale(values: np.ndarray) -> tuple[float, float]:
@@ -73,32 +88,38 @@ def _standard_scale(values: np.ndarray) -> tuple[float, float]:
     return float(values.mean()), float(values.std())
 
 
-def _relative(series: Columns, flow: np.ndarray, layout: Layout, window: int) -> Columns:
+def _relative(
+    series: Columns, flow: np.ndarray, layout: Layout, window: int, mean: Callable[..., np.ndarray]
+) -> Columns:
     """Those that are then standardised in each catchment. `flow` is the transformed simulation."""
 
-    def fading(values: np.ndarray, days: int) -> np.ndarray:
-        return fading_mean(values, days * 24 / layout.step_hours)
+    def smoothed(values: np.ndarray, days: int) -> np.ndarray:
+        return mean(values, days * 24 / layout.step_hours)
 
     def tamed(name: str) -> np.ndarray:
         return np.sqrt(np.maximum(series[name], 0)) if name in _SKEWED else series[name]
 
-    columns = {name: tamed(name) for name in layout.series} | {"q_sim": flow}
+    plain = [name for name in layout.series if name not in (*LAST_KNOWN, RECENT)]
+    columns = {name: tamed(name) for name in plain} | {"q_sim": flow}
     columns |= {f"{name}_change": change(series[name]) for name in layout.states}
     columns |= {f"{name}_mean": trailing_mean(series[name], window) for name in layout.forcing}
     columns |= {f"q_sim_change_{steps}": change(flow, steps) for steps in (1, 2, 3)}
-    columns |= {f"q_sim_ahead_{steps}": shifted(flow, -steps) - flow for steps in (1, 2)}
-    columns |= {f"q_sim_over_{days}_days": flow - fading(flow, days) for days in (7, 30, 365)}
+    if layout.look_ahead:
+        columns |= {f"q_sim_ahead_{steps}": shifted(flow, -steps) - flow for steps in (1, 2)}
+    if has_long_memory(layout):
+        columns |= {f"q_sim_over_{days}_days": flow - smoothed(flow, days) for days in (7, 30, 365)}
     if water := next((name for name in ("water", "precip") if name in series), None):
         columns |= {
-            f"water_{days}_days": fading(series[water], days) for days in (3, 7, 30, 90, 365)
+            f"water_{days}_days": smoothed(series[water], days) for days in (3, 7, 30, 90, 365)
         }
         columns |= {f"water_back_{steps}": shifted(tamed(water), steps) for steps in (1, 2)}
-        columns["water_ahead_1"] = shifted(tamed(water), -1)
+        if layout.look_ahead:
+            columns["water_ahead_1"] = shifted(tamed(water), -1)
     if "temp" in series:
-        columns |= {f"temp_{days}_days": fading(series["temp"], days) for days in (7, 60)}
+        columns |= {f"temp_{days}_days": smoothed(series["temp"], days) for days in (7, 60)}
         columns["temp_change"] = change(series["temp"])
     if "melt" in series:
-        columns["melt_30_days"] = fading(series["melt"], 30)
+        columns["melt_30_days"] = smoothed(series["melt"], 30)
     return columns
 
 

@@ -34,7 +34,7 @@ def robust_scale(values: np.ndarray) -> tuple[float, float]:
 
 
 @kernel
-def fading_mean(series: np.ndarray, steps: float) -> np.ndarray:
+def exponential_mean(series: np.ndarray, steps: float) -> np.ndarray:
     """A mean of the known values so far, whose weights fall by 1/`steps` with each step back."""
     result = np.empty(len(series))
     keep, total, weight = 1 - 1 / max(steps, 1.0), 0.0, 0.0

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrodask.features.catchment import Catchment, Layout, Site
-from hydrodask.features.recipe import Recipe, Scaling
+from hydrodask.features.feature_set import FeatureSet, Scaling
+from hydrodask.features.rich import RichFeatures
 from hydrodask.features.series import change, robust_scale, trailing_mean
+from hydrodask.features.transformation import Transformation
 from hydrodask.models.donors import DONOR_SPREAD
 from hydrodask.transforms import mean_flow
 
@@ -22,6 +24,7 @@ _SHAPE = (
     "season_sine",
     "season_cosine",
 )
+_UNSEASONAL = _SHAPE.index("season_sine")
 _REGIME = (
     "q_sim_mean",
     "q_sim_median_over_mean",
@@ -49,21 +52,6 @@ class UngaugedSite(Site):
 
     donors: tuple[Donor, ...] = ()
     contrasts: tuple[float, ...] = ()  # each descriptor's rank, less the mean of its donors'
-    reference: range = range(0)  # the steps over which its simulation is summarised
-
-
-@dataclass(frozen=True)
-class UngaugedLayout(Layout):
-    model: str = ""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Driven(Catchment):
-    """With what drives its model: gapless series over `span`."""
-
-    span: slice
-    water: np.ndarray
-    pet: np.ndarray
 
 
 def ungauged_site(catchment: Catchment) -> UngaugedSite:
@@ -72,8 +60,8 @@ def ungauged_site(catchment: Catchment) -> UngaugedSite:
 
 
 def reference_steps(catchment: Catchment) -> np.ndarray:
-    """Stands in for `train`, which would tell on which days the catchment was gauged."""
-    reference = ungauged_site(catchment).reference
+    """Mark the steps that stand in for `train`, which would tell when the river was gauged."""
+    reference = catchment.site.reference
     steps = np.zeros(len(catchment.q), bool)
     steps[max(reference.start, catchment.site.warm_up) : reference.stop] = True
     steps &= catchment.present
@@ -81,7 +69,7 @@ def reference_steps(catchment: Catchment) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class UngaugedRecipe(Recipe):
+class UngaugedFeatures(FeatureSet):
     """Every feature and scaling comes from the forcing, the descriptors and the simulation.
 
     The error keeps its bias and its size, which the forest must now predict. So it also sees how
@@ -95,21 +83,7 @@ class UngaugedRecipe(Recipe):
         return self.dynamic_names(layout) + shape + static + ["region"] * self.region
 
     def fit(self, catchment: Catchment) -> Scaling:
-        steps, series = reference_steps(catchment), catchment.series
-        q_sim = catchment.q_sim[steps].astype(np.float64)
-        mean, transform = mean_flow(q_sim), self.transform.fit(q_sim)
-        # Errors of all catchments share a scale, whatever the transform.
-        low, high = self.transform.load(transform).forward(mean * np.array([0.5, 1.5]))
-        scaling: Scaling = {"transform": transform, "error": (0.0, float(high - low) or 1.0)}
-        precip = mean_flow(series["precip"][steps])
-        scaling["regime"] = [
-            mean,
-            float(np.median(q_sim)) / mean,
-            float(np.abs(change(q_sim)).mean()) / mean,
-            mean / precip,
-            (precip - mean) / mean_flow(series["pet"][steps]),
-            float(series[DONOR_SPREAD][steps].mean()),
-        ]
+        steps, scaling = reference_steps(catchment), _simulated_scaling(self.transform, catchment)
         columns = self.dynamic(catchment, scaling)
         scaling["dynamic"] = [robust_scale(column[steps]) for column in columns]
         return scaling
@@ -121,15 +95,70 @@ class UngaugedRecipe(Recipe):
         columns += [column[steps] for column in _shape(catchment, scaling["regime"][0])]
         fixed = []
         if self.static:
-            distance = float(np.mean([donor.distance for donor in site.donors]))
             fixed += [*(site.descriptors[name] for name in layout.descriptors), *site.contrasts]
-            fixed += [*scaling["regime"], site.response_time, distance, site.lat, site.lon]
+            fixed += [*scaling["regime"], *_place(site)]
         if self.region:
             fixed.append(layout.regions.index(site.region))
         table = np.empty((len(columns[0]), len(columns) + len(fixed)), np.float32)
         table[:, : len(columns)] = np.transpose(columns)
         table[:, len(columns) :] = fixed
         return table
+
+
+@dataclass(frozen=True)
+class UngaugedRichFeatures(RichFeatures):
+    """Those of qrf-plus with nothing from the catchment's own flows, and what the donors tell."""
+
+    def dynamic_names(self, layout: Layout) -> list[str]:
+        contrasts = [f"{name}_against_donors" for name in layout.descriptors]
+        return [*super().dynamic_names(layout), *_SHAPE[:_UNSEASONAL], *_REGIME, *contrasts]
+
+    def fixed_names(self, layout: Layout) -> list[str]:
+        return [*layout.descriptors, *_PLACE]
+
+    def fixed(self, catchment: Catchment, scaling: Scaling) -> list[float]:
+        site = ungauged_site(catchment)
+        return [*(site.descriptors[name] for name in catchment.layout.descriptors), *_place(site)]
+
+    def fit(self, catchment: Catchment) -> Scaling:
+        scaling = _simulated_scaling(self.transform, catchment)
+        return self.standardised(catchment, scaling, reference_steps(catchment))
+
+    def dynamic_table(
+        self, catchment: Catchment, scaling: Scaling, steps: np.ndarray
+    ) -> np.ndarray:
+        """The regime and the contrasts have no unit, so the networks can read them too."""
+        table = super().dynamic_table(catchment, scaling, steps)
+        shape = [column[steps] for column in _shape(catchment, scaling["regime"][0])[:_UNSEASONAL]]
+        constant = np.tile(
+            [*scaling["regime"], *ungauged_site(catchment).contrasts], (len(table), 1)
+        )
+        return np.column_stack([table, *shape, constant]).astype(np.float32)
+
+
+def _simulated_scaling(transformation: Transformation, catchment: Catchment) -> Scaling:
+    """Fit the transformation and the errors' scale to the simulation, and describe its regime."""
+    steps, series = reference_steps(catchment), catchment.series
+    q_sim = catchment.q_sim[steps].astype(np.float64)
+    mean, transform = mean_flow(q_sim), transformation.fit(q_sim)
+    # Errors of all catchments share a scale, whatever the transform.
+    low, high = transformation.load(transform).forward(mean * np.array([0.5, 1.5]))
+    scaling: Scaling = {"transform": transform, "error": (0.0, float(high - low) or 1.0)}
+    precip = mean_flow(series["precip"][steps])
+    scaling["regime"] = [
+        mean,
+        float(np.median(q_sim)) / mean,
+        float(np.abs(change(q_sim)).mean()) / mean,
+        mean / precip,
+        (precip - mean) / mean_flow(series["pet"][steps]),
+        float(series[DONOR_SPREAD][steps].mean()),
+    ]
+    return scaling
+
+
+def _place(site: UngaugedSite) -> list[float]:
+    distance = float(np.mean([donor.distance for donor in site.donors]))
+    return [site.response_time, distance, site.lat, site.lon]
 
 
 def _shape(catchment: Catchment, mean: float) -> list[np.ndarray]:

@@ -12,7 +12,8 @@ from pydantic import Field, model_validator
 
 from hydrodask.features.catchment import Catchment
 from hydrodask.fingerprint import fingerprint
-from hydrodask.methods.contract import Catchments, Cost, Fitted, Method, Saved, Work, tidy
+from hydrodask.methods.contract import Catchments, Cost, Fitted, Method, Saved, Work, clip_and_sort
+from hydrodask.methods.needs import Needs
 from hydrodask.methods.tasks import Task
 from hydrodask.scores import LEVELS, crps_by_step
 
@@ -42,20 +43,17 @@ class Blend(Method):
         return self
 
     @property
-    def needs_validation(self) -> bool:
-        return self.weights is None
+    def needs(self) -> Needs:
+        """To which those of its members are added."""
+        return Needs(False, gauge=False, other_gauges=False, validation=self.weights is None)
 
     @property
     def built_on(self) -> Sequence[str]:
         return self.members
 
-    @property
-    def needs_simulation(self) -> bool:
-        return False  # its members say
-
-    @property
-    def experiments(self) -> tuple[str, ...]:
-        return ("split",)
+    def evenly(self) -> Self:
+        """Return the blend with equal weights, unless the user gave some."""
+        return self.model_copy(update={"weights": self.weights or [1.0] * len(self.members)})
 
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         members = len(self.members)
@@ -65,19 +63,21 @@ class Blend(Method):
     def fit(self, work: Work) -> Fitted:
         members = []
         own: dict[str, list[Any]] = {site.id: [] for site in work.catchments.sites}
+        writers: dict[str, list[Task]] = {id: [] for id in own}
         for label in self.members:
             method, fitted = work.earlier[label]
             folder = os.path.relpath(fitted.saved.folder, work.folder).replace(os.sep, "/")
             settings = method.model_dump(mode="json")
             members.append({"folder": folder, "settings": settings, "common": fitted.saved.common})
             for id, entries in own.items():
-                files = fingerprint([task.fingerprint for task in fitted.needs.get(id, ())])
+                writers[id] += fitted.writers.get(id, ())
+                files = fingerprint([task.fingerprint for task in fitted.writers.get(id, ())])
                 entries.append({"saved": fitted.saved.catchments.get(id), "files": files})
         saved = Saved(work.folder, {"members": members}, own)
         weights = np.array(self.weights or self._search(work, saved))
         common = saved.common | {"weights": (weights / weights.sum()).tolist()}
         shares = dict(zip(self.members, common["weights"], strict=True))
-        return Fitted(Saved(work.folder, common, own), {}, importance=shares)
+        return Fitted(Saved(work.folder, common, own), writers, importance=shares)
 
     def _search(self, work: Work, saved: Saved) -> list[float]:
         tasks = [
@@ -124,7 +124,7 @@ def _member(
     known = {id: entry for id, entry in entries.items() if entry is not None}
     own = Saved(saved.folder / member["folder"], member["common"], known)
     for catchment, flows in zip(catchments, method.predict(own, catchments, steps), strict=True):
-        yield tidy(flows, catchment.present[steps], catchment.layout.floor)
+        yield clip_and_sort(flows, catchment.present[steps], catchment.layout.floor)
 
 
 def try_weights(saved: Saved, block: Catchments) -> np.ndarray:

@@ -4,18 +4,23 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any, Protocol
+from typing import Annotated, Any, Protocol, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from hydrodask.features.catchment import Catchment, Layout, Site
+from hydrodask.features.transformation import Transformation
+from hydrodask.files import read_stored, write_json
+from hydrodask.methods.needs import Needs
 from hydrodask.methods.tasks import Task
+from hydrodask.settings import Settings
 
 Count = Annotated[int, Field(strict=True, ge=1)]
 Share = Annotated[float, Field(strict=True, gt=0, le=1)]
 # The steps that one prediction task is given, unless a single catchment has more.
 STEPS_A_TASK = 32_768
+DESCRIPTION = "model.json"  # in the folder of each fit
 
 
 class Catchments(Protocol):
@@ -42,18 +47,28 @@ class Saved:
     folder: Path
     common: dict[str, Any]
     catchments: dict[str, Any]
-    version: str = ""  # fingerprint of the files, where the tasks that wrote them are not at hand
+    version: str = ""  # a hash of the files
+
+    @classmethod
+    def read(cls, folder: Path) -> "Saved":
+        content = read_stored(folder / DESCRIPTION)
+        return cls(folder, content["common"], content["catchments"], content["version"])
+
+    def write(self, method: "Method") -> None:
+        content = {"settings": method.model_dump(mode="json"), "version": self.version}
+        content |= {"common": self.common, "catchments": self.catchments}
+        write_json(self.folder / DESCRIPTION, content)
 
     def select(self, ids: Iterable[str]) -> "Saved":
-        own = {id: self.catchments[id] for id in ids if id in self.catchments}
-        return replace(self, catchments=own)
+        kept = {id: self.catchments[id] for id in ids if id in self.catchments}
+        return replace(self, catchments=kept)
 
 
 @dataclass(frozen=True)
 class Fitted:
     saved: Saved
     # For each catchment, the tasks whose outputs its prediction reads. Other files are deleted.
-    needs: Mapping[str, Sequence[Task]]
+    writers: Mapping[str, Sequence[Task]]
     trials: list[dict[str, Any]] = field(default_factory=list)  # rows of tuning.csv
     importance: dict[str, float] = field(default_factory=dict)  # by feature, summing to one
 
@@ -79,73 +94,57 @@ class Cost:
     files: int
     seconds: float  # of one core
 
+    def __add__(self, other: "Cost") -> "Cost":
+        """Return the cost of doing one after the other."""
+        sums = self.disk + other.disk, self.files + other.files, self.seconds + other.seconds
+        return Cost(max(self.memory, other.memory), *sums)
 
-class Method(BaseModel):
+
+class Method(Settings):
     """A method's settings, which are its table in the config, and what it does with them."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
     kind: str = Field(description="Which method this is. Default: the table's name.")
 
     @property
-    def needs_validation(self) -> bool:
-        return False
+    def needs(self) -> Needs:
+        return Needs()
 
     @property
     def built_on(self) -> Sequence[str]:
         """The labels of the methods that this one reads from `Work.earlier`."""
         return ()
 
-    @property
-    def needs_simulation(self) -> bool:
-        """If no method of a study does, nothing is calibrated and there is no `q_sim`."""
-        return True
-
-    @property
-    def experiments(self) -> tuple[str, ...]:
-        """The kinds of experiment in which these settings make sense."""
-        return ("split", "extrapolation")
-
-    @property
-    def takes_forecasts(self) -> bool:
-        """Like held-out floods, forecasts need a method that learns from scattered steps."""
-        return self.needs_simulation and "extrapolation" in self.experiments
-
-    @property
-    def is_pooled(self) -> bool:
-        """Whether a catchment's bands are also learnt from other catchments."""
-        return True
-
-    @property
-    def reads_last_error(self) -> bool:
-        """Whether, given a forecast, it uses the last observation known at its issue."""
-        return False
+    def with_transform(self, name: str) -> Self:
+        """Return the method with this transformation, unless it takes none or the user chose."""
+        if "transform" not in type(self).model_fields:
+            return self
+        return self.with_defaults(transform=Transformation.model_validate(name))
 
     def history_steps(self, layout: Layout) -> int:
-        """The steps that must come before one that is predicted, for its features to be right."""
+        """Return the steps that must precede one that is predicted, for right features."""
         return 0
 
     def counting_days(self, rows_a_day: int) -> "Method":
-        """The same settings, where an error lasts for days, so that a day's rows tell but one."""
+        """Return the settings for errors that last for days, when a day's rows count as one."""
         return self
 
     @abstractmethod
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
-        """For predicting `steps` a catchment. Raises InputError if `memory` cannot be enough."""
+        """Estimate a fit and `steps` predicted a catchment. Refuse too little `memory`."""
 
     @abstractmethod
     def fit(self, work: Work) -> Fitted:
-        """Runs on the driver, and leaves all that is heavy to tasks."""
+        """Fit, on the driver, leaving all that is heavy to tasks."""
 
     @abstractmethod
     def predict(
         self, saved: Saved, catchments: Sequence[Catchment], steps: np.ndarray
     ) -> Iterator[np.ndarray]:
-        """Runs on a worker. For each catchment, flows by (step, level) at `scores.LEVELS`."""
+        """Yield, on a worker, each catchment's flows by (step, level) at `scores.LEVELS`."""
 
 
-def tidy(quantiles: np.ndarray, present: np.ndarray, floor: float = 0.0) -> np.ndarray:
-    """What holds for every method: ordered, finite, not under `floor`, and NaN unless `present`."""
+def clip_and_sort(quantiles: np.ndarray, present: np.ndarray, floor: float = 0.0) -> np.ndarray:
+    """Make quantiles ordered, finite and no lower than `floor`; NaN unless `present`."""
     flows = np.clip(quantiles, floor, 1e30).astype(np.float32, copy=False)
     crossing = (flows[:, 1:] < flows[:, :-1]).any(axis=1)
     flows[crossing] = np.sort(flows[crossing], axis=1)

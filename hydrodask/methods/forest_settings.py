@@ -1,6 +1,7 @@
 """The settings that all forests share."""
 
 import itertools
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -9,6 +10,7 @@ from hydrodask.features.catchment import Layout
 from hydrodask.features.transformation import Transformation
 from hydrodask.forest.grower import Growth, draws_a_row, features_a_split
 from hydrodask.methods.contract import Count, Method, Share
+from hydrodask.methods.needs import Needs
 from hydrodask.methods.tuning import candidates
 
 Features = Count | Share | Literal["sqrt", "log2"]
@@ -20,11 +22,11 @@ PREDICT_SECONDS = 2e-7
 
 
 class FeatureMethod(Method):
-    """A method that learns from the rows of a `Recipe`."""
+    """A method that learns from the rows of a `FeatureSet`."""
 
     @property
-    def reads_last_error(self) -> bool:
-        return True
+    def needs(self) -> Needs:
+        return replace(super().needs, last_observation=True)
 
     def history_steps(self, layout: Layout) -> int:
         return 1  # for the changes; longer means come with a model, and so with its warm-up
@@ -68,8 +70,8 @@ class ForestSettings(FeatureMethod):
         return len(self.tree_counts) * len(self.shapes) > 1
 
     @property
-    def needs_validation(self) -> bool:
-        return self.is_tuned
+    def needs(self) -> Needs:
+        return replace(super().needs, validation=self.is_tuned)
 
     def counting_days(self, rows_a_day: int) -> Method:
         leaves = [rows_a_day * leaf for leaf in candidates(self.min_leaf)]

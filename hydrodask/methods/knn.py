@@ -1,16 +1,19 @@
 """The errors of a catchment's nearest training days: the benchmark of El Ouahabi et al. 2026."""
 
+from dataclasses import replace
+
 import numpy as np
 from pydantic import Field
 
 from hydrodask.compiled import kernel
 from hydrodask.features.catchment import Catchment
-from hydrodask.features.recipe import Recipe
+from hydrodask.features.feature_set import FeatureSet
 from hydrodask.features.transformation import Transformation
 from hydrodask.methods import tuning
 from hydrodask.methods.contract import Catchments, Cost, Method
 from hydrodask.methods.forest_settings import Counts, FeatureMethod
 from hydrodask.methods.local import LocalFit, LocalMethod
+from hydrodask.methods.needs import Needs
 from hydrodask.scores import LEVELS
 
 _DISTANCES_AT_ONCE = 2**18
@@ -27,8 +30,8 @@ class NearestNeighbours(LocalMethod, FeatureMethod):
     )
 
     @property
-    def needs_validation(self) -> bool:
-        return len(tuning.candidates(self.k)) > 1
+    def needs(self) -> Needs:
+        return replace(super().needs, validation=len(tuning.candidates(self.k)) > 1)
 
     def counting_days(self, rows_a_day: int) -> Method:
         return self.model_copy(update={"k": [rows_a_day * k for k in tuning.candidates(self.k)]})
@@ -38,16 +41,16 @@ class NearestNeighbours(LocalMethod, FeatureMethod):
         return Cost(10**8, 56 * rows, len(catchments.blocks()), rows * steps * 1e-8)
 
     def fit_one(self, catchment: Catchment, seed: int) -> LocalFit:
-        recipe, counts = Recipe(self.transform), tuning.candidates(self.k)
-        scaling = recipe.fit(catchment)
-        features, target = recipe.training_rows(catchment, scaling)
+        feature_set, counts = FeatureSet(self.transform), tuning.candidates(self.k)
+        scaling = feature_set.fit(catchment)
+        features, target = feature_set.training_rows(catchment, scaling)
         trials, chosen = [], {"k": counts[0]}
-        if self.needs_validation:
+        if self.needs.validation:
             steps = catchment.validation
-            wanted = recipe.features(catchment, scaling, steps)
+            wanted = feature_set.features(catchment, scaling, steps)
             by_count = _error_quantiles(features, target, wanted, counts)
             for k, errors in zip(counts, by_count, strict=True):
-                flows = recipe.flows(catchment, scaling, steps, errors)
+                flows = feature_set.flows(catchment, scaling, steps, errors)
                 trials.append(tuning.trial(catchment, {"k": k}, flows))
             chosen = tuning.choose(trials)
         return LocalFit(
@@ -57,10 +60,10 @@ class NearestNeighbours(LocalMethod, FeatureMethod):
         )
 
     def predict_one(self, fit: LocalFit, catchment: Catchment, steps: np.ndarray) -> np.ndarray:
-        recipe, scaling = Recipe(self.transform), fit.state["scaling"]
-        wanted, k = recipe.features(catchment, scaling, steps), fit.state["settings"]["k"]
+        feature_set, scaling = FeatureSet(self.transform), fit.state["scaling"]
+        wanted, k = feature_set.features(catchment, scaling, steps), fit.state["settings"]["k"]
         (errors,) = _error_quantiles(fit.arrays["features"], fit.arrays["target"], wanted, [k])
-        return recipe.flows(catchment, scaling, steps, errors)
+        return feature_set.flows(catchment, scaling, steps, errors)
 
 
 def _error_quantiles(

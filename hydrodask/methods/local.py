@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from hydrodask.features.catchment import Catchment
 from hydrodask.files import write_arrays
 from hydrodask.fingerprint import seed_for
 from hydrodask.methods.contract import Catchments, Fitted, Method, Saved, Work
+from hydrodask.methods.needs import Needs
 from hydrodask.methods.tasks import Task
 from hydrodask.methods.tuning import Trial
 
@@ -26,8 +27,8 @@ class LocalFit:
 
 class LocalMethod(Method):
     @property
-    def is_pooled(self) -> bool:
-        return False
+    def needs(self) -> Needs:
+        return replace(super().needs, other_gauges=False)
 
     @abstractmethod
     def fit_one(self, catchment: Catchment, seed: int) -> LocalFit: ...
@@ -37,16 +38,16 @@ class LocalMethod(Method):
 
     def fit(self, work: Work) -> Fitted:
         tasks: list[Task] = []
-        needs: dict[str, list[Task]] = {}
+        writers: dict[str, list[Task]] = {}
         for number, block in enumerate(work.catchments.blocks()):
             path = work.folder / f"block-{number}.npz"
             tasks.append(Task("fit", path.name, fit_block, (self, block, work.seed, path), [path]))
-            needs |= {site.id: tasks[-1:] for site in block.sites}
+            writers |= {site.id: tasks[-1:] for site in block.sites}
         fits = [fit for block in work.run(tasks) for fit in block]
         shares = [fit["importance"] for fit in fits]
         return Fitted(
             Saved(work.folder, {}, {fit["catchment"]: fit["saved"] for fit in fits}),
-            needs,
+            writers,
             trials=[row for fit in fits for row in fit["trials"]],
             importance={name: float(np.mean([s[name] for s in shares])) for name in shares[0]},
         )

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from hydrodask.features.recipe import Recipe, Scaling
+from hydrodask.features.feature_set import FeatureSet, Scaling
 from hydrodask.forest.coding import SAMPLE_ROWS
 from hydrodask.methods import pooled_steps as steps
 from hydrodask.methods.contract import Catchments, Work
@@ -13,33 +13,39 @@ from hydrodask.methods.tasks import Shared, Task
 
 
 def plan_for(
-    settings: ForestSettings, recipe: Recipe, group: Catchments, shape: dict[str, Any], seed: int
+    settings: ForestSettings,
+    feature_set: FeatureSet,
+    group: Catchments,
+    shape: dict[str, Any],
+    seed: int,
 ) -> Plan:
-    rows, features = sum(site.rows for site in group.sites), len(recipe.names(group.layout))
+    rows, features = sum(site.rows for site in group.sites), len(feature_set.names(group.layout))
     return Plan(rows, features, settings.growth(shape, rows, features, seed), settings.engine)
 
 
 class Pool:
     """Sample the rows, place the bins, code each block, then grow shards of trees.
 
-    `name` starts the names of its files, and `after` is what the recipe reads.
+    `name` starts the names of its files, and `after` is what the feature set reads.
     """
 
     def __init__(
         self,
         name: str,
         settings: ForestSettings,
-        recipe: Recipe,
+        feature_set: FeatureSet,
         group: Catchments,
         work: Work,
         after: tuple[Task, ...] = (),
     ) -> None:
         self.name, self.group = name, group
-        self._settings, self._recipe, self._work = settings, recipe, work
+        self._settings, self._feature_set, self._work = settings, feature_set, work
         self._blocks = group.blocks()
         share = min(1.0, SAMPLE_ROWS / sum(site.rows for site in group.sites))
         self.samples = [
-            self._task("features", f"sample-{n}.npz", steps.sample_block, (recipe, b, share), after)
+            self._task(
+                "features", f"sample-{n}.npz", steps.sample_block, (feature_set, b, share), after
+            )
             for n, b in enumerate(self._blocks)
         ]
         paths = [task.outputs[0] for task in self.samples]
@@ -56,7 +62,7 @@ class Pool:
                 "features",
                 f"rows-{number}.npy",
                 steps.code_block,
-                (self._recipe, block, scalings, coding),
+                (self._feature_set, block, scalings, coding),
                 [self.coding],
             )
             for number, (block, scalings) in enumerate(
@@ -68,7 +74,7 @@ class Pool:
     def shards(self, shape: dict[str, Any]) -> list[tuple[Task, int]]:
         """Each task, with the trees it grows."""
         work, most = self._work, self._settings.tree_counts[-1]
-        plan = plan_for(self._settings, self._recipe, self.group, shape, work.seed)
+        plan = plan_for(self._settings, self._feature_set, self.group, shape, work.seed)
         paths = tuple(task.outputs[0] for task in self._coded)
         table = Shared(paths) if plan.holds_table(work.memory) else paths
         stem = f"leaf{plan.growth.min_leaf}-features{plan.growth.max_features}-trees"
@@ -99,7 +105,7 @@ class Pool:
                 "tune",
                 f"{self.name}-trial-{shape['min_leaf']}-{shape['max_features']}-{number}",
                 steps.try_forest,
-                (self._recipe, block, scalings, *common),
+                (self._feature_set, block, scalings, *common),
                 after=after,
             )
             for number, (block, scalings) in enumerate(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hydrodask.features.catchment import Catchment
-from hydrodask.features.recipe import Recipe, Scaling
+from hydrodask.features.feature_set import FeatureSet, Scaling
 from hydrodask.files import map_array, read_arrays, write_array, write_arrays
 from hydrodask.fingerprint import seed_for
 from hydrodask.forest.coding import Coding
@@ -27,18 +27,22 @@ _CODING = Schema(Coding, {"edges": "edges", "levels": "levels"})
 
 
 def _rows(
-    recipe: Recipe, catchments: Sequence[Catchment], scalings: dict[str, Scaling]
+    feature_set: FeatureSet, catchments: Sequence[Catchment], scalings: dict[str, Scaling]
 ) -> tuple[np.ndarray, np.ndarray]:
-    tables = [recipe.training_rows(catchment, scalings[catchment.id]) for catchment in catchments]
+    tables = [
+        feature_set.training_rows(catchment, scalings[catchment.id]) for catchment in catchments
+    ]
     features, target = (np.concatenate(parts) for parts in zip(*tables, strict=True))
     return features, target
 
 
-def sample_block(recipe: Recipe, block: Catchments, share: float, path: Path) -> dict[str, Scaling]:
+def sample_block(
+    feature_set: FeatureSet, block: Catchments, share: float, path: Path
+) -> dict[str, Scaling]:
     """Save a sample of the block's rows to place bins by, and return its catchments' scalings."""
     catchments = block.load()
-    scalings = {catchment.id: recipe.fit(catchment) for catchment in catchments}
-    features, target = _rows(recipe, catchments, scalings)
+    scalings = {catchment.id: feature_set.fit(catchment) for catchment in catchments}
+    features, target = _rows(feature_set, catchments, scalings)
     chosen = np.random.default_rng(seed_for(0, catchments[0].id)).random(len(target)) < share
     chosen[0] = True
     tails = np.zeros_like(chosen)
@@ -55,10 +59,14 @@ def fit_coding(samples: Sequence[Path], path: Path) -> None:
 
 
 def code_block(
-    recipe: Recipe, block: Catchments, scalings: dict[str, Scaling], coding: Path | None, path: Path
+    feature_set: FeatureSet,
+    block: Catchments,
+    scalings: dict[str, Scaling],
+    coding: Path | None,
+    path: Path,
 ) -> None:
     """Save the block's rows as bytes or, with no coding, as they are with the target last."""
-    features, target = _rows(recipe, block.load(), scalings)
+    features, target = _rows(feature_set, block.load(), scalings)
     if coding is None:
         write_array(path, np.column_stack([features, target]))
     else:
@@ -119,24 +127,24 @@ def forest_quantiles(
 
 
 def predict_together(
-    recipe: Recipe,
+    feature_set: FeatureSet,
     folder: Path,
     forest: Forest,
     tree_counts: Sequence[int],
     wanted: Sequence[tuple[Catchment, Scaling, np.ndarray]],
 ) -> Iterator[list[np.ndarray]]:
     """For each catchment and its steps, the flows from each tree count; one pass over the trees."""
-    tables = [recipe.features(*one) for one in wanted]
+    tables = [feature_set.features(*one) for one in wanted]
     borders = np.cumsum([len(table) for table in tables])[:-1]
     targets = forest_quantiles(folder, forest, np.concatenate(tables), tree_counts)
     for (catchment, scaling, steps), *parts in zip(
         wanted, *(np.split(t, borders) for t in targets), strict=True
     ):
-        yield [recipe.flows(catchment, scaling, steps, part) for part in parts]
+        yield [feature_set.flows(catchment, scaling, steps, part) for part in parts]
 
 
 def try_forest(
-    recipe: Recipe,
+    feature_set: FeatureSet,
     block: Catchments,
     scalings: dict[str, Scaling],
     folder: Path,
@@ -145,7 +153,7 @@ def try_forest(
     tree_counts: Sequence[int],
 ) -> list[tuning.Trial]:
     wanted = [(one, scalings[one.id], one.validation) for one in block.load()]
-    predictions = predict_together(recipe, folder, forest, tree_counts, wanted)
+    predictions = predict_together(feature_set, folder, forest, tree_counts, wanted)
     return [
         tuning.trial(catchment, {**shape, "trees": count}, flows)
         for (catchment, _, _), by_count in zip(wanted, predictions, strict=True)

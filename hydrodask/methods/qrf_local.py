@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hydrodask.features.catchment import Catchment
-from hydrodask.features.recipe import Recipe
+from hydrodask.features.feature_set import FeatureSet
 from hydrodask.forest.coding import Coding
 from hydrodask.forest.grower import Grower, drawn_rows
 from hydrodask.forest.library import grow_with_library
@@ -22,8 +22,8 @@ _STEPS_AT_ONCE = 4096
 
 class LocalForest(LocalMethod, ForestSettings):
     @property
-    def recipe(self) -> Recipe:
-        return Recipe(self.transform)
+    def feature_set(self) -> FeatureSet:
+        return FeatureSet(self.transform)
 
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         trees, sites, blocks = self.tree_counts[-1], catchments.sites, len(catchments.blocks())
@@ -34,9 +34,9 @@ class LocalForest(LocalMethod, ForestSettings):
         return Cost(2 * disk // blocks, disk, blocks, seconds * trees * len(self.shapes))
 
     def fit_one(self, catchment: Catchment, seed: int) -> LocalFit:
-        recipe = self.recipe
-        scaling = recipe.fit(catchment)
-        features, target = recipe.training_rows(catchment, scaling)
+        feature_set = self.feature_set
+        scaling = feature_set.fit(catchment)
+        features, target = feature_set.training_rows(catchment, scaling)
         coding = Coding.fit(features, target)
         rows = coding.encode(features, target)
         numbers = range(self.tree_counts[-1])
@@ -60,7 +60,7 @@ class LocalForest(LocalMethod, ForestSettings):
             {"scaling": scaling, "settings": chosen},
             {"trees": np.concatenate(trees), "levels": coding.levels},
             tuning.marked(trials, chosen, catchment.id),
-            dict(zip(recipe.names(catchment.layout), shares, strict=True)),
+            dict(zip(feature_set.names(catchment.layout), shares, strict=True)),
         )
 
     def _trials(
@@ -72,20 +72,20 @@ class LocalForest(LocalMethod, ForestSettings):
         shape: dict[str, Any],
     ) -> list[tuning.Trial]:
         steps, trials = catchment.validation, []
-        weights = Weights(self.recipe.features(catchment, scaling, steps), levels)
+        weights = Weights(self.feature_set.features(catchment, scaling, steps), levels)
         for first, count in zip([0, *self.tree_counts], self.tree_counts, strict=False):
             weights.add(forest, first, count)
-            flows = self.recipe.flows(catchment, scaling, steps, weights.quantiles(LEVELS))
+            flows = self.feature_set.flows(catchment, scaling, steps, weights.quantiles(LEVELS))
             trials.append(tuning.trial(catchment, {**shape, "trees": count}, flows))
         return trials
 
     def predict_one(self, fit: LocalFit, catchment: Catchment, steps: np.ndarray) -> np.ndarray:
         scaling = fit.state["scaling"]
-        features = self.recipe.features(catchment, scaling, steps)
+        features = self.feature_set.features(catchment, scaling, steps)
         targets = np.empty((len(features), len(LEVELS)), np.float32)
         for start in range(0, len(features), _STEPS_AT_ONCE):
             rows = slice(start, start + _STEPS_AT_ONCE)
             weights = Weights(features[rows], fit.arrays["levels"])
             weights.add(fit.arrays["trees"])
             targets[rows] = weights.quantiles(LEVELS)
-        return self.recipe.flows(catchment, scaling, steps, targets)
+        return self.feature_set.flows(catchment, scaling, steps, targets)

@@ -1,17 +1,19 @@
 """Forests that learn from many catchments at once (El Ouahabi et al. 2026)."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hydrodask.features.catchment import Catchment, Layout
-from hydrodask.features.recipe import Recipe
-from hydrodask.features.ungauged import UngaugedLayout, UngaugedRecipe
+from hydrodask.features.feature_set import FeatureSet
+from hydrodask.features.ungauged import UngaugedFeatures
 from hydrodask.forest.coding import MAX_LEVELS
 from hydrodask.methods import tuning
 from hydrodask.methods.contract import STEPS_A_TASK, Catchments, Cost, Fitted, Saved, Work
 from hydrodask.methods.forest_settings import GROW_SECONDS, PREDICT_SECONDS, ForestSettings
+from hydrodask.methods.needs import Needs
 from hydrodask.methods.pool import Pool, plan_for
 from hydrodask.methods.pooled_steps import predict_together
 from hydrodask.methods.tasks import Task
@@ -22,28 +24,28 @@ class NationalForest(ForestSettings):
     """One forest for all catchments, which also sees their descriptors and region."""
 
     @property
-    def recipe(self) -> Recipe:
-        return Recipe(self.transform, static=True, region=True)
+    def feature_set(self) -> FeatureSet:
+        return FeatureSet(self.transform, static=True, region=True)
 
     @property
-    def experiments(self) -> tuple[str, ...]:
-        return (*super().experiments, "ungauged")
+    def needs(self) -> Needs:
+        return replace(super().needs, gauge=False)
 
-    def recipe_for(self, layout: Layout) -> Recipe:
-        recipe = self.recipe
-        if isinstance(layout, UngaugedLayout):
-            return UngaugedRecipe(recipe.transform, recipe.static, recipe.region)
-        return recipe
+    def features_for(self, layout: Layout) -> FeatureSet:
+        feature_set = self.feature_set
+        if layout.donor_model:
+            return UngaugedFeatures(feature_set.transform, feature_set.static, feature_set.region)
+        return feature_set
 
     def groups(self, catchments: Catchments) -> dict[str, Catchments]:
         """The catchments that share a forest."""
         return {"all": catchments}
 
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
-        trees = self.tree_counts[-1]
+        trees, feature_set = self.tree_counts[-1], self.features_for(catchments.layout)
         peak, disk, files, seconds = 0, 0, 0, 0.0
         for group in self.groups(catchments).values():
-            plans = [plan_for(self, self.recipe, group, shape, 0) for shape in self.shapes]
+            plans = [plan_for(self, feature_set, group, shape, 0) for shape in self.shapes]
             largest = max(plans, key=lambda plan: plan.task_bytes)
             largest.check(memory)
             at_once = min(STEPS_A_TASK, steps * len(group.blocks()[0].sites))
@@ -57,19 +59,21 @@ class NationalForest(ForestSettings):
         return Cost(peak, disk, files, seconds)
 
     def fit(self, work: Work) -> Fitted:
-        return self.fit_recipe(work, self.recipe_for(work.catchments.layout))
+        return self.fit_features(work, self.features_for(work.catchments.layout))
 
-    def fit_recipe(self, work: Work, recipe: Recipe, after: tuple[Task, ...] = ()) -> Fitted:
+    def fit_features(
+        self, work: Work, feature_set: FeatureSet, after: tuple[Task, ...] = ()
+    ) -> Fitted:
         # Files are named by number: a region's name is the user's text.
         pools = {
-            label: Pool(f"forest{number}", self, recipe, group, work, after)
+            label: Pool(f"forest{number}", self, feature_set, group, work, after)
             for number, (label, group) in enumerate(self.groups(work.catchments).items())
         }
         work.results([task for pool in pools.values() for task in pool.samples])
         scalings = {id: one for pool in pools.values() for id, one in pool.scale().items()}
         chosen, trials = self._tune(work, pools)
 
-        forests, catchments, needs, kept = {}, {}, {}, []
+        forests, catchments, writers, kept = {}, {}, {}, []
         for label, pool in pools.items():
             shards = pool.shards(chosen[label])
             ends = np.cumsum([size for _, size in shards])
@@ -79,12 +83,12 @@ class NationalForest(ForestSettings):
             kept += tasks
             for site in pool.group.sites:
                 catchments[site.id] = {"forest": pool.name, "scaling": scalings[site.id]}
-                needs[site.id] = tasks
+                writers[site.id] = tasks
         gains = np.sum([gain for gain in work.run(kept) if gain is not None], axis=0)
         shares = (gains / (gains.sum() or 1.0)).tolist()
-        importance = dict(zip(recipe.names(work.catchments.layout), shares, strict=True))
+        importance = dict(zip(feature_set.names(work.catchments.layout), shares, strict=True))
         saved = Saved(work.folder, {"forests": forests}, catchments)
-        return Fitted(saved, needs, trials, importance)
+        return Fitted(saved, writers, trials, importance)
 
     def _tune(
         self, work: Work, pools: dict[str, Pool]
@@ -106,10 +110,10 @@ class NationalForest(ForestSettings):
     def predict(
         self, saved: Saved, catchments: Sequence[Catchment], steps: np.ndarray
     ) -> Iterator[np.ndarray]:
-        recipe = self.recipe_for(catchments[0].layout)
+        feature_set = self.features_for(catchments[0].layout)
         own = {
             one.id: saved.catchments.get(one.id)
-            or {"forest": forest_for(one, saved.common["forests"]), "scaling": recipe.fit(one)}
+            or {"forest": forest_for(one, saved.common["forests"]), "scaling": feature_set.fit(one)}
             for one in catchments
         }
         flows: dict[str, np.ndarray] = {}
@@ -118,7 +122,7 @@ class NationalForest(ForestSettings):
             if members:
                 wanted = [(one, own[one.id]["scaling"], steps) for one in members]
                 counts = [forest["settings"]["trees"]]
-                results = predict_together(recipe, saved.folder, forest, counts, wanted)
+                results = predict_together(feature_set, saved.folder, forest, counts, wanted)
                 flows |= {one.id: result[0] for one, result in zip(members, results, strict=True)}
         return (flows.pop(catchment.id) for catchment in catchments)
 
@@ -127,8 +131,8 @@ class RegionalForest(NationalForest):
     """A forest for each region, which sees its catchments' descriptors."""
 
     @property
-    def recipe(self) -> Recipe:
-        return Recipe(self.transform, static=True)
+    def feature_set(self) -> FeatureSet:
+        return FeatureSet(self.transform, static=True)
 
     def groups(self, catchments: Catchments) -> dict[str, Catchments]:
         return {
@@ -141,5 +145,5 @@ class BasicForest(NationalForest):
     """One forest for all catchments, on the dynamic features alone."""
 
     @property
-    def recipe(self) -> Recipe:
-        return Recipe(self.transform)
+    def feature_set(self) -> FeatureSet:
+        return FeatureSet(self.transform)

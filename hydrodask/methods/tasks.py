@@ -6,6 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hydrodask.fingerprint import CODE, fingerprint
 
 
@@ -41,6 +43,9 @@ class Shared:
     """
 
     paths: tuple[Path, ...]
+
+    def load(self) -> list[np.ndarray]:
+        return [np.load(path) for path in self.paths]
 
     def __fingerprint__(self) -> tuple[Path, ...]:
         return self.paths

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from hydrodask.spans import spans_of
+from hydrodask.spans import mask_of, spans_of
 
 Weather = Mapping[str, np.ndarray]
 
@@ -17,6 +17,14 @@ LONGEST_YEARS = 10  # after which the stores count as known, whatever the runs s
 TOLERANCE = 0.05
 # Before the record: its first years, repeated, with the precipitation times each of these.
 _PAST_YEARS, _PAST_RAIN = 4, (0.8, 1.25)
+_RECOVERY_FACTOR = 15  # times the length of a gap
+
+
+def recovering(known: np.ndarray, longest: int) -> np.ndarray:
+    """Mark the steps that follow a gap too closely, by a rule that needs no model."""
+    gaps = [(start, stop) for start, stop in spans_of(~known) if start]
+    after = [(b, b + min(_RECOVERY_FACTOR * (b - a), longest)) for a, b in gaps]
+    return mask_of(after, len(known))
 
 
 def unsettled_steps(

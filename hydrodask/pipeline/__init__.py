@@ -1,1 +1,1 @@
-"""The stages of a study, a module each."""
+"""A study from its config to its folder: one loop, and a module for each stage."""

@@ -1,23 +1,20 @@
 """Each catchment's parameters: calibrated, read from the user's table, or none at all."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hydrodask.config.tables import GRP, ModelSettings
 from hydrodask.errors import InputError
-from hydrodask.features.catchment import Site
+from hydrodask.experiments.case import CatchmentSet
+from hydrodask.experiments.contract import Screened
 from hydrodask.methods.tasks import Task
-from hydrodask.models import MODELS, calibrate, evaluate, grp
-from hydrodask.pipeline import forcing
-from hydrodask.pipeline.periods import CalibrationDays, Split, day_of_year
-from hydrodask.pipeline.runner import Runner
-from hydrodask.pipeline.survey import Survey, read_raw
 from hydrodask.readers import read_table
 from hydrodask.readers.attributes import match_ids
+from hydrodask.runner import Runner
+from hydrodask.sources.contract import Source
+from hydrodask.store.tables import Row
 
 # airGR's names for what a table of parameters may also hold.
 _SYNONYMS = {
@@ -30,102 +27,65 @@ _SYNONYMS = {
 }
 
 
-class Located:
-    """A position in the store. It is no part of a fingerprint: it moves when others are added."""
-
-    def __init__(self, path: Path, position: int) -> None:
-        self.path, self.position = path, position
-
-    def __fingerprint__(self) -> None:
-        return None
-
-
-def given_parameters(model: ModelSettings) -> dict[str, dict[str, float]]:
-    """The user's table by catchment, without its empty cells."""
-    assert model.parameters
-    table = read_table(model.parameters).rename(columns=_SYNONYMS).set_index("catchment")
-    names = tuple(grp.BOUNDS) if model.name == GRP else MODELS[model.name].parameters
+def given_parameters(source: Source) -> dict[str, dict[str, float]]:
+    """Read the user's table, if there is one, by catchment and without its empty cells."""
+    path, names = source.model.parameters, source.parameters
+    if not (path and names):
+        return {}
+    table = read_table(path).rename(columns=_SYNONYMS).set_index("catchment")
     if absent := [name for name in names if name not in table]:
         raise InputError(
-            f"{model.parameters} has no column {', '.join(absent)}: {model.name} needs "
+            f"{path} has no column {', '.join(absent)}: {source.model.name} needs "
             f"{', '.join(names)}"
         )
-    snow = (*forcing.SNOW_PARAMETERS, "annual_snowfall") if model.snow else ()
-    optional = ("lag",) if model.name == GRP else snow
-    table = table[[*names, *(name for name in optional if name in table)]]
+    table = table[[*names, *(name for name in source.optional_parameters if name in table)]]
     for name, column in table.items():
         if column.dtype.kind != "f":
             id = column.index[pd.to_numeric(column, errors="coerce").isna() & column.notna()][0]
-            raise InputError(f"{model.parameters}: {name} of {id} is {column[id]!r}, not a number")
+            raise InputError(f"{path}: {name} of {id} is {column[id]!r}, not a number")
     return {str(id): row.dropna().to_dict() for id, row in table.iterrows()}
 
 
-def calibrate_all(
-    runner: Runner, survey: Survey, model: ModelSettings
-) -> tuple[Survey, pd.DataFrame]:
-    """The survey with its sites' parameters, and the content of parameters.csv."""
-    if not model.is_run:
-        ids = [site.id for site in survey.sites]
-        return survey, pd.DataFrame({"catchment": ids, "objective": np.nan})
-    given = given_parameters(model) if model.parameters else None
-    spelling = match_ids([site.id for site in survey.sites], given or {})
-    positions, tasks, sites = survey.positions(), [], []
-    for site in survey.sites:
-        own = dict(given[spelling[site.id]]) if given and site.id in spelling else {}
-        site = replace(
-            site, annual_snowfall=own.pop("annual_snowfall", site.annual_snowfall), parameters=own
-        )
-        sites.append(site)
-        # Only what calibration reads, so that a new region or descriptor does not repeat it.
+def calibrate(
+    runner: Runner, screened: Screened, hashes: Mapping[str, str]
+) -> tuple[Screened, pd.DataFrame]:
+    """Give the sites their parameters. Also returns the content of parameters.csv."""
+    catchments, source = screened.catchments, screened.catchments.source
+    if not source.parameters:
+        return screened, pd.DataFrame({"catchment": catchments.ids, "objective": np.nan})
+    given, sites, tasks = given_parameters(source), [], []
+    spelling = match_ids(catchments.ids, given)
+    # Only what calibration reads, so that a new region, descriptor or period does not repeat it.
+    split = replace(catchments.split, train=range(0), validation=range(0), test=range(0))
+    layout = replace(catchments.layout, descriptors=(), regions=())
+    for site in catchments.sites:
+        parameters = dict(given[spelling[site.id]]) if site.id in spelling else {}
+        snowfall = parameters.pop("annual_snowfall", site.annual_snowfall)
+        sites.append(site := replace(site, annual_snowfall=snowfall, parameters=parameters))
         bare = replace(
-            site, region="", descriptors={}, rows=0, data=survey.calibration_data[site.id]
+            site, region="", descriptors={}, rows=0, reference=range(0), data=hashes[site.id]
         )
-        split = replace(survey.split, train=range(0), validation=range(0), test=range(0))
-        args = (
-            Located(survey.store.path, positions[site.id]),
-            bare,
-            model,
-            split,
-            survey.calibration,
-        )
-        tasks.append(Task("calibrate", f"calibrate-{site.id}", calibrate_catchment, args))
-
-    kept, reasons, rows, kind = [], {}, [], MODELS[model.name]
+        one = replace(catchments, split=split, layout=layout, sites=(bare,))
+        tasks.append(Task("calibrate", f"calibrate-{site.id}", calibrate_catchment, (one,)))
+    kept, reasons, rows = [], {}, []
     for site, result in zip(sites, runner.run(tasks), strict=True):
         if "reason" in result:
             reasons[site.id] = result["reason"]
             continue
         parameters = result["parameters"]
-        kept.append(
-            replace(site, parameters=parameters, response_time=kind.response_time(parameters))
-        )
-        snow = {"annual_snowfall": site.annual_snowfall} if model.snow else {}
-        rows.append(
-            {"catchment": site.id, **parameters, **snow, "objective": result["objective"]}
-            | {"at_bound": " ".join(kind.at_bound(parameters))}
-        )
-    return survey.keeping(kept, reasons), pd.DataFrame(rows)
+        kept.append(replace(site, parameters=parameters, response_time=result["response_time"]))
+        snow = {"annual_snowfall": site.annual_snowfall} if "snowpack" in layout.series else {}
+        fit = {"objective": result["objective"], "at_bound": " ".join(result["at_bound"])}
+        rows.append({"catchment": site.id} | parameters | snow | fit)
+    return screened.with_sites(kept).without(reasons), pd.DataFrame(rows)
 
 
-def calibrate_catchment(
-    where: Located, site: Site, model: ModelSettings, split: Split, days: CalibrationDays
-) -> dict[str, Any]:
-    (raw,) = read_raw(where.path, [where.position], model)
-    simulated = forcing.simulated_steps(raw, model, site.oudin)
-    scored = days.mask(split) & simulated & np.isfinite(raw["q"])
-    scored[: site.warm_up] = False
-    offset = float(raw["q"][scored].mean()) / 100 if scored.any() else 0.0
-    kind, objective = MODELS[model.name], [term.as_criterion() for term in model.objective]
+def calibrate_catchment(one: CatchmentSet) -> Row:
+    """Flows outside the calibration days are neither scored nor used to update a model."""
+    ((site, raw),), split, path = one.raw(), one.split, one.source.model.parameters
     try:
-        inputs = forcing.drivers(raw, site, model, day_of_year(split.axis))
-        q = np.where(scored, raw["q"], np.nan)[inputs.span]
-        parameters = site.parameters
-        if not model.parameters:
-            parameters = calibrate(kind, inputs.water, inputs.pet, q, objective, offset).parameters
-        q_sim = kind.run(parameters, inputs.water, inputs.pet)["q_sim"]
+        return one.source.calibrate(
+            split.for_calibration(raw, site.warm_up), site, split.axis
+        )._asdict()
     except ValueError as error:
-        source = f"in {model.parameters.name}" if model.parameters else "calibration failed"
-        return {"reason": f"{source}: {error}"}
-    if not np.all(q_sim < 1e6):
-        return {"reason": "the simulated flow is not finite with these parameters"}
-    return {"parameters": parameters, "objective": evaluate(q_sim, q, objective, offset)}
+        return {"reason": f"{f'in {path.name}' if path else 'calibration failed'}: {error}"}

@@ -1,15 +1,15 @@
 """What a study will need, before it starts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hydrodask.config.schema import Config
 from hydrodask.errors import InputError
+from hydrodask.experiments.case import Case, CatchmentSet
 from hydrodask.methods.contract import Cost
-from hydrodask.pipeline.catchments import Simulated
-from hydrodask.pipeline.forecast.leads import Leads
-from hydrodask.pipeline.forecast.unobserved import needs_second_fit
+from hydrodask.pipeline.fit import task_memory
+from hydrodask.pipeline.loop import Prepared
 from hydrodask.pipeline.predict import catchments_a_chunk
-from hydrodask.pipeline.survey import Survey
 from hydrodask.scores import LEVELS
 from hydrodask.store.catchments import CHUNK
 
@@ -25,45 +25,62 @@ class Estimate:
     training_rows: int
     predicted_rows: int
     costs: dict[str, Cost]  # by stage or method
+    fits: dict[str, int]  # by method: one for each lead and fold, and again for outages
+
+    @property
+    def seconds(self) -> float:
+        return sum(cost.seconds for cost in self.costs.values())
 
 
-def method_costs(config: Config, found: Survey, memory: int) -> dict[str, Cost]:
-    """Refuses a method that cannot fit in `memory`, naming the setting that would make it fit."""
-    count, steps = len(found.sites), len(found.split.test)
-    catchments = Simulated.planned(found.split, found.layout, found.sites)
-    stored = int(count * steps * len(config.predictions.quantiles or LEVELS) * 4 * _COMPRESSED)
-    costs = {}
-    for label, method in config.methods.items():
-        try:
-            own = method.cost(catchments, steps, memory)
-        except InputError as error:
-            raise InputError(f"methods.{label}: {error}") from None
-        if needs_second_fit(method, found.layout):
-            own = Cost(own.memory, 2 * own.disk, 2 * own.files, 2 * own.seconds)
-        files = own.files + -(-count // catchments_a_chunk(steps)) + 15
-        seconds = own.seconds + count * steps * _SCORE_SECONDS
-        costs[label] = _each_lead(config, Cost(own.memory, own.disk + stored, files, seconds))
-    return costs
+def first_guess(config: Config, catchments: CatchmentSet, worker_memory: int) -> float:
+    """Return the seconds of one fit a method and lead. Refuses a method that no worker can fit."""
+    one_fit = [Case(catchments, catchments)]
+    costs = [
+        _method_cost(config, name, catchments, one_fit, worker_memory) for name in config.methods
+    ]
+    return sum(costs, _simulation_cost(catchments)).seconds * len(catchments.source.leads)
 
 
-def _each_lead(config: Config, cost: Cost) -> Cost:
-    count = len(leads.values) if (leads := Leads.of(config)) else 1
-    return Cost(cost.memory, count * cost.disk, count * cost.files, count * cost.seconds)
+def estimate(prepared: Prepared, worker_memory: int) -> Estimate:
+    config, costs, fits = prepared.config, dict[str, Cost](), dict.fromkeys(prepared.labels, 0)
+    for catchments in prepared.by_lead:
+        at_lead = {"simulation": _simulation_cost(catchments)}
+        for label in prepared.labels:
+            cases = prepared.cases(catchments, label)
+            at_lead[label] = _method_cost(config, label, catchments, cases, worker_memory)
+            fits[label] += len(cases)
+        costs = {name: cost + costs.get(name, Cost(0, 0, 0, 0)) for name, cost in at_lead.items()}
+    sites, set_aside = catchments.sites, len(prepared.screened.reasons) - len(catchments.sites)
+    rows, predicted = sum(site.rows for site in sites), len(sites) * len(catchments.split.test)
+    return Estimate(len(sites), set_aside, rows, predicted, costs, fits)
 
 
-def estimate(config: Config, found: Survey, memory: int) -> Estimate:
-    count, length = len(found.sites), found.split.axis.length
-    series = len(found.layout.series) + 1
-    simulation = Cost(
+def _simulation_cost(catchments: CatchmentSet) -> Cost:
+    count, length = len(catchments.sites), catchments.split.axis.length
+    series = len(catchments.layout.series) + 1
+    return Cost(
         memory=CHUNK * length * series * 16,
         disk=int(count * length * series * 4 * _COMPRESSED),
         files=series * (-(-count // CHUNK) + 2) + 20,
         seconds=count * length * _MODEL_SECONDS,
     )
-    return Estimate(
-        count,
-        len(found.reasons) - count,
-        sum(site.rows for site in found.sites),
-        count * len(found.split.test),
-        {"simulation": _each_lead(config, simulation)} | method_costs(config, found, memory),
+
+
+def _method_cost(
+    config: Config, label: str, catchments: CatchmentSet, cases: Sequence[Case], worker_memory: int
+) -> Cost:
+    count, steps = len(catchments.sites), len(catchments.split.test)
+    stored = int(count * steps * len(config.predictions.quantiles or LEVELS) * 4 * _COMPRESSED)
+    files = -(-count // catchments_a_chunk(steps)) + 15
+    total, memory = (
+        Cost(0, stored, files, count * steps * _SCORE_SECONDS),
+        task_memory(worker_memory),
     )
+    for case in cases:
+        learnt = case.training or case.targets
+        share = len(case.targets.sites) / len(learnt.sites)  # a fold predicts fewer than it learns
+        try:
+            total += config.methods[label].cost(learnt, round(share * steps), memory)
+        except InputError as error:
+            raise InputError(f"methods.{label}: {error}") from None
+    return total

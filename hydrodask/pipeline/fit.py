@@ -1,57 +1,58 @@
-"""Fitting a method into its folder, and reading it back."""
+"""Fitting a method for one case into its folder, or reading a fit back."""
 
-from collections.abc import Mapping
+import shutil
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from hydrodask.errors import InputError
-from hydrodask.files import read_json, write_json
+from hydrodask.experiments.case import Case
 from hydrodask.fingerprint import fingerprint
-from hydrodask.methods.contract import Catchments, Fitted, Method, Saved, Work
-from hydrodask.pipeline.runner import Runner
+from hydrodask.methods.contract import DESCRIPTION, Fitted, Method, Saved, Work
+from hydrodask.runner import Runner
 
-_DESCRIPTION = "model.json"
 # A worker's interpreter and libraries, and the share of its limit past which Dask pauses it.
 _WORKER_BYTES, _USABLE_SHARE = 300 * 10**6, 0.75
 _LEAST_TASK_BYTES = 50 * 10**6
 
 
 def task_memory(worker_memory: int) -> int:
-    """What one task may use of a worker with this limit."""
+    """Return what one task may use of a worker with this limit."""
     return max(_LEAST_TASK_BYTES, int(_USABLE_SHARE * worker_memory) - _WORKER_BYTES)
 
 
-def fit_method(
+def fit(
     runner: Runner,
     method: Method,
-    catchments: Catchments,
+    case: Case,
     folder: Path,
     seed: int,
-    memory: int,
     earlier: Mapping[str, tuple[Method, Fitted]],
-) -> Fitted:
+) -> Fitted | None:
+    """Return the case's fit. A study of format 1 has none for an outage."""
+    if case.training is None:
+        return Fitted(Saved.read(folder), {}) if folder.is_dir() or not case.path else None
+    if case.training.gauge == "out":  # errors then last for days
+        method = method.counting_days(case.training.rows_a_day)
     folder.mkdir(parents=True, exist_ok=True)
-    fitted = method.fit(Work(catchments, folder, seed, memory, runner.run, runner.results, earlier))
-    lists = {id(tasks): tasks for tasks in fitted.needs.values()}.values()
-    writers = {task.name: task for tasks in lists for task in tasks}.values()
-    write_json(
-        folder / _DESCRIPTION,
-        {
-            "settings": method.model_dump(mode="json"),
-            "version": fingerprint([task.fingerprint for task in writers]),
-            "common": fitted.saved.common,
-            "catchments": fitted.saved.catchments,
-        },
+    memory = task_memory(runner.executor.worker_memory())
+    fitted = method.fit(
+        Work(case.training, folder, seed, memory, runner.run, runner.results, earlier)
     )
-    needed = {path for task in writers for path in task.outputs}
-    for path in set(folder.iterdir()) - needed - {folder / _DESCRIPTION}:
+    lists = {id(tasks): tasks for tasks in fitted.writers.values()}.values()
+    writers = dict.fromkeys(task for tasks in lists for task in tasks)
+    saved = replace(fitted.saved, version=fingerprint([task.fingerprint for task in writers]))
+    saved.write(method)
+    needed = {folder / DESCRIPTION, *(path for task in writers for path in task.outputs)}
+    for path in set(folder.iterdir()) - needed:
         if path.is_file():
             path.unlink()
-    return fitted
+    return replace(fitted, saved=saved)
 
 
-def load_saved(folder: Path) -> Saved:
-    try:
-        content = read_json(folder / _DESCRIPTION)
-    except (OSError, ValueError):
-        raise InputError(f"{folder / _DESCRIPTION} is lost. Run the study again.") from None
-    return Saved(folder, content["common"], content["catchments"], content["version"])
+def remove_other_fits(folder: Path, kept: Collection[Path]) -> None:
+    """Delete the fits of leads and folds that the study no longer has."""
+    for path in folder.glob("*"):
+        if any(fit.is_relative_to(path) for fit in kept):
+            remove_other_fits(path, kept)
+        elif path.is_dir():
+            shutil.rmtree(path)

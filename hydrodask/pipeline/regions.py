@@ -32,7 +32,9 @@ def with_regions(sites: list[Site], count: int | None) -> list[Site]:
 
 
 def _clusters(points: np.ndarray, count: int) -> np.ndarray:
-    from scipy.cluster.vq import kmeans, vq
+    if count == 1:
+        return np.zeros(len(points), int)
+    from scipy.cluster.vq import kmeans, vq  # slow to import
 
     # In kilometres, as the search stops on an absolute change in distance.
     centres, _ = kmeans(6371 * points, count, iter=5, seed=0)

@@ -1,82 +1,97 @@
-"""Running the model over the whole record, into simulation.zarr."""
+"""Running the source over the whole record at every lead, into simulation.zarr."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from hydrodask.config.tables import ModelSettings
-from hydrodask.features.catchment import Layout, Site
-from hydrodask.fingerprint import fingerprint
+from hydrodask.experiments.case import CatchmentSet
+from hydrodask.features.catchment import Series, Site, present_steps
 from hydrodask.methods.tasks import Task
-from hydrodask.models import MODELS
-from hydrodask.pipeline import forcing
-from hydrodask.pipeline.catchments import Simulated, visible
-from hydrodask.pipeline.periods import Split, day_of_year
-from hydrodask.pipeline.runner import Runner
-from hydrodask.pipeline.scoring import simulation_rows
-from hydrodask.pipeline.survey import read_raw
-from hydrodask.store.catchments import CHUNK, CatchmentStore
+from hydrodask.products.cautions import Range, range_of
+from hydrodask.products.scores import simulation_rows
+from hydrodask.runner import Runner
+from hydrodask.sources.limits import Screening
+from hydrodask.store.catchments import CHUNK
 from hydrodask.store.results import ResultStore, water_unit
-
-LONG_NAMES = {
-    "q": "observed flow",
-    "q_sim": "simulated flow",
-    "precip": "precipitation",
-    "temp": "air temperature",
-    "pet": "potential evapotranspiration",
-    "water": "rain and melt",
-}
+from hydrodask.store.tables import Row
 
 
-def simulate_all(
-    runner: Runner,
-    data: CatchmentStore,
-    path: Path,
-    sites: Sequence[Site],
-    layout: Layout,
-    split: Split,
-    model: ModelSettings,
-    observed: Mapping[str, str],
-) -> tuple[Simulated, list[dict[str, Any]]]:
-    """The simulated catchments, and the rows of the simulation's own test scores."""
-    store = ResultStore(path, data.axis, CHUNK)
-    units = dict.fromkeys(("q", "q_sim", "precip", "pet"), water_unit(data.axis)) | {"temp": "degC"}
-    if model.is_run:
-        units |= MODELS[model.name].states | forcing.SNOW_STATES
-    names = [*layout.series, "q"]
-    store.create(
-        [site.id for site in sites],
-        {
-            name: {"long_name": LONG_NAMES.get(name, name.replace("_", " "))}
-            | ({"units": units[name]} if name in units else {})
-            for name in names
-        },
-    )
-    simulated = Simulated(
-        store, fingerprint(model), split, layout, tuple(sites), tuple(range(len(sites)))
-    )
-    source = {id: position for position, id in enumerate(data.ids)}
+@dataclass(frozen=True)
+class Simulation:
+    by_lead: list[CatchmentSet]  # which read it from its store
+    scores: list[Row]  # of the simulation itself
+    flow_ranges: dict[str, Range]  # observed, by catchment
+
+
+def simulate(
+    runner: Runner, by_lead: Sequence[CatchmentSet], path: Path, limits: Screening
+) -> Simulation:
+    """Write the simulation, and exclude a catchment at each lead that has too few steps."""
+    first = by_lead[0]
+    source, layout, axis = first.source, first.layout, first.split.axis
+    stores, names = source.stores(path, axis), [*layout.series, "q"]
+    units = {"q": "", "precip": "", "pet": "", "temp": "degC"} | source.outputs
+    described = {
+        name: {"long_name": source.long_names.get(name, name.replace("_", " "))}
+        | ({} if units[name] is None else {"units": units[name] or layout.unit or water_unit(axis)})
+        for name in names
+    }
+    stores[0].create(first.ids, described)
     tasks = []
-    for block in simulated.blocks():
-        ids, first = [site.id for site in block.sites], block.positions[0]
-        args = (data.path, [source[id] for id in ids], block, model, [observed[id] for id in ids])
-        outputs = [store.chunk_file(name, first) for name in names]
-        tasks.append(Task("simulate", f"simulate-{first}", simulate_block, args, outputs))
-    return simulated, [row for block in runner.run(tasks) for row in block]
+    for number, blocks in enumerate(zip(*(one.blocks() for one in by_lead), strict=True)):
+        row = number * CHUNK
+        outputs = sorted({store.chunk_file(name, row) for store in stores for name in names})
+        args = (blocks, stores, row, limits, blocks[0].flow_hashes)
+        tasks.append(Task("simulate", f"simulate-{row}", simulate_block, args, outputs))
+    results, stored, scores = runner.run(tasks), [], []
+    for number, (catchments, store) in enumerate(zip(by_lead, stores, strict=True)):
+        summaries = [summary for block in results for summary in block[number]]
+        pairs = list(zip(catchments.sites, summaries, strict=True))
+        rows, days = (sum(summary[name] for summary in summaries) for name in ("rows", "days"))
+        sites = tuple(replace(s, rows=one["rows"], position=n) for n, (s, one) in enumerate(pairs))
+        excluded = {site.id: one["reason"] for site, one in pairs if one["reason"]}
+        rows_a_day = max(1, round(rows / days)) if days else 1
+        stored.append(
+            replace(catchments, sites=sites, excluded=excluded, rows_a_day=rows_a_day, store=store)
+        )
+        scores += [row for summary in summaries for row in summary["scores"]]
+    return Simulation(stored, scores, {site.id: tuple(one["flows"]) for site, one in pairs})
 
 
 def simulate_block(
-    data: Path, positions: list[int], block: Simulated, model: ModelSettings, _observed: list[str]
-) -> list[dict[str, Any]]:
-    split, runs, rows = block.split, [], []
-    for site, raw in zip(block.sites, read_raw(data, positions, model), strict=True):
-        run = forcing.simulate(raw, site, model, day_of_year(split.axis)) | {"q": raw["q"]}
-        runs.append(run := {name: values.astype(np.float32) for name, values in run.items()})
-        if "q_sim" in run:
-            known = visible(site, block.layout, run, run["q"], split)
-            rows += simulation_rows(known, run["q"], split.test)
-    for name in (*block.layout.series, "q"):
-        block.store.write(name, block.positions[0], np.stack([run[name] for run in runs]))
-    return rows
+    blocks: Sequence[CatchmentSet],
+    stores: Sequence[ResultStore],
+    row: int,
+    limits: Screening,
+    _flow_hashes: Sequence[str],
+) -> list[list[Row]]:
+    """Return a summary of each catchment at each lead. One lead is in memory at a time."""
+    source, split, summaries = blocks[0].source, blocks[0].split, []
+    runs = [source.simulate(raw, site, split) for site, raw in blocks[0].raw()]
+    for block, store in zip(blocks, stores, strict=True):
+        simulated = list(map(next, runs))
+        for name in (*block.layout.series, "q"):
+            if store is stores[0] or store.has_leads(name):
+                store.write(name, row, np.stack([series[name] for series in simulated]))
+        pairs = zip(block.sites, simulated, strict=True)
+        summaries.append([_summary(block, site, series, limits) for site, series in pairs])
+    return summaries
+
+
+def _summary(block: CatchmentSet, site: Site, series: Series, limits: Screening) -> Row:
+    reason, split = block.excluded.get(site.id, ""), block.split
+    summary = {"reason": reason, "rows": 0, "days": 0, "scores": [], "flows": range_of(series["q"])}
+    if reason or not split.train:
+        return summary
+    steps, verified = block.steps(site, series), np.isfinite(series["q"]) & present_steps(series)
+    verified[: site.warm_up] = False
+    summary["reason"] = reason = block.holdout.exclusion(verified, split, limits)
+    if "q_sim" in block.layout.series and not reason:
+        scored, climatology = (
+            steps.test & site.settled(len(verified)),
+            block.holdout.climatology(steps),
+        )
+        summary["scores"] = simulation_rows(block.columns(site), series, scored, climatology)
+    return summary | {"rows": steps.train.sum(), "days": block.holdout.training_days(steps, split)}

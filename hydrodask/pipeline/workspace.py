@@ -1,36 +1,90 @@
-"""What a command that writes a folder holds while it works: the lock, workers and a runner."""
+"""What a command holds while it works: the folder's lock, a runner and, if need be, workers."""
 
 import errno
 import importlib.metadata
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from distributed import Client
-
-from hydrodask.cluster import connect
 from hydrodask.config.cluster import ClusterSettings
-from hydrodask.errors import HydrodaskError
-from hydrodask.pipeline.progress import Monitor
-from hydrodask.pipeline.runner import Runner
+from hydrodask.errors import HydrodaskError, InputError
+from hydrodask.ingestion.opening import open_data
+from hydrodask.readers.options import ReadOptions
+from hydrodask.runner import Runner
+from hydrodask.runner.executor import BySize, Executor, InProcess
+from hydrodask.runner.progress import Monitor
+from hydrodask.store.catchments import CatchmentStore, is_store
+from hydrodask.store.cautions import caution_lines
 from hydrodask.store.ledger import Ledger
 from hydrodask.store.study import StudyFolder
+from hydrodask.store.tables import Tables, write_table
 from hydrodask.version import __version__
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 _PACKAGES = ("dask", "distributed", "numba", "numpy", "quantile-forest", "xarray", "zarr")
+_MOST_WORKERS_TO_LOOK = 4  # on a login node, a look at the data should not take every core
+
+
+@contextmanager
+def running(
+    cluster: ClusterSettings, client: "Client | None", folder: Path, ledger: Ledger, by_size: bool
+) -> Iterator[Runner]:
+    """Yield a runner. `by_size`, it starts the cluster only once a job is too large to do here."""
+    with ExitStack() as stack:
+
+        @cache
+        def workers() -> Executor:
+            from hydrodask.cluster import OnWorkers, connect  # Dask is slow to import
+
+            connected = stack.enter_context(connect(cluster, folder, client))
+            return OnWorkers(connected, cluster.memory_bytes())
+
+        executor = BySize(InProcess(cluster.memory_bytes()), workers) if by_size else workers()
+        with Monitor() as monitor:
+            yield Runner(executor, ledger, monitor)
 
 
 @contextmanager
 def working_in(
-    folder: StudyFolder, kind: str, cluster: ClusterSettings, client: Client | None
+    folder: StudyFolder, kind: str, cluster: ClusterSettings, client: "Client | None"
 ) -> Iterator[Runner]:
+    by_size = client is None and cluster == ClusterSettings()
     with (
         explaining_os_errors(folder.path),
         folder.claim(kind),
-        connect(cluster, folder.path, client) as connected,
-        Monitor() as monitor,
+        running(cluster, client, folder.path, Ledger(folder.ledger), by_size) as runner,
     ):
-        yield Runner(connected, Ledger(folder.ledger), monitor)
+        yield runner
+
+
+@contextmanager
+def looking() -> Iterator[tuple[Runner, StudyFolder]]:
+    """Yield a local runner and a folder that is deleted: for `init`, `info` and a dry run."""
+    cluster = ClusterSettings(workers=min(_MOST_WORKERS_TO_LOOK, ClusterSettings().worker_count()))
+    with (
+        tempfile.TemporaryDirectory(prefix="hydrodask-") as path,
+        explaining_os_errors(Path(path)),
+        running(cluster, None, Path(path), Ledger(), by_size=True) as runner,
+    ):
+        yield runner, StudyFolder(Path(path))
+
+
+@contextmanager
+def as_store(source: Path, options: ReadOptions) -> Iterator[CatchmentStore]:
+    if not source.exists():
+        raise InputError(f"{source} does not exist")
+    if is_store(source):
+        yield CatchmentStore(source)
+        return
+    with looking() as (runner, folder):
+        store, _ = open_data(runner, source.absolute(), options, None, folder.data)
+        runner.monitor.close()
+        yield store
 
 
 @contextmanager
@@ -46,8 +100,13 @@ def explaining_os_errors(path: Path) -> Iterator[None]:
         ) from error
 
 
-def finish(folder: StudyFolder, runner: Runner) -> None:
-    """Mark the folder as whole. A stage with nothing to do keeps the figures of when it ran."""
+def finish(folder: StudyFolder, runner: Runner, tables: Tables) -> None:
+    """Write the tables, mark the folder as whole, and name the catchments that need care."""
+    for name, table in tables.items():
+        write_table(folder.table(name), table)
     versions = {"hydrodask": __version__} | {n: importlib.metadata.version(n) for n in _PACKAGES}
+    # A stage with nothing to do keeps the figures of when it ran.
     stages = folder.manifest().get("stages", {}) | runner.monitor.stages
     folder.update(complete=True, versions=versions, stages=stages)
+    if lines := caution_lines(folder):
+        runner.monitor.note("\n".join(["", *lines]))

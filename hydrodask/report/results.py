@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hydrodask.config.schema import RAW
 from hydrodask.errors import InputError
 from hydrodask.methods import METHODS
 from hydrodask.report.comparisons import side_by_side
 from hydrodask.report.series import flow_unit, is_level
 from hydrodask.scores import SCORES
 from hydrodask.store.reader import StudyReader
-from hydrodask.store.study import StudyFolder
+from hydrodask.store.study import StudyFolder, holds_out_floods
+from hydrodask.store.tables import RAW
 
 # Okabe and Ito's palette, then Tol's muted one: both are made for colour-blind readers.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -30,7 +30,7 @@ _TEXTS = ("name", "reason", "suspect")
 
 def _declares(table: dict[str, Any], name: str) -> bool:
     try:
-        return getattr(METHODS[table["kind"]].model_validate(table), name)
+        return getattr(METHODS[table["kind"]].model_validate(table).needs, name)
     except (KeyError, ValueError):  # a method of another release can still be reported on
         return True
 
@@ -47,9 +47,8 @@ class Results:
         self.catchments = study.catchments.assign(**texts).set_index("catchment")
         self.kept = self.catchments[self.catchments["kept"]]
         self.named = [self.known(id) for id in ([named] if isinstance(named, str) else named)]
-        self.of_floods = self.config["experiment"]["kind"] == "extrapolation" and (
-            self.folder.sites.exists()  # not in what `predict` wrote
-        )
+        # What `predict` wrote has no sites, and holds nothing out.
+        self.of_floods = holds_out_floods(self.config) and self.folder.sites.exists()
         self.leads: list[float] = sorted(set(study.scores.get("lead", ())))
         if lead is not None and lead not in self.leads:
             listed = ", ".join(f"{own:g}" for own in self.leads) or "none"
@@ -169,9 +168,7 @@ class Results:
     @cached_property
     def model(self) -> str:
         """The model, as a phrase; empty where no method uses a simulation."""
-        if not any(
-            _declares(table, "needs_simulation") for table in self.config["methods"].values()
-        ):
+        if not (self.folder.simulation / "q_sim").is_dir():
             return ""
         name = self.config["model"]["name"]
         if name == "external":
@@ -182,7 +179,7 @@ class Results:
     def pooled(self) -> list[str]:
         """The methods that learn from several catchments at once."""
         return [
-            label for label, own in self.config["methods"].items() if _declares(own, "is_pooled")
+            label for label, own in self.config["methods"].items() if _declares(own, "other_gauges")
         ]
 
     def period(self, name: str) -> list[str] | None:

@@ -139,6 +139,10 @@ class CatchmentStore:
             for at, id in enumerate(group)
         }
 
+    def require(self, name: str, cure: str) -> None:
+        if name not in self.variables:
+            raise InputError(f"The data has no {name} (it has {', '.join(self.variables)}). {cure}")
+
     def _array(self, name: str) -> zarr.Array:
         try:
             return zarr.open_array(self.path / name, mode="r", zarr_format=2)
@@ -152,6 +156,13 @@ class CatchmentStore:
     @cached_property
     def ids(self) -> list[str]:
         return self._values("catchment").tolist()
+
+    @cached_property
+    def _position_of(self) -> dict[str, int]:
+        return {id: position for position, id in enumerate(self.ids)}
+
+    def positions(self, ids: Sequence[str]) -> list[int]:
+        return [self._position_of[id] for id in ids]
 
     @cached_property
     def time(self) -> pd.DatetimeIndex | xr.CFTimeIndex:
@@ -176,8 +187,10 @@ class CatchmentStore:
         }
 
     def forecasts(self, positions: Sequence[int], lead: float) -> np.ndarray:
-        """Of an archive: `q_sim` by (position, valid time), at a lead in hours."""
+        """Of an archive: `q_sim` by (position, valid time) at a lead in hours, or all NaN."""
         assert self.archive
+        if lead not in self.archive.leads:
+            return np.full((len(positions), self.axis.length), np.nan)
         rows = np.asarray(positions, dtype=np.intp)
         return np.asarray(self._array("q_sim").oindex[rows, self.archive.leads.index(lead), :])
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from hydrodask.store.study import StudyFolder
+from hydrodask.store.study import StudyFolder, holds_out_floods
 from hydrodask.store.tables import read_table
 
 COLUMNS = ["catchment", "method", "lead", "caution", "note"]
@@ -86,7 +86,7 @@ def caution_lines(folder: StudyFolder, every: bool = False) -> list[str]:
     config = folder.manifest()["config"]
     stored = notes_by_caution(table("cautions", *COLUMNS), config["methods"])
     # There the reference knows the held-out floods, and sound methods often lose to it.
-    of_floods = config["experiment"]["kind"] == "extrapolation"
+    of_floods = holds_out_floods(config)
     groups = {
         "Suspect data": kept["suspect"][kept["suspect"] != ""],
         "No skill": pd.Series() if of_floods else unskilled(table("scores")),

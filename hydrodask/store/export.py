@@ -16,7 +16,8 @@ from hydrodask.files import PARTIAL
 from hydrodask.readers.units import water_unit
 from hydrodask.scores import LEVELS, quantile_at
 from hydrodask.store.reader import StudyReader
-from hydrodask.store.tables import disarmed
+from hydrodask.store.study import holds_out_floods
+from hydrodask.store.tables import escape_formulas
 
 USUAL_LEVELS = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 _DISCHARGE = "m3 s-1"
@@ -45,7 +46,7 @@ def selection(
         if source in simulation:
             result[name] = simulation[source] * factor
             result[name].attrs = simulation[source].attrs | {"units": unit}
-    scattered = "lead" in flows.dims or study.config["experiment"]["kind"] == "extrapolation"
+    scattered = "lead" in flows.dims or holds_out_floods(study.config)
     if "q_sim" in result and not scattered:
         # A warm-up's simulation is as wrong as its band would be.
         result["q_sim"] = result["q_sim"].where(flows.isel(quantile=0, drop=True).notnull())
@@ -210,7 +211,7 @@ def _frames(selected: xr.Dataset) -> Iterator[pd.DataFrame]:
 def _write_csv(selected: xr.Dataset, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         for number, frame in enumerate(_frames(selected)):
-            disarmed(frame).to_csv(file, header=not number, index=False, lineterminator="\n")
+            escape_formulas(frame).to_csv(file, header=not number, index=False, lineterminator="\n")
 
 
 def _write_parquet(selected: xr.Dataset, path: Path) -> None:

@@ -10,11 +10,16 @@ from hydrodask.files import write_text
 
 
 class Ledger:
-    """A line of JSON for each task done, and one for each record withdrawn; the last one counts."""
+    """A line of JSON for each task done, and one for each record withdrawn; the last one counts.
 
-    def __init__(self, path: Path) -> None:
+    With no path, the record lasts only as long as the object.
+    """
+
+    def __init__(self, path: Path | None = None) -> None:
         self._path = path
         self._entries: dict[str, dict[str, Any]] = {}
+        if path is None:
+            return
         for line in path.read_bytes().splitlines() if path.exists() else []:
             try:
                 entry = json.loads(line)
@@ -47,6 +52,8 @@ class Ledger:
         self._entries[task] = entry
 
     def _append(self, entries: list[dict[str, Any]], sync: bool) -> None:
+        if self._path is None:
+            return
         with self._path.open("ab") as file:
             file.write(_lines(entries).encode())
             if sync:

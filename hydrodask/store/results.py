@@ -44,6 +44,9 @@ class ResultStore:
         """The dimension between catchment and time, if the store, or this variable, has it."""
         return {}
 
+    def has_leads(self, name: str) -> bool:
+        return bool(self._place(name))
+
     def _place(self, name: str) -> tuple[Any, ...]:
         """The position along that dimension."""
         return ()

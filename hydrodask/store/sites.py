@@ -1,10 +1,10 @@
 """models/sites.json: what a study knows of its catchments, and needs to simulate them again."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from hydrodask.errors import InputError
 from hydrodask.features.catchment import Layout, Site
-from hydrodask.files import read_json, write_json
+from hydrodask.files import read_stored, write_json
 from hydrodask.store.study import StudyFolder
 from hydrodask.stored import Schema
 
@@ -20,7 +20,7 @@ _LAYOUT = Schema(
         "is_level": "is_level",
     },
 )
-SITE = Schema(
+_SITE = Schema(
     Site,
     {
         "id": "id",
@@ -44,13 +44,12 @@ SITE = Schema(
 
 
 def save_sites(study: StudyFolder, layout: Layout, sites: Sequence[Site]) -> None:
-    write_json(study.sites, {"layout": _LAYOUT.dump(layout), "sites": list(map(SITE.dump, sites))})
+    write_json(study.sites, {"layout": _LAYOUT.dump(layout), "sites": list(map(_SITE.dump, sites))})
 
 
 def load_sites(study: StudyFolder) -> tuple[Layout, list[Site]]:
-    try:
-        content = read_json(study.sites)
-    except (OSError, ValueError):
-        raise InputError(f"{study.sites} is lost. Run the study again.") from None
+    """Each site's position is its row in simulation.zarr."""
+    content = read_stored(study.sites)
     layout = {k: tuple(v) if isinstance(v, list) else v for k, v in content["layout"].items()}
-    return _LAYOUT.load(layout), list(map(SITE.load, content["sites"]))
+    sites = [replace(_SITE.load(site), position=n) for n, site in enumerate(content["sites"])]
+    return _LAYOUT.load(layout), sites

@@ -114,5 +114,10 @@ class StudyFolder:
         )
 
 
+def holds_out_floods(config: dict[str, Any]) -> bool:
+    """Say whether a stored config is that of the crash test."""
+    return config["experiment"]["kind"] == "extrapolation"
+
+
 class NewerFormatError(InputError):
     """Written by a later release."""

@@ -7,8 +7,12 @@ import pandas as pd
 
 from hydrodask.files import write_text
 
+Row = dict[str, Any]
+Tables = dict[str, pd.DataFrame]  # by the name of their file
+RAW = "raw"  # the simulation's own label in tables of scores
+
 # A spreadsheet takes a cell that starts with one of these for a formula. The apostrophe that
-# disarms them is in the list too, so that reading undoes writing exactly.
+# escapes them is in the list too, so that reading undoes writing exactly.
 _RISKY = ("=", "+", "-", "@", "\t", "\r", "'")
 _TEXT = (
     "catchment",
@@ -30,13 +34,13 @@ def as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_RISKY) else cell
 
 
-def disarmed(table: pd.DataFrame) -> pd.DataFrame:
+def escape_formulas(table: pd.DataFrame) -> pd.DataFrame:
     text = [name for name, column in table.items() if column.dtype.kind not in "fiubM"]
     return table.assign(**{name: table[name].map(as_text) for name in text})
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
-    write_text(path, disarmed(table).to_csv(index=False, lineterminator="\n"))
+    write_text(path, escape_formulas(table).to_csv(index=False, lineterminator="\n"))
 
 
 def read_table(path: Path) -> pd.DataFrame:

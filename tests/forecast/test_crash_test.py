@@ -7,8 +7,8 @@ import xarray as xr
 
 import hydrodask
 from hydrodask.errors import InputError
-from tests.forecast.support import archive, storms
-from tests.report.support import sections
+from tests.generated import archive, storms
+from tests.support import run_on, sections
 
 METHODS = {
     "ehup": {},
@@ -30,16 +30,13 @@ def records():
 
 
 def run(table, folder, client):
-    table.to_parquet(folder / "data.parquet")
     config = {
-        "data": folder / "data.parquet",
-        "output": folder / "study",
         "model": {"name": "external"},
         "experiment": {"kind": "extrapolation", "min_flood_hours": 24 * 300},
         "methods": METHODS,
         "predictions": {"quantiles": [0.1, 0.5, 0.9]},
     }
-    return hydrodask.run(config, client=client)
+    return run_on(table, folder, config, client)
 
 
 @pytest.fixture(scope="module")

@@ -3,9 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hydrodask.methods import METHODS
-from hydrodask.pipeline.extrapolation import search
-from hydrodask.pipeline.extrapolation.events import (
+from hydrodask.experiments.floods import search
+from hydrodask.experiments.floods.events import (
     D1,
     D2_INF,
     D2_SUP,
@@ -15,9 +14,11 @@ from hydrodask.pipeline.extrapolation.events import (
     flood_events,
     select,
 )
+from hydrodask.methods import METHODS
 from hydrodask.scores import LEVELS, score_quantiles
 from hydrodask.transforms import BoxCox, LogSinh
-from tests.forecast.support import fitted_quantiles, storms
+from tests.catchments import fitted_quantiles
+from tests.generated import storms
 
 
 def test_events_of_a_small_record_are_those_worked_out_by_hand():

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 from hydrodask.models import oudin_pet
 from hydrodask.models.grp import GRP, Constants, lag_time, ordinates
-from hydrodask.pipeline.forecast.series import hourly_pet, last_known
+from hydrodask.sources.forecasting import last_known
+from hydrodask.sources.grp import hourly_pet
 from hydrodask.store.catchments import TimeAxis
 
 TRUTH = {"corr": 0.8, "tb": 14.0, "rout": 120.0}

@@ -8,7 +8,7 @@ from sklearn.linear_model import QuantileRegressor
 from hydrodask.methods import METHODS
 from hydrodask.methods.forecast.lines import quantile_lines
 from hydrodask.scores import LEVELS, quantile_at
-from tests.forecast.support import catchment_of, fitted_quantiles
+from tests.catchments import catchment_of, fitted_quantiles
 
 KINDS = ["ehup", "lqr", "lqr-weighted", "lqr-nqt"]
 MAIN = np.array([0.05, 0.25, 0.5, 0.75, 0.95])

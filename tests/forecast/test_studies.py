@@ -1,7 +1,5 @@
 """Whole studies of forecasts, on real workers."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,8 +10,8 @@ from hydrodask.config.loading import load_config
 from hydrodask.errors import InputError
 from hydrodask.models.grp import GRP, Constants
 from hydrodask.report import chart
-from tests.forecast.support import ARCHIVE_PERIODS, archive
-from tests.report.support import drawn_table, sections, words
+from tests.generated import ARCHIVE_PERIODS, archive
+from tests.support import drawn_table, sections, words
 
 METHODS = {"ehup": {}, "lqr": {}, "qrf-national": {"trees": 20}}
 
@@ -109,15 +107,14 @@ def test_the_report_and_its_charts_know_the_leads(study):
         chart(study, lead=7)
 
 
-def test_a_rerun_with_fewer_leads_fits_nothing_again(study, tmp_path, client):
-    copy = shutil.copytree(study.path, tmp_path / "study")
-    fitted = {path: path.stat().st_mtime_ns for path in copy.glob("models/*/lead-12h/*")}
-    again = hydrodask.run(study.config | {"output": copy, "leads": [6, 12]}, client=client)
+def test_a_rerun_with_fewer_leads_fits_nothing_again(study, own_study, client):
+    fitted = {path: path.stat().st_mtime_ns for path in own_study.glob("models/*/lead-12h/*")}
+    again = hydrodask.run(study.config | {"output": own_study, "leads": [6, 12]}, client=client)
     pd.testing.assert_frame_equal(again.scores, study.scores)
     assert {path: path.stat().st_mtime_ns for path in fitted} == fitted
-    fewer = hydrodask.run(study.config | {"output": copy, "leads": [6]}, client=client)
+    fewer = hydrodask.run(study.config | {"output": own_study, "leads": [6]}, client=client)
     xr.testing.assert_equal(fewer.predictions(), study.predictions().sel(lead=[6]))
-    assert not list(copy.glob("models/*/lead-12h"))
+    assert not list(own_study.glob("models/*/lead-12h"))
 
 
 def test_a_water_level_is_predicted_below_zero(tmp_path, client):

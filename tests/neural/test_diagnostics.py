@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import stats
 
-from hydrodask.pipeline.diagnostics import COLUMNS, diagnose
+from hydrodask.products.diagnostics import COLUMNS, diagnose
 from hydrodask.scores import LEVELS
 
 

@@ -7,18 +7,18 @@ from hydrodask.errors import InputError
 from hydrodask.files import read_arrays, read_json
 from hydrodask.methods.neural import METHODS
 from hydrodask.scores import LEVELS, crps_by_step, quantile_at
-from tests.neural.support import (
+from tests.catchments import (
     FORCING_ONLY,
     SIMULATED,
     TEST,
     VALIDATION,
     Rivers,
     fit,
+    known_catchments,
     predict,
     river,
-    rivers,
-    tiny,
 )
+from tests.neural.support import tiny
 
 pytest.importorskip("torch")
 LEARNING = {"updates": 500, "checkpoint": 250, "learning_rate": 0.01, "dropout": 0.05}
@@ -37,7 +37,7 @@ def against_truth(flows, truth):
 
 def test_the_post_processor_comes_near_the_true_distribution(tmp_path):
     method, (catchment, truth) = tiny(**LEARNING), river(2)
-    saved = fit(method, rivers(), tmp_path)
+    saved = fit(method, known_catchments(), tmp_path)
     crps, coverage = against_truth(predict(method, saved, catchment), truth)
     assert crps < 1.08
     assert coverage == pytest.approx(0.9, abs=0.03)
@@ -47,7 +47,7 @@ def test_the_post_processor_comes_near_the_true_distribution(tmp_path):
 
 def test_the_direct_mode_predicts_a_catchment_it_never_saw_with_no_simulation(tmp_path):
     method = tiny(mode="direct", **LEARNING)
-    saved = fit(method, rivers(6, FORCING_ONLY), tmp_path)
+    saved = fit(method, known_catchments(6, FORCING_ONLY), tmp_path)
     for gain in 1.1, 2.1:
         unseen, truth = river(99, FORCING_ONLY, gain)
         crps, coverage = against_truth(predict(method, saved, unseen), truth)
@@ -57,7 +57,7 @@ def test_the_direct_mode_predicts_a_catchment_it_never_saw_with_no_simulation(tm
 
 @pytest.mark.parametrize("kind", METHODS)
 def test_recalibration_makes_the_band_hold_in_validation(kind, tmp_path):
-    method, catchments = tiny(kind, members=2), rivers()
+    method, catchments = tiny(kind, members=2), known_catchments()
     saved, inside = fit(method, catchments, tmp_path), []
     for one in catchments:
         low, high = quantile_at(predict(method, saved, one, VALIDATION), LEVELS, [0.05, 0.95]).T
@@ -69,7 +69,7 @@ def test_recalibration_makes_the_band_hold_in_validation(kind, tmp_path):
 
 @pytest.mark.parametrize("mode", MODES)
 def test_validation_flows_reach_neither_weights_nor_scalings(mode, tmp_path):
-    method, catchments = tiny(mode=mode), rivers(layout=MODES[mode])
+    method, catchments = tiny(mode=mode), known_catchments(layout=MODES[mode])
     changed = [replace(one, q=np.where(one.validation, 3 * one.q, one.q)) for one in catchments]
     first, second = fit(method, catchments, tmp_path / "a"), fit(method, changed, tmp_path / "b")
     np.testing.assert_equal(*(read_arrays(tmp_path / f / "member-0-update-20.npz") for f in "ab"))
@@ -83,7 +83,8 @@ def test_validation_flows_reach_neither_weights_nor_scalings(mode, tmp_path):
 def test_training_stops_when_validation_worsens_and_the_best_checkpoint_predicts(tmp_path):
     # The better the training years are learnt, the worse the mirrored errors of the others.
     mirrored = [
-        replace(one, q=np.where(one.validation, one.q_sim**2 / one.q, one.q)) for one in rivers(1)
+        replace(one, q=np.where(one.validation, one.q_sim**2 / one.q, one.q))
+        for one in known_catchments(1)
     ]
     method = tiny(updates=2000, patience=2, learning_rate=0.02)
     common = fit(method, mirrored, tmp_path).common
@@ -95,7 +96,7 @@ def test_training_stops_when_validation_worsens_and_the_best_checkpoint_predicts
 
 
 def test_without_validation_the_last_checkpoint_predicts_as_it_is(tmp_path):
-    alone = [replace(one, validation=np.zeros_like(one.train)) for one in rivers()]
+    alone = [replace(one, validation=np.zeros_like(one.train)) for one in known_catchments()]
     common = fit(tiny(updates=35, patience=1), alone, tmp_path).common
     assert (common["checkpoints"], common["spread"]) == (["member-0-update-35.npz"], 1)
     assert {one["period"] for one in read_json(tmp_path / "inspection.json")} == {"train"}
@@ -120,8 +121,8 @@ def test_a_checkpoint_holds_all_that_the_next_update_depends_on(tmp_path):
 
 @pytest.mark.parametrize("kind", ["lstm-cmal", "lstm-mcd"])
 def test_a_prediction_depends_on_neither_the_records_ends_nor_later_forcing(kind, tmp_path):
-    method, whole = tiny(kind), rivers()[1]
-    saved, part = fit(method, rivers(), tmp_path), slice(1717, 2003)
+    method, whole = tiny(kind), known_catchments()[1]
+    saved, part = fit(method, known_catchments(), tmp_path), slice(1717, 2003)
     arrays = {name: getattr(whole, name)[part] for name in ("q", "day_of_year", "train")}
     cut = replace(whole, series={k: v[part] for k, v in whole.series.items()}, **arrays)
     steps = np.array([2002, 1800, 1801, 1900])
@@ -133,7 +134,7 @@ def test_a_prediction_depends_on_neither_the_records_ends_nor_later_forcing(kind
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("transform", ["none", "log", "box-cox"])
 def test_dry_rivers_gaps_and_missing_descriptors_give_ordered_flows(mode, transform, tmp_path):
-    first, second, third, _ = rivers(layout=MODES[mode])
+    first, second, third, _ = known_catchments(layout=MODES[mode])
     for series in second.series.values():
         series[[100, 1500, 1900]] = np.nan
     second.train[100] = second.validation[1500] = False
@@ -154,15 +155,15 @@ def test_dry_rivers_gaps_and_missing_descriptors_give_ordered_flows(mode, transf
 def test_the_papers_windows_of_one_scored_step_and_windows_longer_than_the_record(tmp_path):
     for window in 1, 3000:
         method = tiny(window=window, updates=2, recalibrate=False)
-        saved = fit(method, rivers(1), tmp_path / str(window))
-        assert np.isfinite(predict(method, saved, rivers(1)[0])).all()
+        saved = fit(method, known_catchments(1), tmp_path / str(window))
+        assert np.isfinite(predict(method, saved, known_catchments(1)[0])).all()
 
 
 def test_the_inspection_shows_what_is_predicted(tmp_path):
     method = tiny()
-    saved = fit(method, rivers(), tmp_path)
+    saved = fit(method, known_catchments(), tmp_path)
     example = read_json(tmp_path / "inspection.json")[0]
-    catchment, steps = rivers()[0], np.array(example["steps"])
+    catchment, steps = known_catchments()[0], np.array(example["steps"])
     assert set(steps) <= set(VALIDATION)
     np.testing.assert_allclose(example["q"], catchment.q[steps], rtol=1e-4)
     np.testing.assert_allclose(np.sum(example["weights"], axis=0), 1, rtol=1e-3)
@@ -177,9 +178,11 @@ def test_the_inspection_shows_what_is_predicted(tmp_path):
 
 
 def test_what_cannot_work_is_refused_with_the_cure():
-    catchments = Rivers(tuple(rivers()))
+    catchments = Rivers(tuple(known_catchments()))
     with pytest.raises(InputError, match=r"Raise cluster\.memory"):
         tiny(batch=10**5).cost(catchments, 100, 10**9)
-    no_forcing = Rivers(tuple(rivers(layout=replace(SIMULATED, series=("q_sim",), states=()))))
+    no_forcing = Rivers(
+        tuple(known_catchments(layout=replace(SIMULATED, series=("q_sim",), states=())))
+    )
     with pytest.raises(InputError, match="needs forcing"):
         tiny(mode="direct").cost(no_forcing, 100, 10**9)

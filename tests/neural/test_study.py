@@ -6,13 +6,13 @@ import pytest
 import xarray as xr
 
 import hydrodask
-from hydrodask.demo import write_demo
 from hydrodask.files import read_json
 from hydrodask.report import pictures
 from hydrodask.report.blocks import Figure, Table
 from hydrodask.report.results import Results
 from hydrodask.report.sections import benchmark, networks
 from hydrodask.store.reader import StudyReader
+from tests.generated import demo_data
 from tests.neural.support import TINY
 
 pytest.importorskip("torch")
@@ -34,8 +34,10 @@ METHODS = {
 @pytest.fixture(scope="module")
 def config(tmp_path_factory):
     folder = tmp_path_factory.mktemp("lstm")
-    write_demo(folder, catchments=10, years=6)
-    paths = {"data": str(folder / "data"), "output": str(folder / "study")}
+    paths = {
+        "data": str(demo_data(folder, catchments=10, years=6)),
+        "output": str(folder / "study"),
+    }
     return paths | {"periods": PERIODS, "methods": METHODS}
 
 
@@ -73,12 +75,11 @@ def test_more_updates_carry_on_from_the_checkpoint_and_end_as_one_run_does(
     np.testing.assert_array_equal(resumed.predictions("lstm-cmal"), study.predictions("lstm-cmal"))
 
 
-def test_a_lost_checkpoint_is_rebuilt_the_same(study, config, client, tmp_path):
-    copy = shutil.copytree(study.path, tmp_path / "study")
-    for path in copy.glob("models/lstm-cmal/member-1-*"):
+def test_a_lost_checkpoint_is_rebuilt_the_same(study, config, own_study, client):
+    for path in own_study.glob("models/lstm-cmal/member-1-*"):
         path.unlink()
-    shutil.rmtree(copy / "predictions/lstm-cmal.zarr")
-    again = hydrodask.run(config | {"output": str(copy)}, client)
+    shutil.rmtree(own_study / "predictions/lstm-cmal.zarr")
+    again = hydrodask.run(config | {"output": str(own_study)}, client)
     np.testing.assert_array_equal(again.predictions("lstm-cmal"), study.predictions("lstm-cmal"))
 
 

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from hydrodask.errors import InputError
 from hydrodask.methods.neural import METHODS, windows
 from hydrodask.methods.neural.inputs import common_scaling
-from tests.neural.support import FORCING_ONLY, Rivers, river, rivers, tiny
+from tests.catchments import FORCING_ONLY, Rivers, known_catchments, river
+from tests.neural.support import tiny
 
 
 def test_importing_hydrodask_leaves_torch_alone():
@@ -24,13 +25,13 @@ def test_importing_hydrodask_leaves_torch_alone():
 def test_the_methods_say_how_to_install_torch(kind, monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
     with pytest.raises(InputError, match=rf'{kind} needs PyTorch.*pip install "\.\[neural\]"'):
-        tiny(kind).cost(Rivers(tuple(rivers())), 100, 10**9)
+        tiny(kind).cost(Rivers(tuple(known_catchments())), 100, 10**9)
 
 
 def test_only_the_direct_mode_does_without_a_simulation_and_a_gauge():
-    assert (tiny().needs_simulation, tiny().experiments) == (True, ("split",))
+    assert (tiny().needs.simulation, tiny().needs.gauge) == (True, True)
     direct = tiny(mode="direct")
-    assert (direct.needs_simulation, direct.experiments) == (False, ("split", "ungauged"))
+    assert (direct.needs.simulation, direct.needs.gauge) == (False, False)
 
 
 @pytest.mark.parametrize(
@@ -49,7 +50,7 @@ def test_windows_pair_each_target_with_its_own_steps_inputs(tmp_path):
     # The flow is a function of that step's rain and the catchment's descriptor.
     catchments = [
         replace(one, q=one.series["precip"] * one.site.descriptors["gain"] + 0 * one.q)
-        for one in rivers(5, FORCING_ONLY)
+        for one in known_catchments(5, FORCING_ONLY)
     ]
     method, blocks = tiny(mode="direct", transform="none"), Rivers(tuple(catchments)).blocks()
     common = common_scaling([method.inputs.summarise(one) for one in catchments])

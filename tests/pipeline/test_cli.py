@@ -7,7 +7,7 @@ import pytest
 
 from hydrodask.cli import main
 from hydrodask.config.loading import load_config
-from tests.pipeline.helpers import study_config, write_config
+from tests.support import study_config, write_config
 
 
 @pytest.fixture

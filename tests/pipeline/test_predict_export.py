@@ -10,7 +10,7 @@ from scipy.stats import lognorm
 import hydrodask
 from hydrodask.scores import LEVELS
 from hydrodask.store.export import exceedance
-from tests.pipeline.helpers import NATIONAL, PERIODS, study_config
+from tests.support import NATIONAL, PERIODS, study_config
 
 
 def forcing_of(study):

@@ -15,11 +15,11 @@ from hydrodask.cluster import connect
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.store.ledger import Ledger
 from hydrodask.store.study import STUDY, StudyFolder
-from tests.pipeline.helpers import (
+from tests.generated import edit
+from tests.support import (
     METHODS,
     NATIONAL,
     assert_same_results,
-    edit,
     rewritten,
     study_config,
     write_config,

@@ -11,13 +11,13 @@ from hydrodask.cluster import connect
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.scores import LEVELS
 from hydrodask.store.study import StudyFolder
-from tests.pipeline.helpers import (
+from tests.generated import change_csv, edit
+from tests.support import (
     METHODS,
     NATIONAL,
     PERIODS,
     assert_same_predictions,
     assert_same_results,
-    edit,
     study_config,
 )
 
@@ -173,9 +173,9 @@ def test_bad_catchments_are_set_aside_with_their_reason(own_data, client, tmp_pa
     (own_data / "timeseries/G0006.csv").write_text("date,precip,temp,q\n2011-01-01,a lot,1,1\n")
     edit(own_data, "G0008", "temp", "2019-03-01", "2019-04-30", lambda _: np.nan)
     edit(own_data, "G0009", "precip", "2011-01-01", "2012-03-31", lambda _: np.nan)
-    attributes = pd.read_csv(own_data / "attributes.csv")
-    attributes.assign(lake=attributes["catchment"] == "G0007", forest=[np.nan, 0.5] * 5).to_csv(
-        own_data / "attributes.csv", index=False
+    change_csv(
+        own_data / "attributes.csv",
+        lambda table: table.assign(lake=table["catchment"] == "G0007", forest=[np.nan, 0.5] * 5),
     )
     config = study_config(own_data, tmp_path / "study", methods=NATIONAL)
     result = hydrodask.run(config, client)
@@ -206,7 +206,8 @@ def test_bad_catchments_are_set_aside_with_their_reason(own_data, client, tmp_pa
 def test_a_forest_that_cannot_fit_is_refused_with_the_cure(
     study, data, own_study, client, monkeypatch
 ):
-    monkeypatch.setattr("hydrodask.pipeline.run.task_memory", lambda _: 1_200_000)
+    for module in ("estimate", "fit"):
+        monkeypatch.setattr(f"hydrodask.pipeline.{module}.task_memory", lambda _: 1_200_000)
     config = study_config(data, own_study, methods=NATIONAL)
     with pytest.raises(hydrodask.InputError, match=r"qrf-national.*max_samples = 0\.\d") as refusal:
         hydrodask.run(config, client)

@@ -3,9 +3,13 @@ import itertools
 import pytest
 from distributed import Client
 
-from hydrodask.pipeline.ingest import ingest
+from hydrodask.cluster import OnWorkers
+from hydrodask.ingestion.ingest import ingest
 from hydrodask.readers import ReadOptions
+from hydrodask.runner import Runner
+from hydrodask.runner.progress import Monitor
 from hydrodask.store.catchments import CatchmentStore
+from hydrodask.store.ledger import Ledger
 
 
 @pytest.fixture(scope="package")
@@ -22,13 +26,18 @@ def client():
 
 
 @pytest.fixture
-def ingested(client, tmp_path_factory):
+def runner(client):
+    return Runner(OnWorkers(client, 10**9), Ledger(), Monitor())
+
+
+@pytest.fixture
+def ingested(runner, tmp_path_factory):
     """Ingest a source and open the store."""
     folder, numbers = tmp_path_factory.mktemp("stores"), itertools.count()
 
     def run(source, catchments=None, **options):
         path = folder / f"{next(numbers)}.zarr"
-        ingest(source, path, ReadOptions(**options), client, catchments)
+        ingest(source, path, ReadOptions(**options), runner, catchments)
         return CatchmentStore(path)
 
     return run

@@ -3,6 +3,8 @@
 import json
 import shutil
 import warnings
+from contextlib import contextmanager
+from dataclasses import replace
 
 import filelock
 import numpy as np
@@ -11,10 +13,11 @@ import pytest
 import xarray as xr
 
 from hydrodask.errors import InputError
-from hydrodask.pipeline.ingest import ingest, source_fingerprint
+from hydrodask.ingestion.ingest import ingest, source_fingerprint
 from hydrodask.readers import ReadOptions
 from hydrodask.readers.layouts import long_table
 from hydrodask.readers.tables import text
+from hydrodask.runner.progress import Monitor
 from hydrodask.store.catchments import CatchmentStore, is_store
 from tests.readers.support import SERIES, clean, csv, plain_folder, save, series
 
@@ -218,28 +221,35 @@ def test_chosen_catchments(plain, ingested):
         ingested(plain, ["7"])
 
 
-def test_odd_ids_stay_text(tmp_path, client):
+def test_odd_ids_stay_text(tmp_path, runner):
     ids = ["../x", "=1+1", "<b>", "NA", "#12", "a,b", "007", "7", "Total"]
     table = pd.concat(dict.fromkeys(ids, clean(5)), names=["catchment"]).reset_index(0)
     source = save(tmp_path / "in/all.csv", csv(table))
-    ingest(source, tmp_path / "in/out.zarr", ReadOptions(), client)
+    ingest(source, tmp_path / "in/out.zarr", ReadOptions(), runner)
     summary = CatchmentStore(tmp_path / "in/out.zarr").summary()
     assert summary.flow_steps.to_dict() == dict.fromkeys(ids, 5)
     assert [path.name for path in tmp_path.iterdir()] == ["in"]
     assert sorted(path.name for path in source.parent.iterdir()) == ["all.csv", "out.zarr"]
 
 
-def test_an_interrupted_ingest_loses_nothing(plain, client, tmp_path):
-    target, calls = tmp_path / "out/c.zarr", []
-    ingest(plain, target, ReadOptions(), client, progress=lambda *call: calls.append(call))
-    assert calls == [(1, 2), (2, 2)]
+class Interrupting(Monitor):
+    """Ctrl-C once the third task has ended."""
 
-    def interrupt(done, total):
-        if done == total:
+    @contextmanager
+    def stage(self, name, tasks):
+        with super().stage(name, tasks) as advance:
+            yield advance
+        if self.stages[name]["tasks"] == 3:
             raise KeyboardInterrupt
 
+
+def test_an_interrupted_ingest_loses_nothing(plain, runner, tmp_path):
+    target = tmp_path / "out/c.zarr"
+    ingest(plain, target, ReadOptions(), runner)
+    assert runner.monitor.stages["ingest"]["tasks"] == 3  # to list, to read and to write
+
     with pytest.raises(KeyboardInterrupt):
-        ingest(plain, target, ReadOptions(), client, ["000"], interrupt)
+        ingest(plain, target, ReadOptions(), replace(runner, monitor=Interrupting()), ["000"])
     assert_whole(CatchmentStore(target))
     assert list(target.parent.iterdir()) == [target]
 
@@ -248,20 +258,20 @@ def test_an_interrupted_ingest_loses_nothing(plain, client, tmp_path):
     save(work / "stale/0.f8", "")
     target.rename(work / "previous")
     with pytest.raises(InputError):
-        ingest(plain, target, ReadOptions(), client, ["absent"])
+        ingest(plain, target, ReadOptions(), runner, ["absent"])
     assert_whole(CatchmentStore(target))
 
-    ingest(plain, target, ReadOptions(), client, ["000"])
+    ingest(plain, target, ReadOptions(), runner, ["000"])
     assert CatchmentStore(target).ids == ["000"]
     with filelock.FileLock(work / "lock"), pytest.raises(InputError, match="Another ingest"):
-        ingest(plain, target, ReadOptions(), client)
+        ingest(plain, target, ReadOptions(), runner)
 
 
-def test_other_paths_are_never_replaced(plain, client, ingested, tmp_path):
+def test_other_paths_are_never_replaced(plain, runner, ingested, tmp_path):
     thesis, store = save(tmp_path / "mine/thesis.txt", "years of work"), ingested(plain).path
     for source, target in [(plain, thesis), (plain, thesis.parent), (plain, plain), (store, store)]:
         with pytest.raises(InputError, match="Give another path"):
-            ingest(source, target, ReadOptions(), client)
+            ingest(source, target, ReadOptions(), runner)
     assert thesis.read_text() == "years of work"
     assert is_store(store)
     assert not is_store(thesis.parent)

@@ -9,7 +9,7 @@ import xarray as xr
 
 import hydrodask
 from tests.release.support import assert_same_flows
-from tests.report.support import sections
+from tests.support import sections
 
 STUDIES = [
     "split",

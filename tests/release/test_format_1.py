@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 import hydrodask
-from tests.trust.support import cautions, published
+from tests.support import cautions, published
 
 
 def test_it_gives_no_band_in_an_outage_and_says_why(release, client, tmp_path, capfd):

@@ -9,9 +9,9 @@ import sys
 from pathlib import Path
 
 import hydrodask
+from hydrodask.codehash import imported_by
 from hydrodask.methods.tasks import Task
-from hydrodask.sources import imported_by
-from tests.release.support import append, copy_of_package
+from tests.support import append, copy_of_package
 
 PACKAGE = Path(hydrodask.__file__).parent
 FINGERPRINT = "from hydrodask.methods.tasks import Task; print(Task('', '', abs, ()).fingerprint)"

@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 
 import hydrodask
-from hydrodask.demo import write_demo
 from hydrodask.store.reader import StudyReader
 from hydrodask.store.tables import write_table
+from tests.generated import demo_data, set_attributes
 from tests.report.support import HOSTILE, Page
 
 PERIODS = {
@@ -20,38 +20,35 @@ PERIODS = {
 
 
 @pytest.fixture(scope="session")
-def demo_data(tmp_path_factory):
-    data = write_demo(tmp_path_factory.mktemp("report-demo"), 12, 6).parent / "data"
-    attributes = pd.read_csv(data / "attributes.csv")
-    attributes.loc[attributes["catchment"] == "G0002", "name"] = HOSTILE
-    attributes.to_csv(data / "attributes.csv", index=False)
-    return data
+def data(tmp_path_factory):
+    folder = demo_data(tmp_path_factory.mktemp("report-demo"), catchments=12, years=6)
+    set_attributes(folder, "G0002", name=HOSTILE)
+    return folder
 
 
 @pytest.fixture(scope="session")
-def study(demo_data, client):
+def study(data, client):
     methods = {
         "qrf-national": {"trees": [5, 10], "min_leaf": [10, 40]},
         "qrf-local": {"trees": 8},
         "knn": {"k": [25, 100]},
     }
-    config = {"data": str(demo_data), "output": str(demo_data.parent / "study")}
+    config = {"data": str(data), "output": str(data.parent / "study")}
     return hydrodask.run(config | {"periods": PERIODS, "methods": methods}, client=client)
 
 
 @pytest.fixture
-def edited(study, tmp_path):
+def edited(study, own_study):
     """A copy of the study with its config changed in place, and its tables through functions."""
 
     def edit(config=None, **tables):
-        path = shutil.copytree(study.path, tmp_path / "edited")
         for name, change in tables.items():
-            write_table(path / f"{name}.csv", change(study.table(name)))
+            write_table(own_study / f"{name}.csv", change(study.table(name)))
         if config:
-            manifest = json.loads((path / "study.json").read_text())
+            manifest = json.loads((own_study / "study.json").read_text())
             config(manifest["config"])
-            (path / "study.json").write_text(json.dumps(manifest))
-        return StudyReader(path)
+            (own_study / "study.json").write_text(json.dumps(manifest))
+        return StudyReader(own_study)
 
     return edit
 
@@ -77,13 +74,13 @@ def hourly(tmp_path_factory, client):
 
 
 @pytest.fixture(scope="session")
-def projected(study, demo_data, client):
+def projected(study, data, client):
     """The study applied to two years of warmer forcing on a 360-day calendar."""
-    forcing = pd.read_csv(demo_data / "timeseries/G0001.csv")[:720]
+    forcing = pd.read_csv(data / "timeseries/G0001.csv")[:720]
     forcing["temp"] += 10
     time = xr.date_range("2090-01-01", periods=720, calendar="360_day", use_cftime=True)
     series = {name: (("catchment", "time"), [forcing[name]]) for name in ("precip", "temp")}
-    path = demo_data.parent / "future.nc"
+    path = data.parent / "future.nc"
     xr.Dataset(series, {"catchment": ["G0001"], "time": time}).to_netcdf(path)
     return hydrodask.predict(study, path, path.with_name("future"), client=client)
 

@@ -11,7 +11,8 @@ from hydrodask.report import chart, save_chart
 from hydrodask.report.pictures import chart_names
 from hydrodask.report.series import band_levels
 from hydrodask.scores import LEVELS
-from tests.report.support import HOSTILE, content, drawn_table
+from tests.report.support import HOSTILE
+from tests.support import content, drawn_table
 
 
 def svg_texts(drawn, folder):

@@ -15,7 +15,7 @@ from hydrodask.report.drawing import limits
 from hydrodask.report.results import Results
 from hydrodask.report.sections import SECTIONS
 from hydrodask.report.sections.settings import toml_lines
-from tests.report.support import content, sections, words
+from tests.support import content, sections, words
 
 
 def with_scores(**by_method):

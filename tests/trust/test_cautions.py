@@ -5,16 +5,14 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-import hydrodask
-from tests.report.support import words
-from tests.trust.support import YEARS, cautions, moved, rivers, saved, since
+from tests.generated import YEARS, moved, rivers, since
+from tests.support import cautions, predict_on, run_on, words
 
 BAND = {"predictions": {"quantiles": [0.05, 0.5, 0.975]}}
 
 
 def run(table, folder, client, **config):
-    paths = {"data": saved(table, folder), "output": folder / "study"}
-    return hydrodask.run(paths | BAND | {"periods": YEARS} | config, client)
+    return run_on(table, folder, BAND | {"periods": YEARS} | config, client)
 
 
 def test_run_and_predict_say_what_ingest_suspected(client, tmp_path, capfd):
@@ -23,7 +21,7 @@ def test_run_and_predict_say_what_ingest_suspected(client, tmp_path, capfd):
     study = run(table, tmp_path, client, methods={"ehup": {}})
     assert "R0: q is 1.6 times precip" in capfd.readouterr().err
     wet = since(table, "2019").eval("precip = 20 * precip")
-    new = hydrodask.predict(study, saved(wet, tmp_path, "wet"), tmp_path / "out", client=client)
+    new = predict_on(study, wet, tmp_path, client=client)
     (suspect,) = new.catchments["suspect"]
     assert "precip averages" in suspect and "in the study's data, q is 1.6" in suspect
     assert suspect in capfd.readouterr().err
@@ -33,8 +31,8 @@ def test_a_remote_river_is_named_with_all_that_is_strange_in_it(study_of, client
     study, table = study_of("ungauged")
     near = table.query("catchment == 'R6'")
     far = since(near, "2017").assign(catchment="far", lat=-42.0, lon=172.0, area=9e5)
-    data = saved(moved(pd.concat([near, far.eval("temp = temp + 15")])), tmp_path)
-    new = hydrodask.predict(study, data, tmp_path / "out", methods=["transfer"], client=client)
+    both = moved(pd.concat([near, far.eval("temp = temp + 15")]))
+    new = predict_on(study, both, tmp_path, methods=["transfer"], client=client)
     said, found = capfd.readouterr().err, new.table("cautions").query("caution != 'warm-up'")
     assert set(found["catchment"]) == {"far"}
     assert set(found["caution"]) == {"remote", "unlike", "short-record"}

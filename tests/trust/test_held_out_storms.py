@@ -5,10 +5,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-import hydrodask
-from tests.forecast.support import storms
-from tests.report.support import words
-from tests.trust.support import published, saved
+from tests.generated import storms
+from tests.support import published, run_on, words
 
 METHODS = {
     "qrf-national": {"trees": 5, "transform": "best"},
@@ -29,9 +27,9 @@ def neighbours():
 
 
 def run(table, folder, client, **experiment):
-    config = {"data": saved(table, folder), "output": folder / "study", "methods": METHODS}
-    config |= {"model": {"name": "external"}, "predictions": {"quantiles": [0.1, 0.9]}}
-    return hydrodask.run(config | {"experiment": {"kind": "extrapolation"} | experiment}, client)
+    config = {"model": {"name": "external"}, "experiment": {"kind": "extrapolation"} | experiment}
+    config |= {"methods": METHODS, "predictions": {"quantiles": [0.1, 0.9]}}
+    return run_on(table, folder, config, client)
 
 
 @pytest.mark.parametrize("everywhere", [False, True])

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-import hydrodask
-from tests.trust.support import LATER, moved, published, saved, since
+from tests.generated import LATER, moved, since
+from tests.support import predict_on, published
 
 KINDS = ["daily", "external", "no model", "ungauged", "floods", "archive", "grp"]
 FEW = settings(max_examples=2, phases=[Phase.generate])
@@ -24,11 +24,9 @@ def predicted(study_of, client, tmp_path_factory):
         study, table = study_of(kind)
         dates, folder = np.unique(table["date"]), tmp_path_factory.mktemp("later")
         table = since(table, dates[thousandths * len(dates) // 1000])
-        data = saved(moved(table) if apart else table, folder)
+        table = moved(table) if apart else table
         start = None if thousandths else pd.Timestamp(dates[len(dates) // 2])
-        new = hydrodask.predict(
-            study, data, folder / "out", catchments=ids_of(study), start=start, client=client
-        )
+        new = predict_on(study, table, folder, catchments=ids_of(study), start=start, client=client)
         found = {method: new.predictions(method).load() for method in new.methods}
         for flows in found.values() if apart else ():
             flows["time"] = flows.indexes["time"] - LATER

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import hydrodask
-from tests.forecast.support import archive
-from tests.trust.support import blanked, cautions, coverage, moved, published, saved, since
+from tests.generated import archive, blanked, moved, since
+from tests.support import cautions, coverage, predict_on, published, run_on
 
 OUTAGES = {"archive": ("2021-01-01", "2022-03-01"), "grp": ("2020-02-01", "2020-12-01")}
 
@@ -23,8 +22,8 @@ def widths(flows):
 @pytest.mark.parametrize("kind", OUTAGES)
 def test_bands_widen_and_hold_through_an_outage(kind, study_of, client, tmp_path, capfd):
     (study, table), (first, last) = study_of(kind), OUTAGES[kind]
-    data = saved(blanked(since(table, first[:4]), "q", first, last), tmp_path)
-    new = hydrodask.predict(study, data, tmp_path / "out", client=client)
+    patchy = blanked(since(table, first[:4]), "q", first, last)
+    new = predict_on(study, patchy, tmp_path, client=client)
     assert "No recent observation" in capfd.readouterr().err
     out = {"time": slice(pd.Timestamp(first) + pd.Timedelta(days=1), last)}
     affected = set(cautions(new, "outage")["method"])
@@ -40,9 +39,9 @@ def test_bands_widen_and_hold_through_an_outage(kind, study_of, client, tmp_path
 
 def test_an_outage_in_the_test_period_is_met_in_the_same_way(study_of, client, tmp_path):
     study, table = study_of("archive")
-    data = saved(blanked(table, "q", "2021-01-01", "2021-10-01"), tmp_path)
-    changes = {"data": data, "output": tmp_path / "study", "methods": {"qrf-local": {"trees": 20}}}
-    flows = hydrodask.run(study.config | changes, client).predictions()
+    patchy = blanked(table, "q", "2021-01-01", "2021-10-01")
+    config = study.config | {"methods": {"qrf-local": {"trees": 20}}}
+    flows = run_on(patchy, tmp_path, config, client).predictions()
     flows = flows.sel(time=slice("2021-01-02", "2021-10-01")).load()
     assert coverage(flows, observed(table)) > 0.72
 
@@ -50,9 +49,9 @@ def test_an_outage_in_the_test_period_is_met_in_the_same_way(study_of, client, t
 def test_forecasts_that_never_have_a_recent_observation_keep_their_bands(client, tmp_path):
     table = archive("A", days=1200, leads=[6])
     table = table[(table["date"].dt.day_of_year % 3 == 0) & (table["date"].dt.hour < 12)]
-    config = {"data": saved(table, tmp_path), "output": tmp_path / "study"}
+    config = {"methods": {"qrf-local": {"trees": 20}}}
     config["screening"] = {"min_train_days": 100, "min_validation_days": 0, "min_test_days": 100}
-    study = hydrodask.run(config | {"methods": {"qrf-local": {"trees": 20}}}, client)
+    study = run_on(table, tmp_path, config, client)
     scores = study.scores.query("subset == 'all'").set_index("method")
     assert scores["n"].nunique() == 1 and scores.at["qrf-local", "coverage_90"] > 0.75
 
@@ -60,9 +59,7 @@ def test_forecasts_that_never_have_a_recent_observation_keep_their_bands(client,
 def test_the_next_forecast_starts_from_the_studys_last_observation(study_of, client, tmp_path):
     study, table = study_of("archive")
     issue = table[table["issued"] == "2021-06-01"]
-    new = hydrodask.predict(
-        study, saved(issue.drop(columns="q"), tmp_path), tmp_path / "out", client=client
-    )
+    new = predict_on(study, issue.drop(columns="q"), tmp_path, client=client)
     for method in study.methods:
         flows = new.predictions(method).load()
         assert published(flows).sum() == len(issue)
@@ -72,7 +69,7 @@ def test_the_next_forecast_starts_from_the_studys_last_observation(study_of, cli
 def test_a_lone_forecast_gets_no_band_from_features_that_it_lacks(study_of, client, tmp_path):
     study, table = study_of("archive")
     issue = moved(table[table["issued"] == "2021-06-01"].drop(columns="q"))
-    new = hydrodask.predict(study, saved(issue, tmp_path), tmp_path / "out", client=client)
+    new = predict_on(study, issue, tmp_path, client=client)
     assert published(new.predictions("ehup")).sum() == len(issue)
     assert not published(new.predictions("qrf-local")).any()
     assert "qrf-local" in set(cautions(new, "warm-up")["method"])

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import hydrodask
-from tests.trust.support import YEARS, rivers, saved
+from tests.generated import YEARS, rivers
+from tests.support import run_on
 
 HYPSOMETRY = np.linspace(300, 3500, 101)
 
@@ -22,9 +23,10 @@ def test_in_a_study(twins, client, tmp_path):
     curve = pd.DataFrame({"percentile": range(101), "elevation": HYPSOMETRY})
     curves = pd.concat(curve.assign(catchment=id) for id in ("north", "south"))
     curves.to_csv(tmp_path / "hypsometry.csv", index=False)
-    config = {"data": saved(pd.concat(twins), tmp_path), "output": tmp_path / "study"}
-    config |= {"periods": YEARS, "model": {"name": "gr4j"}, "methods": {"ehup": {}}}
-    north, south = hydrodask.run(config, client).simulation["snowpack"].to_numpy()
+    config = {"periods": YEARS, "model": {"name": "gr4j"}, "methods": {"ehup": {}}}
+    north, south = (
+        run_on(pd.concat(twins), tmp_path, config, client).simulation["snowpack"].to_numpy()
+    )
     assert north[:-182].mean() > 30
     np.testing.assert_allclose(south[182:].mean(), north[:-182].mean(), rtol=0.01)
 

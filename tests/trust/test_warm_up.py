@@ -6,7 +6,8 @@ import pytest
 import xarray as xr
 
 import hydrodask
-from tests.trust.support import YEARS, blanked, cautions, moved, published, rivers, saved, since
+from tests.generated import YEARS, blanked, moved, rivers, saved, since
+from tests.support import cautions, predict_on, published, run_on
 
 FAST = {"X1": 250, "X2": 0, "X3": 40, "X4": 1.5, "X5": 0.2, "X6": 3}
 SLOW = FAST | {"X1": 2500, "X3": 2000, "X6": 400}
@@ -28,8 +29,8 @@ def run_known(table, folder, client, **changes):
     parameters = pd.DataFrame({"fast": FAST, "slow": SLOW}).T.rename_axis("catchment")
     parameters.to_csv(folder / "parameters.csv")
     model = {"snow": False, "parameters": folder / "parameters.csv"}
-    paths = {"data": saved(table.drop(columns="true"), folder), "output": folder / "study"}
-    return hydrodask.run(paths | EHUP | {"model": model, "periods": YEARS} | changes, client)
+    config = EHUP | {"model": model, "periods": YEARS} | changes
+    return run_on(table.drop(columns="true"), folder, config, client)
 
 
 def errors(result, table):
@@ -47,7 +48,7 @@ def known(client, tmp_path_factory):
 
 def test_the_days_after_a_study_continue_it(known, client, tmp_path):
     days = since(known_rivers(), "2020-12-29")
-    new = hydrodask.predict(known, saved(days, tmp_path), tmp_path / "out", client=client)
+    new = predict_on(known, days, tmp_path, client=client)
     assert new.predictions().sizes["time"] == new.simulation.sizes["time"] == 3
     assert (errors(new, days) < 0.02).all()
     np.testing.assert_allclose(new.simulation["q_sim"].values.ravel(), days["true"], rtol=0.01)
@@ -57,18 +58,14 @@ def test_the_days_after_a_study_continue_it(known, client, tmp_path):
 def test_where_new_days_overlap_the_study_they_win(known, client, tmp_path):
     table = known_rivers().query("catchment == 'fast'")
     table.loc[table["date"] == "2020-12-20", "precip"] = 90
-    new = hydrodask.predict(
-        known, saved(since(table, "2020-12-15"), tmp_path), tmp_path / "out", client=client
-    )
+    new = predict_on(known, since(table, "2020-12-15"), tmp_path, client=client)
     expected = hydrodask.simulate("gr6j", FAST, table["precip"], table["pet"])["q_sim"][-17:]
     np.testing.assert_allclose(new.simulation["q_sim"][0], expected, rtol=1e-5)
 
 
 def test_data_that_is_all_warm_up_is_refused_and_loses_nothing(known, client, tmp_path):
     table = known_rivers()
-    earlier = hydrodask.predict(
-        known, saved(since(table, "2020-12"), tmp_path), tmp_path / "out", client=client
-    )
+    earlier = predict_on(known, since(table, "2020-12"), tmp_path, client=client)
     before, data = earlier.predictions().load(), saved(moved(since(table, "2020-10")), tmp_path)
     with pytest.raises(hydrodask.InputError, match=r"fast: .*warm-up.*2047-10-02.*2020-12-29"):
         hydrodask.predict(known, data, tmp_path / "out", client=client)
@@ -77,7 +74,7 @@ def test_data_that_is_all_warm_up_is_refused_and_loses_nothing(known, client, tm
 
 def test_a_slow_river_gets_a_longer_warm_up(known, client, tmp_path, capfd):
     table = moved(since(known_rivers(), "2009"))
-    new = hydrodask.predict(known, saved(table, tmp_path), tmp_path / "out", client=client)
+    new = predict_on(known, table, tmp_path, client=client)
     assert errors(new, table).max() < 0.1
     withheld = (~published(new.predictions())).sum("time").to_series()
     assert withheld["fast"] == 365 and 2 * 365 < withheld["slow"] <= 10 * 365
@@ -140,8 +137,8 @@ def test_no_kind_of_study_scores_its_warm_up(kind, study_of, client, tmp_path):
 
 def test_grp_gives_no_band_from_a_soil_that_a_gap_left_unknown(study_of, client, tmp_path):
     study, table = study_of("grp")
-    data = saved(blanked(since(table, "2020"), "precip", "2020-03-01", "2020-04-15"), tmp_path)
-    new = hydrodask.predict(study, data, tmp_path / "out", methods=["ehup"], client=client)
+    patchy = blanked(since(table, "2020"), "precip", "2020-03-01", "2020-04-15")
+    new = predict_on(study, patchy, tmp_path, methods=["ehup"], client=client)
     flows, whole = new.predictions().load(), study.predictions("ehup").load()
     assert not published(flows).sel(time=slice("2020-03-01", "2020-04-20")).any()
     assert published(flows).sel(time="2020-12").all() and abs(flows / whole - 1).median() < 0.01

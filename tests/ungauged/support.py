@@ -1,6 +1,3 @@
-import numpy as np
-import pandas as pd
-
 TRAIN, TEST = ["2016-01-01", "2018-12-31"], ["2019-01-01", "2020-12-31"]
 LEVELS = [0.05, 0.5, 0.95]
 METHODS = {
@@ -12,7 +9,7 @@ METHODS = {
 TRANSFER = {"transfer": {}}
 
 
-def study_config(data, output, methods=METHODS, model="gr4j", **experiment):
+def ungauged_config(data, output, methods=METHODS, model="gr4j", **experiment):
     defaults = {"kind": "ungauged", "donors": 3, "min_nse": 0.3, "folds": 2, "deserts": [150]}
     return {
         "data": str(data),
@@ -24,23 +21,6 @@ def study_config(data, output, methods=METHODS, model="gr4j", **experiment):
         "methods": methods,
         "predictions": {"quantiles": LEVELS},
     }
-
-
-def change_csv(path, change):
-    table = pd.read_csv(path)
-    change(table).to_csv(path, index=False)
-
-
-def change_flow(data, catchment, change):
-    change_csv(data / "timeseries" / f"{catchment}.csv", lambda t: t.assign(q=change(t)))
-
-
-def forget(data, catchment, *names):
-    def blank(table):
-        table.loc[table["catchment"] == catchment, list(names)] = np.nan
-        return table
-
-    change_csv(data / "attributes.csv", blank)
 
 
 def donors_of(study):

@@ -7,13 +7,12 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
 
-from hydrodask.config.ungauged import Ungauged
 from hydrodask.errors import InputError
+from hydrodask.experiments.ungauged.experiment import Ungauged, assign_folds
+from hydrodask.experiments.ungauged.network import GaugeNetwork, point_of
 from hydrodask.features.catchment import Layout, Site
 from hydrodask.methods.ungauged.groups import borders_of, coefficients, errors_by_group, multiplied
 from hydrodask.models.donors import great_circle, output_average
-from hydrodask.pipeline.ungauged.folds import assign_folds
-from hydrodask.pipeline.ungauged.network import Network, point_of
 from hydrodask.scores import LEVELS
 
 DEGREE = 111.195  # km along the equator
@@ -29,11 +28,11 @@ def site(id, region="one"):
 
 
 def target(nearest="distance", donors=2, **options):
-    layout = Layout(("q_sim",), (), ("area",), ("one",))
+    layout = Layout(("q_sim",), (), ("area",), ("one",), donor_model="gr4j")
     points = {id: (0.0, east) for id, east in EAST.items()}
     experiment = Ungauged(donors=donors, nearest=nearest)
-    network = Network(experiment, "gr4j", layout, list(map(site, EAST)), points, NSE, {})
-    return network.ungauged(site("T"), points["T"], range(0), twice=True, **options)
+    network = GaugeNetwork(experiment, layout, list(map(site, EAST)), points, NSE, {})
+    return network.ungauged(site("T"), points["T"], twice=True, **options)
 
 
 def lenders(catchment):

@@ -9,17 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import hydrodask
 from hydrodask.errors import InputError
-from tests.ungauged.support import (
-    METHODS,
-    TEST,
-    TRANSFER,
-    change_csv,
-    change_flow,
-    donors_of,
-    flows,
-    forget,
-    study_config,
-)
+from tests.generated import change_csv, change_series, set_attributes
+from tests.ungauged.support import METHODS, TEST, TRANSFER, donors_of, flows, ungauged_config
 
 NEW = "G0004"
 
@@ -35,7 +26,7 @@ def others(data, client, tmp_path_factory):
     """A study of the nine other catchments, moved, with its own copy of the data gone."""
     folder = tmp_path_factory.mktemp("others")
     ids = [f"G{number:04}" for number in range(1, 11) if f"G{number:04}" != NEW]
-    hydrodask.run(study_config(data, folder / "first", deserts=[]) | {"catchments": ids}, client)
+    hydrodask.run(ungauged_config(data, folder / "first", deserts=[]) | {"catchments": ids}, client)
     shutil.rmtree(folder / "first" / "data.zarr")
     return (folder / "first").rename(folder / "moved")
 
@@ -68,10 +59,7 @@ def _transfer(path):
 
 
 def test_a_new_catchment_may_have_other_years(others, own_data, tmp_path, client):
-    def later(table):
-        return table.assign(date=pd.date_range("2051-01-01", periods=len(table)))
-
-    change_csv(own_data / "timeseries" / f"{NEW}.csv", later)
+    change_series(own_data, NEW, date=lambda table: pd.date_range("2051-01-01", periods=len(table)))
     new = hydrodask.predict(others, own_data, tmp_path / "new", catchments=[NEW], client=client)
     assert all(np.isfinite(flows(new, method, NEW)[730:]).all() for method in METHODS)
     assert new.report().is_file()
@@ -84,11 +72,11 @@ def test_what_a_new_catchment_lacks_is_named(others, own_data, tmp_path, client)
             others, own_data, output, catchments=[NEW], client=client, **options
         )
 
-    forget(own_data, NEW, "forest", "permeability")
+    set_attributes(own_data, NEW, forest=np.nan, permeability=np.nan)
     with pytest.raises(InputError, match=f"{NEW}: no permeability, forest"):
         predict()
     assert np.isfinite(flows(predict(methods=list(TRANSFER)), "transfer", NEW)[730:]).all()
-    forget(own_data, NEW, "lon")
+    set_attributes(own_data, NEW, lon=np.nan)
     with pytest.raises(InputError, match=f"{NEW}: no coordinates"):
         predict(methods=list(TRANSFER))
 
@@ -96,11 +84,11 @@ def test_what_a_new_catchment_lacks_is_named(others, own_data, tmp_path, client)
 def test_a_network_that_needs_no_model_is_held_out_in_folds(own_data, tmp_path, client):
     pytest.importorskip("torch")
     tiny = {"mode": "direct", "cells": 4, "warm_up": 10, "window": 20, "updates": 2, "members": 1}
-    config = study_config(own_data, tmp_path / "study", {"lstm-cmal": tiny})
+    config = ungauged_config(own_data, tmp_path / "study", {"lstm-cmal": tiny})
     first = hydrodask.run(config, client)
     assert "q_sim" not in first.simulation
     before = first.predictions().load()
-    change_flow(own_data, NEW, lambda table: table["q"] / 3)
+    change_series(own_data, NEW, q=lambda table: table["q"] / 3)
     same = (hydrodask.run(config, client).predictions() == before).all(["time", "quantile"])
     folds = first.table("donors").set_index("catchment")["fold"]
     assert same.to_series().tolist() == (folds == folds[NEW]).tolist()

@@ -1,5 +1,5 @@
 from hydrodask.report import chart
-from tests.report.support import drawn_table, sections, words
+from tests.support import drawn_table, sections, words
 
 
 def test_the_report_gives_the_papers_measures_and_the_desert_curve(study):

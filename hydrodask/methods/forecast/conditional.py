@@ -36,7 +36,7 @@ class ConditionalMethod(LocalMethod):
 
     def fit_one(self, catchment: Catchment, seed: int) -> LocalFit:
         q, q_sim = (x[catchment.train].astype(np.float64) for x in (catchment.q, catchment.q_sim))
-        saved = self.transform.fit(q, catchment.chosen)
+        saved = self.transform.fit(q, catchment.site.transforms)
         forward = self.transform.load(saved).forward
         forecast = forward(q_sim)
         return LocalFit({"transform": saved}, self.learn(forecast, forward(q) - forecast))

@@ -62,7 +62,7 @@ class Fitting:
         common = {
             "scaling": self._common,
             "checkpoints": [path.name for path in paths],
-            # So that predictions of unseen catchments, which have no `needs`, go stale too.
+            # So that predictions of unseen catchments, which have no `writers`, go stale too.
             "trained": fingerprint([task.fingerprint for task in best]),
             "seed": work.seed,
             "spread": ensemble.spread,

@@ -103,7 +103,8 @@ class SimulationInputs(Inputs):
     def fit_own(self, catchment: Catchment) -> Scaling:
         train = catchment.train
         q = catchment.q[train].astype(np.float64)
-        own: Scaling = {"transform": self.transform.fit(q), "mean_flow": mean_flow(q)}
+        own: Scaling = {"transform": self.transform.fit(q, catchment.site.transforms)}
+        own["mean_flow"] = mean_flow(q)
         simulated = self._simulated(catchment, own)
         error = self.transform.load(own["transform"]).forward(q) - simulated[train]
         centre, spread = robust_scale(error)

@@ -22,7 +22,7 @@ _WEIGHT_SECONDS, _PREDICT_SECONDS = 1.5e-10, 2e-5
 class Lstm(LstmSettings):
     @property
     def inputs(self) -> Inputs:
-        return (SimulationInputs if self.needs_simulation else Inputs)(self.transform)
+        return (SimulationInputs if self.needs.simulation else Inputs)(self.transform)
 
     def history_steps(self, layout: Layout) -> int:
         return self.warm_up
@@ -30,7 +30,7 @@ class Lstm(LstmSettings):
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         self._require_torch()
         layout, sites = catchments.layout, catchments.sites
-        if not (self.needs_simulation or layout.forcing):
+        if not (self.needs.simulation or layout.forcing):
             raise InputError(
                 f'{self.kind} with mode = "direct" needs forcing, and the data has none. '
                 'Add precip, or set mode = "postprocess".'
@@ -69,7 +69,7 @@ class Lstm(LstmSettings):
             self.design, self.inputs, common["scaling"], paths, common["seed"], common["spread"]
         )
         for catchment in catchments:
-            if self.needs_simulation and catchment.id not in saved.catchments:
+            if self.needs.simulation and catchment.id not in saved.catchments:
                 raise InputError(
                     f"{self.kind} was not fitted to catchment {catchment.id}. "
                     'Only mode = "direct" predicts a catchment that it has not seen.'

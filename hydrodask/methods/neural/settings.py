@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from hydrodask.features.transformation import Transformation
 from hydrodask.methods.contract import Count, Method
+from hydrodask.methods.needs import Needs
 
 Fraction = Annotated[float, Field(strict=True, ge=0, lt=1)]
 # Each task rests on the one before, and a lost checkpoint is rebuilt by recursion.
@@ -75,7 +76,7 @@ class LstmSettings(Method):
 
     @model_validator(mode="after")
     def _transform_for_all_catchments(self) -> Self:
-        if self.mode == "direct" and self.transform.name in ("nqt", "log-sinh"):
+        if self.mode == "direct" and self.transform.name not in ("box-cox", "log", "none"):
             raise ValueError(
                 f"{self.transform.name} is fitted to a catchment's own flows, which the direct "
                 "mode does without. Use box-cox, log or none"
@@ -83,12 +84,10 @@ class LstmSettings(Method):
         return self
 
     @property
-    def needs_simulation(self) -> bool:
-        return self.mode == "postprocess"
-
-    @property
-    def experiments(self) -> tuple[str, ...]:
-        return ("split",) if self.needs_simulation else ("split", "ungauged")
+    def needs(self) -> Needs:
+        # As a post-processor it scales its target by the river's own errors.
+        corrects = self.mode == "postprocess"
+        return Needs(corrects, gauge=corrects, unbroken_history=True, early_stopping=True)
 
     @property
     def design(self) -> Design:

@@ -2,6 +2,8 @@
 
 Each network leaves out every fourth year. A day that was learnt from gets the network that left it
 out, so the forest learns errors of the size that new years will have. A new day gets their mean.
+For ungauged rivers each leaves out a quarter of the catchments instead, and none has a term of a
+catchment's own.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,12 +13,14 @@ from pathlib import Path
 import numpy as np
 
 from hydrodask.features.catchment import Catchment, Layout
-from hydrodask.features.recipe import Scaling
-from hydrodask.features.rich import RichRecipe, fixed_features
+from hydrodask.features.feature_set import FeatureSet, Scaling
+from hydrodask.features.rich import RichFeatures
 from hydrodask.files import map_array, read_arrays, write_array, write_arrays
+from hydrodask.fingerprint import seed_for
 from hydrodask.methods.contract import Catchments, Work
 from hydrodask.methods.plus.network import BATCH, Batch, Network, as_inputs, train
 from hydrodask.methods.tasks import Task
+from hydrodask.models.donors import ranks_among
 from hydrodask.stored import Schema
 
 FOLDS = 4
@@ -37,45 +41,51 @@ _NETWORK = Schema(
 )
 
 
-def _folds(steps: int, span: int) -> np.ndarray:
-    """By date, for all catchments alike: neighbours share a day's errors."""
-    return np.arange(steps) // span % FOLDS
+def _folds(catchment: Catchment, span: int) -> np.ndarray:
+    """Return each step's fold. Dates are alike for all, as neighbours share a day's errors."""
+    if catchment.layout.donor_model:
+        return np.full(len(catchment.q), seed_for(0, catchment.id) % FOLDS)
+    return np.arange(len(catchment.q)) // span % FOLDS
 
 
-@dataclass(frozen=True)
-class ResidualRecipe(RichRecipe):
+@dataclass(frozen=True, kw_only=True)
+class ResidualFeatures(FeatureSet):
     """The target is what the networks leave, and their expectation is one more feature."""
 
-    networks: tuple[Path, ...] = ()
-    span: int = 365  # steps in a block of a fold
+    base: RichFeatures
+    networks: tuple[Path, ...]
+    span: int  # steps in a block of a fold
 
     def names(self, layout: Layout) -> list[str]:
-        return [*super().names(layout), "expected_error"]
+        return [*self.base.names(layout), "expected_error"]
 
     def fit(self, catchment: Catchment) -> Scaling:
-        """Where the networks overshoot on years they did not see, they are believed in part."""
-        scaling, train = super().fit(catchment) | {"trust": 1.0}, catchment.train
+        """Shrink the networks' prediction by its out-of-fold regression slope, at a gauge."""
+        scaling, train = self.base.fit(catchment) | {"trust": 1.0}, catchment.train
+        if catchment.layout.donor_model:
+            return scaling
         expected = self.expected(catchment, scaling, train).astype(np.float64)
-        found = super().target(catchment, scaling, train).clip(-5, 5)
-        return scaling | {
-            "trust": float(np.clip(expected @ found / (expected @ expected or 1), 0, 1))
-        }
+        errors = self.target(catchment, scaling, train).clip(-5, 5)
+        slope = expected @ errors / (expected @ expected or 1)
+        return scaling | {"trust": float(np.clip(slope, 0, 1))}
 
     def expected(self, catchment: Catchment, scaling: Scaling, steps: np.ndarray) -> np.ndarray:
-        inputs = as_inputs(self.dynamic_table(catchment, scaling, steps))
+        inputs = as_inputs(self.base.dynamic_table(catchment, scaling, steps))
         learnt = (catchment.train | catchment.validation)[steps]
-        folds = _folds(len(catchment.q), self.span)[steps]
+        folds = _folds(catchment, self.span)[steps]
         result = np.zeros(len(inputs), np.float32)
         for fold, path in enumerate(self.networks):
             arrays = read_arrays(path)
-            number = arrays.pop("ids").tolist().index(catchment.id)
+            number = (
+                0 if catchment.layout.donor_model else arrays["ids"].tolist().index(catchment.id)
+            )
             rows = ~learnt | (folds == fold)
             share = np.where(learnt[rows], 1, 1 / FOLDS)
             result[rows] += share * _NETWORK.load(arrays).predict(inputs[rows], number)
         return scaling["trust"] * result
 
     def features(self, catchment: Catchment, scaling: Scaling, steps: np.ndarray) -> np.ndarray:
-        features = super().features(catchment, scaling, steps)
+        features = self.base.features(catchment, scaling, steps)
         return np.column_stack([features, self.expected(catchment, scaling, steps)])
 
     def training_rows(
@@ -92,49 +102,49 @@ class ResidualRecipe(RichRecipe):
 
 
 def with_networks(
-    recipe: RichRecipe, epochs: int, work: Work
-) -> tuple[ResidualRecipe, tuple[Task, ...]]:
-    """The recipe on top of the networks, and the tasks that train them."""
-    sites, layout = work.catchments.sites, work.catchments.layout
+    base: RichFeatures, epochs: int, work: Work
+) -> tuple[ResidualFeatures, tuple[Task, ...]]:
+    """Return the features on top of the networks, and the tasks that train those."""
+    sites, layout, blocks = work.catchments.sites, work.catchments.layout, work.catchments.blocks()
     span = max(1, min(round(365 * 24 / layout.step_hours), max(s.rows for s in sites) // FOLDS))
-    blocks = []
-    for number, block in enumerate(work.catchments.blocks()):
-        path = work.folder / f"inputs-{number}.npy"
-        blocks.append(
-            Task("features", path.name, write_inputs, (recipe, block, span, path), [path])
-        )
-    fixed = [row for block in work.results(blocks) for row in block]
-    files = [
-        (task.outputs[0], len(b.sites))
-        for task, b in zip(blocks, work.catchments.blocks(), strict=True)
+    paths = tuple(work.folder / f"inputs-{number}.npy" for number in range(len(blocks)))
+    inputs = [
+        Task("features", path.name, write_inputs, (base, block, span, path), [path])
+        for block, path in zip(blocks, paths, strict=True)
     ]
+    fixed = [row for block in work.results(inputs) for row in block]
+    files = [(path, len(block.sites)) for block, path in zip(blocks, paths, strict=True)]
+    if layout.donor_model:  # all count as one catchment, with no feature of its own
+        files, fixed = [(path, 0) for path in paths], [[]]
     paths = tuple(work.folder / f"network-{fold}.npz" for fold in range(FOLDS))
     common = (files, [site.id for site in sites], fixed, epochs, work.seed)
-    memory = network_bytes(recipe, layout)
+    memory = network_bytes(base, layout)
     tasks = tuple(
-        Task("network", path.name, fit_network, (*common, fold, path), [path], blocks, memory)
+        Task("network", path.name, fit_network, (*common, fold, path), [path], inputs, memory)
         for fold, path in enumerate(paths)
     )
-    return ResidualRecipe(recipe.transform, networks=paths, span=span), tasks
+    return ResidualFeatures(base.transform, base=base, networks=paths, span=span), tasks
 
 
-def network_bytes(recipe: RichRecipe, layout: Layout) -> int:
-    return 5 * ROWS_HELD * len(recipe.dynamic_names(layout))
+def network_bytes(feature_set: RichFeatures, layout: Layout) -> int:
+    return 5 * ROWS_HELD * len(feature_set.dynamic_names(layout))
 
 
-def write_inputs(recipe: RichRecipe, block: Catchments, span: int, path: Path) -> list[list[float]]:
+def write_inputs(
+    feature_set: RichFeatures, block: Catchments, span: int, path: Path
+) -> list[list[float]]:
     """Save the rows of the training and validation periods, and return the fixed features."""
     tables, fixed = [], []
     for member, catchment in enumerate(block.load()):
-        scaling, steps = recipe.fit(catchment), catchment.train | catchment.validation
+        scaling, steps = feature_set.fit(catchment), catchment.train | catchment.validation
         columns = [
-            as_inputs(recipe.dynamic_table(catchment, scaling, steps)),
-            recipe.target(catchment, scaling, steps).clip(-1e4, 1e4),
-            np.full(steps.sum(), member),
-            _folds(len(steps), span)[steps],
+            as_inputs(feature_set.dynamic_table(catchment, scaling, steps)),
+            feature_set.target(catchment, scaling, steps).clip(-1e4, 1e4),
+            np.full(steps.sum(), 0 if catchment.layout.donor_model else member),
+            _folds(catchment, span)[steps],
         ]
         tables.append(np.column_stack(columns).astype(np.float16))
-        fixed.append(fixed_features(catchment.site, catchment.layout, scaling))
+        fixed.append(feature_set.fixed(catchment, scaling))
     write_array(path, *tables)
     return fixed
 
@@ -148,13 +158,8 @@ def fit_network(
     fold: int,
     path: Path,
 ) -> None:
-    from scipy.stats import rankdata  # slow to import
-
     # Ranks among the catchments, with a missing value in the middle.
-    table = np.array(fixed)
-    ranks = (rankdata(table, axis=0, nan_policy="omit") - 0.5) / np.isfinite(table).sum(
-        axis=0
-    ).clip(1)
+    ranks = ranks_among(np.array(fixed), np.array(fixed))
     ranks = np.nan_to_num(3.4 * (ranks - 0.5)).astype(np.float32)
     rows = sum(int((map_array(file)[:, _FOLD] != fold).sum()) for file, _ in files)
     updates = max(_LEAST_UPDATES, epochs * rows // BATCH) if rows else 0

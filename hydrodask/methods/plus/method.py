@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from hydrodask.features.catchment import Catchment, Layout
-from hydrodask.features.rich import RichRecipe
+from hydrodask.features.feature_set import FeatureSet
+from hydrodask.features.rich import RichFeatures, has_long_memory
 from hydrodask.features.transformation import Transformation
+from hydrodask.features.ungauged import UngaugedRichFeatures
 from hydrodask.fingerprint import seed_for
-from hydrodask.methods.contract import Catchments, Cost, Fitted, Saved, Work, tidy
+from hydrodask.methods.contract import Catchments, Cost, Fitted, Saved, Work, clip_and_sort
 from hydrodask.methods.forest_settings import Counts, ForestSettings
-from hydrodask.methods.plus.expected import FOLDS, ResidualRecipe, network_bytes, with_networks
+from hydrodask.methods.plus.expected import FOLDS, ResidualFeatures, network_bytes, with_networks
 from hydrodask.methods.plus.recalibration import (
     FINE_LEVELS,
     KNOTS,
@@ -44,23 +47,21 @@ class PlusForest(NationalForest):
         description="Passes of the networks over their rows. With 0 there is no network.",
     )
     recalibrate: bool = Field(
-        default=True, description="Correct the quantile levels on the validation period, if any."
+        default=True,
+        description="Correct the quantile levels on the validation period, if any. "
+        "Never for ungauged rivers.",
     )
 
     @property
-    def recipe(self) -> RichRecipe:
-        return RichRecipe(self.transform)
+    def feature_set(self) -> RichFeatures:
+        return RichFeatures(self.transform)
 
-    @property
-    def experiments(self) -> tuple[str, ...]:
-        return ("split", "extrapolation")
-
-    @property
-    def takes_forecasts(self) -> bool:
-        return False  # it looks ahead in the simulation, which a forecast cannot
+    def features_for(self, layout: Layout) -> RichFeatures:
+        return UngaugedRichFeatures(self.transform) if layout.donor_model else self.feature_set
 
     def history_steps(self, layout: Layout) -> int:
-        return round(365 * 24 / layout.step_hours)  # its longest mean
+        """Return its longest mean or, with none, its longest change."""
+        return round(365 * 24 / layout.step_hours) if has_long_memory(layout) else 3
 
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         forest = super().cost(catchments, steps, memory)
@@ -68,27 +69,32 @@ class PlusForest(NationalForest):
             return forest
         rows, layout = sum(site.rows for site in catchments.sites), catchments.layout
         return Cost(
-            max(forest.memory, network_bytes(self.recipe, layout)),
-            forest.disk + 3 * rows * len(self.recipe.dynamic_names(layout)),
+            max(forest.memory, network_bytes(self.features_for(layout), layout)),
+            forest.disk + 3 * rows * len(self.features_for(layout).dynamic_names(layout)),
             forest.files + len(catchments.blocks()) + FOLDS,
             forest.seconds + FOLDS * self.epochs * rows * _NETWORK_SECONDS,
         )
 
     def fit(self, work: Work) -> Fitted:
-        recipe = self.recipe
+        layout = work.catchments.layout
+        feature_set: FeatureSet = self.features_for(layout)
         networks: tuple[Task, ...] = ()
         if self.epochs:
-            recipe, networks = with_networks(recipe, self.epochs, work)
+            feature_set, networks = with_networks(self.features_for(layout), self.epochs, work)
             work.run(networks)
-        fitted = self.fit_recipe(work, recipe, networks)
-        tasks = [*networks, *next(iter(fitted.needs.values()))]
+        fitted = self.fit_features(work, feature_set, networks)
+        tasks = [*networks, *next(iter(fitted.writers.values()))]
         saved = fitted.saved
-        if isinstance(recipe, ResidualRecipe):
-            common = {"networks": [path.name for path in recipe.networks], "span": recipe.span}
+        if isinstance(feature_set, ResidualFeatures):
+            common = {
+                "networks": [path.name for path in feature_set.networks],
+                "span": feature_set.span,
+            }
             saved = replace(saved, common=saved.common | common)
-        if self.recalibrate:
+        # The ranks at gauges that were learnt would narrow the bands of rivers that were not.
+        if self.recalibrate and not layout.donor_model:
             saved = self._recalibrated(work, saved, tasks)
-        return replace(fitted, saved=saved, needs=dict.fromkeys(fitted.needs, tasks))
+        return replace(fitted, saved=saved, writers=dict.fromkeys(fitted.writers, tasks))
 
     def _recalibrated(self, work: Work, saved: Saved, after: list[Task]) -> Saved:
         blocks = work.catchments.blocks()
@@ -126,30 +132,34 @@ class PlusForest(NationalForest):
     def flows(
         self, saved: Saved, wanted: Sequence[tuple[Catchment, np.ndarray]]
     ) -> Iterator[np.ndarray]:
-        recipe = self.recipe
+        base = self.features_for(wanted[0][0].layout)
+        feature_set: FeatureSet = base
         if "networks" in saved.common:
-            paths = tuple(saved.folder / name for name in saved.common["networks"])
-            recipe = ResidualRecipe(self.transform, networks=paths, span=saved.common["span"])
+            paths, span = (
+                tuple(saved.folder / n for n in saved.common["networks"]),
+                saved.common["span"],
+            )
+            feature_set = ResidualFeatures(self.transform, base=base, networks=paths, span=span)
         (forest,) = saved.common["forests"].values()
-        tables = [recipe.features(c, saved.catchments[c.id]["scaling"], at) for c, at in wanted]
+        entries = [saved.catchments.get(c.id) or {"scaling": feature_set.fit(c)} for c, _ in wanted]
+        each = list(zip(wanted, entries, strict=True))
+        tables = [feature_set.features(c, entry["scaling"], at) for (c, at), entry in each]
         trees = [forest["settings"]["trees"]]
         (fine,) = forest_quantiles(saved.folder, forest, np.concatenate(tables), trees, FINE_LEVELS)
         parts = np.split(fine, np.cumsum([len(table) for table in tables])[:-1])
-        for (catchment, steps), table, part in zip(wanted, tables, parts, strict=True):
-            errors = _at_moved_levels(part, saved, catchment, steps)
-            if isinstance(recipe, ResidualRecipe):
+        for ((catchment, steps), entry), table, part in zip(each, tables, parts, strict=True):
+            errors = _at_moved_levels(part, entry, saved, catchment, steps)
+            if feature_set is not base:
                 errors = errors + table[:, -1:]  # the expected error, without computing it again
-            scaling = saved.catchments[catchment.id]["scaling"]
-            yield self.recipe.flows(catchment, scaling, steps, errors)
+            yield base.flows(catchment, entry["scaling"], steps, errors)
 
 
 def _at_moved_levels(
-    fine: np.ndarray, saved: Saved, catchment: Catchment, steps: np.ndarray
+    fine: np.ndarray, entry: dict[str, Any], saved: Saved, catchment: Catchment, steps: np.ndarray
 ) -> np.ndarray:
     """Recalibrate quantiles at FINE_LEVELS. A validation step gets the levels that left it out."""
-    own = saved.catchments[catchment.id]
-    result = quantile_at(fine, FINE_LEVELS, np.interp(LEVELS, KNOTS, own.get("levels", KNOTS)))
-    for quarter, levels in enumerate(own.get("levels_left_out", ())):
+    result = quantile_at(fine, FINE_LEVELS, np.interp(LEVELS, KNOTS, entry.get("levels", KNOTS)))
+    for quarter, levels in enumerate(entry.get("levels_left_out", ())):
         within = _quarters(catchment, saved.common["quarter_starts"]) == quarter
         rows = (catchment.validation & within)[steps]
         result[rows] = quantile_at(fine[rows], FINE_LEVELS, np.interp(LEVELS, KNOTS, levels))
@@ -176,7 +186,7 @@ def validation_ranks(
     wanted = [(one, one.validation & ~one.train) for one in block.load()]
     ranks = {}
     for (one, steps), flows in zip(wanted, method.flows(saved, wanted), strict=True):
-        q, flows = one.q[steps], tidy(flows, one.present[steps])
+        q, flows = one.q[steps], clip_and_sort(flows, one.present[steps], one.layout.floor)
         quarters, ties = _quarters(one, starts)[steps], seed_for(seed, one.id)
         ranks[one.id] = [
             score_quantiles(q[rows], flows[rows], LEVELS, one.q[one.train], ties).ranks[0]

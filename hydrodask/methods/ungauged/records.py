@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from hydrodask.errors import InputError
-from hydrodask.features.ungauged import Driven, reference_steps
-from hydrodask.files import map_array, read_json, write_array
+from hydrodask.features.ungauged import reference_steps
+from hydrodask.files import map_array, read_stored, write_array
 from hydrodask.methods.contract import Catchments
 from hydrodask.methods.ungauged.groups import borders_of, errors_by_group
 from hydrodask.models import MODELS
+from hydrodask.spans import extent
 
 INDEX = "records.json"
 _RUNS_KEPT, _ERRORS_KEPT = 256, 64
@@ -27,10 +27,10 @@ def write_records(block: Catchments, groups: int, path: Path) -> dict[str, Any]:
     """Save water, PET and the training flows by row. Returns each one's rows and group borders."""
     tables, found, start = [], {}, 0
     for catchment in block.load():
-        assert isinstance(catchment, Driven)
-        q = np.where(catchment.train, catchment.q, np.nan)[catchment.span]
-        table = np.column_stack([catchment.water, catchment.pet, q]).astype(np.float32)
-        tables.append(table := table[: np.flatnonzero(np.isfinite(q))[-1] + 1])
+        water, pet = catchment.drivers["gapless_water"], catchment.drivers["gapless_pet"]
+        q = np.where(catchment.train, catchment.q, np.nan)
+        table = np.column_stack([water, pet, q]).astype(np.float32)
+        tables.append(table := table[np.isfinite(water).argmax() : extent(np.isfinite(q)).stop])
         found[catchment.id] = {
             "record": [path.name, start, start + len(table)],
             "borders": borders_of(catchment.q_sim[reference_steps(catchment)], groups).tolist(),
@@ -45,10 +45,7 @@ class Records:
 
     def __init__(self, folder: Path, model: str, groups: int) -> None:
         self._folder, self._model, self._groups = folder, MODELS[model], groups
-        try:
-            self._index = read_json(folder / INDEX)
-        except (OSError, ValueError):
-            raise InputError(f"{folder / INDEX} is lost. Run the study again.") from None
+        self._index = read_stored(folder / INDEX)
         self._record = lru_cache(_ERRORS_KEPT)(self._read)
         self._flow = lru_cache(_RUNS_KEPT)(self._run)
         self._errors = lru_cache(_ERRORS_KEPT)(self._compare)

@@ -1,15 +1,16 @@
 """The transfer of relative errors from neighbouring gauges (Bourgin et al. 2015)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 from pydantic import Field
 
 from hydrodask.features.catchment import Catchment, Layout
-from hydrodask.features.ungauged import UngaugedLayout, reference_steps, ungauged_site
+from hydrodask.features.ungauged import reference_steps, ungauged_site
 from hydrodask.files import write_json
 from hydrodask.methods.contract import Catchments, Cost, Fitted, Method, Saved, Work
+from hydrodask.methods.needs import Needs
 from hydrodask.methods.tasks import Task
 from hydrodask.methods.ungauged.groups import borders_of, coefficients, multiplied
 from hydrodask.methods.ungauged.records import INDEX, Records, write_records
@@ -36,8 +37,8 @@ class Transfer(Method):
     )
 
     @property
-    def experiments(self) -> tuple[str, ...]:
-        return ("ungauged",)
+    def needs(self) -> Needs:
+        return Needs(gauge=False, other_gauges=False, donors=True)
 
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         rows = sum(site.rows for site in catchments.sites)
@@ -64,8 +65,7 @@ class Transfer(Method):
             yield self.flows(records, catchment, steps, LEVELS, borders)
 
     def records(self, folder: Path, layout: Layout) -> Records:
-        assert isinstance(layout, UngaugedLayout)
-        return Records(folder, layout.model, self.groups)
+        return Records(folder, layout.donor_model, self.groups)
 
     def flows(
         self,
@@ -83,3 +83,8 @@ class Transfer(Method):
         if borders is None:
             borders = borders_of(catchment.q_sim[reference_steps(catchment)], self.groups)
         return multiplied(catchment.q_sim[steps], np.asarray(borders), coefficients(errors, levels))
+
+
+def needs_donors_twice(methods: Iterable[Method]) -> bool:
+    """Say whether some method simulates the donors as ungauged too."""
+    return any(isinstance(method, Transfer) and not method.gauged_donors for method in methods)

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from hydrodask.config.schema import RAW
 from hydrodask.report.blocks import Block, Listing
 from hydrodask.report.concerns import concerns
 from hydrodask.report.results import Results
 from hydrodask.scores import SCORES
+from hydrodask.store.tables import RAW
 
 _SHOWN = ("crpss", "alpha", "coverage_90", "nse", "kge")
 

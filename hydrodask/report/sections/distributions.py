@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from hydrodask.config.schema import RAW
 from hydrodask.report import drawing
 from hydrodask.report.blocks import Block, Figure, View
 from hydrodask.report.drawing import Spec, mark, panel, quantity
 from hydrodask.report.results import Results
 from hydrodask.report.wording import box_caption
 from hydrodask.scores import SCORES
+from hydrodask.store.tables import RAW
 
 _CURVES = ("crpss", "alpha", "dispersion", "coverage_90", "nse", "kge")
 _MOST_POINTS = 300

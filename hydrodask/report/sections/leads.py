@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from hydrodask.config.schema import RAW
 from hydrodask.report import drawing
 from hydrodask.report.blocks import Block, Cell, Figure, Finding, Heading, Listing, Table, View
 from hydrodask.report.calibration import coverage_panel, pit_figure
@@ -10,6 +9,7 @@ from hydrodask.report.drawing import Spec, mark, panel, quantity
 from hydrodask.report.results import Results
 from hydrodask.report.wording import method_cell, number, percent
 from hydrodask.scores import SCORES
+from hydrodask.store.tables import RAW
 
 _DRAWN = ("crpss", "alpha", "coverage_80")
 _LISTED = ("crpss", "crps", "alpha", "coverage_50", "coverage_80", "below_80", "above_80")

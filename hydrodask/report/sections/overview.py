@@ -4,7 +4,6 @@ from pathlib import PurePath
 
 import pandas as pd
 
-from hydrodask.config.schema import RAW
 from hydrodask.report.blocks import Block, Cell, Finding, Heading, Listing, Table
 from hydrodask.report.comparisons import compare, merit, win_shares
 from hydrodask.report.concerns import concerns, failures_of_others, notes_by_catchment
@@ -14,6 +13,7 @@ from hydrodask.report.wording import counted, gain, method_cell, number, percent
 from hydrodask.scores import SCORES
 from hydrodask.scores.spread import FAIR_COVERAGE, fair_share
 from hydrodask.store.cautions import CAUTIONS
+from hydrodask.store.tables import RAW
 
 _COLUMNS = ("crpss", "crps", "alpha", "coverage_90", "width_90", "nse", "kge")
 _CLOSE_ENOUGH = 0.03  # to the 90 % that a band promises

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from hydrodask.config.schema import RAW
 from hydrodask.report import drawing
 from hydrodask.report.blocks import Block, Cell, Figure, Heading, Listing, Table, View
 from hydrodask.report.drawing import Spec, mark, quantity
 from hydrodask.report.results import Results
 from hydrodask.report.wording import counted, method_cell, number, percent
+from hydrodask.store.tables import RAW
 
 _TITLES = {
     "c2m": "C2M",

@@ -1,0 +1,197 @@
+"""One fit, and what its method is shown: the one place that keeps held-out flows from a method."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from pathlib import Path
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+
+from hydrodask.features.catchment import (
+    LAST_KNOWN,
+    OPEN_LOOP,
+    RECENT,
+    Catchment,
+    Layout,
+    Series,
+    Site,
+    present_steps,
+)
+from hydrodask.methods.needs import Needs
+from hydrodask.periods import Split
+from hydrodask.sources.contract import Source
+from hydrodask.sources.leads import NO_LEAD, Lead
+from hydrodask.sources.limits import Screening
+from hydrodask.spans import mask_of
+from hydrodask.store.axis import day_numbers, day_of_year
+from hydrodask.store.catchments import CHUNK, CatchmentStore
+from hydrodask.store.results import ResultStore
+from hydrodask.store.tables import Row
+
+_FROM_THE_GAUGE = (*LAST_KNOWN, RECENT, "routing", OPEN_LOOP)
+
+
+class Steps(NamedTuple):
+    """Masks along the time axis."""
+
+    train: np.ndarray
+    validation: np.ndarray
+    test: np.ndarray
+
+
+@dataclass(frozen=True)
+class Holdout:
+    """Divides a catchment's steps by the study's periods. An experiment may divide otherwise."""
+
+    def divide(self, site: Site, series: Series, observed: np.ndarray, split: Split) -> Steps:
+        """Divide the steps, knowing of the flows only where they are `observed`."""
+        return Steps(*map(split.mask, (split.train, split.validation, split.test)))
+
+    def climatology(self, steps: Steps) -> np.ndarray:
+        """Mark the steps against whose flows skill is measured."""
+        return steps.train
+
+    def exclusion(self, verified: np.ndarray, split: Split, limits: Screening) -> str:
+        """Say why too few steps have both a simulation and an observation at this lead, if so."""
+        return limits.too_few_forecasts(verified, split)
+
+    def training_days(self, steps: Steps, split: Split) -> float:
+        return len(np.unique(day_numbers(split.axis)[steps.train]))
+
+
+@dataclass(frozen=True)
+class CatchmentSet:
+    """Catchments at one lead: small to send to a worker, and loaded there.
+
+    They are read from the simulation's `store` or, with none, simulated from the `data`.
+    """
+
+    source: Source
+    data: Path = field(compare=False)
+    split: Split
+    layout: Layout
+    sites: tuple[Site, ...]
+    lead: Lead = NO_LEAD
+    holdout: Holdout = field(default_factory=Holdout)
+    excluded: Mapping[str, str] = field(default_factory=dict)  # why some are not used at this lead
+    gauge: Literal["any", "live", "out"] = "any"  # keeps only the forecasts that were issued so
+    store: ResultStore | None = None
+    rows_a_day: int = 1  # on the days that have training rows
+
+    @property
+    def ids(self) -> list[str]:
+        return [site.id for site in self.sites]
+
+    @property
+    def flow_hashes(self) -> list[str]:
+        """An argument for a task that scores, so that changed test flows make it stale."""
+        return [site.flow_hash for site in self.sites]
+
+    def columns(self, site: Site) -> Row:
+        """Return the columns that name a catchment at this lead in a table."""
+        return {"catchment": site.id} | self.lead.columns(site)
+
+    def with_sites(self, sites: Iterable[Site]) -> Self:
+        sites = tuple(sites)
+        excluded = {s.id: self.excluded[s.id] for s in sites if s.id in self.excluded}
+        return replace(self, sites=sites, excluded=excluded)
+
+    def select(self, ids: Iterable[str]) -> Self:
+        wanted = set(ids)
+        return self.with_sites(site for site in self.sites if site.id in wanted)
+
+    def usable(self) -> Self:
+        return self.with_sites(site for site in self.sites if site.id not in self.excluded)
+
+    def blocks(self, size: int = CHUNK) -> list[Self]:
+        starts = range(0, len(self.sites), size)
+        return [self.with_sites(self.sites[first : first + size]) for first in starts]
+
+    def load(self) -> list[Catchment]:
+        """Return the catchments as a method sees them when it is fitted."""
+        return [self.to_fit(site, series) for site, series in self.series()]
+
+    def raw(self) -> Iterator[tuple[Site, Series]]:
+        raws = self.source.read(CatchmentStore(self.data), [s.position for s in self.sites])
+        return zip(self.sites, raws, strict=True)
+
+    def series(self) -> Iterator[tuple[Site, Series]]:
+        """Yield each site's series with all its flows, which are for scoring only."""
+        if self.store is None:
+            for site, raw in self.raw():
+                by_lead = self.source.simulate(raw, site, self.split)
+                yield site, next(islice(by_lead, self.source.leads.index(self.lead), None))
+            return
+        rows = [site.position for site in self.sites]
+        names = (*self.source.adapted(self.layout).series, "q")  # also those hidden in an outage
+        arrays = {name: self.store.read(name, rows) for name in names}
+        for row, site in enumerate(self.sites):
+            yield site, {name: values[row] for name, values in arrays.items()}
+
+    def steps(self, site: Site, series: Series) -> Steps:
+        """Return the steps to learn from and to predict. None is ever both."""
+        observed, present = np.isfinite(series["q"]), present_steps(series)
+        inputs = {name: values for name, values in series.items() if name != "q"}
+        train, validation, test = self.holdout.divide(site, inputs, observed, self.split)
+        usable = observed & present & ~test
+        usable[: site.warm_up] = False
+        asked = test & (present | mask_of(site.unsettled, len(test)))
+        asked[: site.first_new] = False
+        if self.gauge != "any":
+            asked &= present & (series[RECENT] == (self.gauge == "live"))
+        return Steps(train & usable, validation & usable, asked)
+
+    def to_fit(self, site: Site, series: Series) -> Catchment:
+        """Show a catchment with its training and validation flows only."""
+        train, validation, _ = self.steps(site, series)
+        return self._shown(site, series, train, validation)
+
+    def to_predict(self, site: Site, series: Series) -> Catchment:
+        """Show a catchment with no observed flow, but for the last that each forecast knew."""
+        nowhere = np.zeros(len(series["q"]), bool)
+        return self._shown(site, series, nowhere, nowhere)
+
+    def _shown(
+        self, site: Site, series: Series, train: np.ndarray, validation: np.ndarray
+    ) -> Catchment:
+        shown = {name: series[name] for name in self.layout.series}
+        if self.gauge == "out" and OPEN_LOOP in series:
+            shown["q_sim"] = np.where(present_steps(series), series[OPEN_LOOP], np.nan)
+        drivers = {name: series[name] for name in series if name.startswith("gapless_")}
+        q, days = np.where(train | validation, series["q"], np.nan), day_of_year(self.split.axis)
+        return Catchment(site, self.layout, shown, days, q, train, validation, drivers=drivers)
+
+    def in_outage(self) -> Self:
+        """Return the catchments as they are forecast with their observations taken away."""
+        series, states = (
+            tuple(name for name in names if name not in _FROM_THE_GAUGE)
+            for names in (self.layout.series, self.layout.states)
+        )
+        return replace(self, gauge="out", layout=replace(self.layout, series=series, states=states))
+
+
+@dataclass(frozen=True)
+class Case:
+    """One fit of a method: what it learns from, and what it then predicts.
+
+    With no `training` the fit is read from its folder. That with no `path` is the one that
+    `predict` applies to new data, and whose trials are the study's.
+    """
+
+    training: CatchmentSet | None
+    targets: CatchmentSet
+    path: tuple[str, ...] = ()  # its folder, within that of the method at this lead
+
+    def by_gauge_state(self, needs: Needs) -> list["Case"]:
+        """Add a case for forecasts issued in an outage, if that changes what the method is given.
+
+        It learns from the same steps with the observations taken away: no last error, and the flow
+        of a run that is never updated. Its bands therefore hold however long a gauge has been out.
+        """
+        series = self.targets.layout.series
+        if not (OPEN_LOOP in series or (RECENT in series and needs.last_observation)):
+            return [self]
+        training, targets = self.training and self.training.in_outage(), self.targets.in_outage()
+        live = replace(self, targets=replace(self.targets, gauge="live"))
+        return [live, Case(training, targets, (*self.path, "unobserved"))]

@@ -1,0 +1,293 @@
+"""Ingest: a data set in any layout becomes a catchment store.
+
+One task lists the catchments and their attributes. Then a task a part reads and parks records, a
+few tasks compare those that may be of one gauge, and a task a group of chunks writes them on the
+common time axis.
+"""
+
+import hashlib
+import shutil
+import tempfile
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+import pandas as pd
+
+from hydrodask.errors import InputError
+from hydrodask.ingestion.duplicates import flag_duplicates
+from hydrodask.methods.tasks import Task
+from hydrodask.readers.archive import forecast_name, leads_in
+from hydrodask.readers.attributes import clean_id, descriptors_of
+from hydrodask.readers.detection import open_reader
+from hydrodask.readers.layouts.base import Catalogue, is_zarr
+from hydrodask.readers.limits import MAX_STEPS
+from hydrodask.readers.names import FORCING, SERIES
+from hydrodask.readers.options import ReadOptions
+from hydrodask.readers.staging import Parked, Receipt, park
+from hydrodask.readers.tables.table import listed
+from hydrodask.runner import Runner
+from hydrodask.store import catchments as catchment_store
+from hydrodask.store.catchments import CHUNK, Archive, CatchmentStore, TimeAxis, is_store
+
+_WRITE_BLOCK = 8 * CHUNK  # catchments a writing task
+_MAX_NOTES = 50
+_BYTES_A_SECOND = 2 * 10**6  # that one core reads of compressed files; text goes faster
+
+
+def ingest(
+    source: Path,
+    store: Path,
+    options: ReadOptions,
+    runner: Runner,
+    catchments: Sequence[str] | None = None,
+) -> None:
+    """Read `source` into `store`, which is replaced only once the new one is whole.
+
+    A catchment that cannot be read is kept, with NaN series and the reason in `problem`.
+    """
+    source, store = Path(source).resolve(), Path(store).resolve()
+    reader, run = open_reader(source, options), partial(_run, runner)
+    with _replacing(store, source) as (building, scratch):
+        runner.executor.expect(_bytes_in(reader.files()) / _BYTES_A_SECOND)
+        (catalogue,) = run([(reader.catalogue, scratch)])
+        _select(catalogue, catchments, source)
+        ids = catalogue.ids
+        descriptors = descriptors_of(catalogue.attributes.reindex(ids), options, source)
+        frame = _attributes(catalogue, descriptors)
+        blocks = range(0, len(ids), _WRITE_BLOCK)
+        areas = frame["area"].to_dict()
+        reads = [
+            (park, reader, part, {name: areas[name] for name in part}, scratch / f"{number}.f8")
+            for number, part in enumerate(catalogue.parts)
+        ]
+        found = {name: r for part in run(reads) for name, r in part.items()}
+        receipts = {name: found[name] for name in ids}
+        axis = _common_axis(receipts, source)
+        parked = [receipt.parked for receipt in receipts.values()]
+        present = {name for record in parked if record for name in record.variables}
+        leads = leads_in(present)
+        archive = _archive(receipts, [lead * axis.step / 3600 for lead in leads], source)
+        present |= {"q_sim"} if archive else set()
+        variables = [name for name in (*SERIES, *options.extra) if name in present]
+        units = {name: unit for r in receipts.values() for name, unit in r.extra_units.items()}
+        curves = [catalogue.hypsometry.get(name) for name in ids]
+        duplicates = flag_duplicates(receipts, axis, run)
+        catchment_store.create_store(
+            building,
+            axis,
+            frame.join(_bookkeeping(receipts, catalogue, axis, variables)),
+            np.array([np.full(101, np.nan) if curve is None else curve for curve in curves]),
+            {name: units.get(name) for name in variables},
+            archive,
+        )
+        writes = [
+            (_write, building, axis, variables, leads, first, parked[first : first + _WRITE_BLOCK])
+            for first in blocks
+        ]
+        run(writes)
+        notes = dict.fromkeys([*catalogue.notes, *(n for r in receipts.values() for n in r.notes)])
+        told = [*notes][:_MAX_NOTES]
+        catchment_store.finish_store(
+            building, axis, variables, descriptors, told, archive, duplicates
+        )
+
+
+def source_fingerprint(source: Path, options: ReadOptions) -> str:
+    """A digest of the names, sizes and times of the files that `ingest` would read."""
+    source = Path(source).resolve()
+    digest = hashlib.sha256()
+    for path in sorted(open_reader(source, options).files()):
+        name = path.relative_to(source) if path.is_relative_to(source) else path.name
+        status = path.stat() if path.exists() else path.lstat()
+        digest.update(repr((str(name), status.st_size, status.st_mtime_ns)).encode())
+    return digest.hexdigest()
+
+
+@contextmanager
+def _replacing(store: Path, source: Path) -> Iterator[tuple[Path, Path]]:
+    """Give a place to build and a scratch folder, beside `store`, and swap the result in."""
+    if source.is_relative_to(store) or (is_zarr(source) and store.is_relative_to(source)):
+        raise InputError(f"The store {store} would overwrite the data {source}. Give another path.")
+    work = store.with_name(f".{store.name}.ingest")
+    previous = work / "previous"
+    try:
+        work.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(work / "lock")
+        lock.acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError(f"Another ingest is writing {store}. Wait for it to end.") from None
+    except OSError as error:
+        raise InputError(
+            f"{store} cannot be written: {error.strerror}. Give another path."
+        ) from None
+    try:
+        if (
+            is_store(previous) and not store.exists()
+        ):  # an ingest was killed between its two renames
+            previous.rename(store)
+        _remove_folders(work)
+        _check_replaceable(store)
+        scratch = Path(tempfile.mkdtemp(dir=work))  # out of reach of an earlier run's stray tasks
+        yield scratch / "store", scratch
+        _check_replaceable(store)
+        if store.exists():
+            store.rename(previous)
+        (scratch / "store").rename(store)
+    finally:
+        if previous.exists() and not store.exists():
+            previous.rename(store)
+        _remove_folders(work)
+        lock.release()
+        with suppress(OSError):
+            (work / "lock").unlink(missing_ok=True)
+            work.rmdir()
+
+
+def _remove_folders(parent: Path) -> None:
+    for path in parent.iterdir():
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+
+
+def _check_replaceable(store: Path) -> None:
+    if is_store(store):
+        CatchmentStore(store)  # refuses a newer format
+    elif store.exists() and (not store.is_dir() or any(store.iterdir())):
+        raise InputError(
+            f"{store} exists and is not a catchment store, so it is left alone. Give another path."
+        )
+
+
+def _bytes_in(paths: Iterable[Path]) -> int:
+    return sum(path.stat().st_size for path in paths if path.is_file())
+
+
+def _run(runner: Runner, calls: Sequence[tuple[Any, ...]]) -> list[Any]:
+    """Return the result of each call, which is a function and its arguments."""
+    return runner.afresh([Task("ingest", "", function, tuple(args)) for function, *args in calls])
+
+
+def _select(catalogue: Catalogue, catchments: Sequence[str] | None, source: Path) -> None:
+    if catchments is None:
+        return
+    wanted, ids = {clean_id(name) for name in catchments}, catalogue.ids
+    if not wanted:
+        raise InputError("The list of catchments is empty. Name some, or leave it out.")
+    if absent := sorted(wanted.difference(ids)):
+        raise InputError(
+            f"{source} has no catchment {listed(absent)}. Its ids look like {listed(ids, 3)}; "
+            "correct the list of catchments."
+        )
+    parts = ({name: at for name, at in part.items() if name in wanted} for part in catalogue.parts)
+    catalogue.parts = [part for part in parts if part]
+
+
+def _attributes(catalogue: Catalogue, descriptors: Sequence[str]) -> pd.DataFrame:
+    given = catalogue.attributes
+    centroid = [name for name in ("centroid_lat", "centroid_lon") if name in given]
+    numeric = list(dict.fromkeys(["lat", "lon", "area", *centroid, *descriptors]))
+    frame = given.reindex(index=catalogue.ids, columns=numeric).astype(float)
+    rest = given.reindex(index=catalogue.ids, columns=["name", "region", "lake"]).astype(object)
+    for name in ("name", "region"):
+        frame[name] = rest[name].where(rest[name].notna(), "")
+    frame["lake"] = rest["lake"].eq(True)
+    return frame
+
+
+def _common_axis(receipts: dict[str, Receipt], source: Path) -> TimeAxis:
+    """The union of the records. One whose step or calendar is the odd one out becomes a problem."""
+    grids = Counter(receipt.grid for receipt in receipts.values() if receipt.parked)
+    if not grids:
+        problem = next(iter(receipts.values())).problem
+        others = f" None of the {len(receipts)} catchments could be read." * (len(receipts) > 1)
+        raise InputError(problem + others)
+    calendar, step, _ = grid = grids.most_common(1)[0][0]
+    for name, receipt in receipts.items():
+        if receipt.parked and receipt.grid != grid:
+            receipts[name] = Receipt(
+                f"{source}: {name} has {_in_words(receipt.grid)}, but most catchments have "
+                f"{_in_words(grid)}. Resample it, or ingest it apart."
+            )
+    records = [receipt.parked for receipt in receipts.values() if receipt.parked]
+    start = min(record.start for record in records)
+    length = max((record.start - start) // step + record.length for record in records)
+    if length > MAX_STEPS:
+        raise InputError(
+            f"{source}: together the records span {length:,} steps; the limit is {MAX_STEPS:,}. "
+            "Check their first and last dates."
+        )
+    return TimeAxis(calendar, start, step, length)
+
+
+def _archive(receipts: Mapping[str, Receipt], leads: list[float], source: Path) -> Archive | None:
+    units = {receipt.unit: name for name, receipt in receipts.items() if receipt.parked}
+    if len(units) > 1:
+        kinds = [f"{name} has {f'forecasts in {u}' if u else 'none'}" for u, name in units.items()]
+        raise InputError(f"{source}: {', and '.join(kinds[:2])}. Ingest them apart.")
+    (unit,) = units
+    return Archive(leads, unit, any(r.is_level for r in receipts.values())) if unit else None
+
+
+def _in_words(grid: tuple[str, int, int]) -> str:
+    calendar, step, offset = grid
+    shifted = f" from {offset // 60} minutes past midnight" if offset else ""
+    return f"steps of {step / 3600:g} h{shifted} in the {calendar} calendar"
+
+
+def _bookkeeping(
+    receipts: Mapping[str, Receipt], catalogue: Catalogue, axis: TimeAxis, variables: Sequence[str]
+) -> pd.DataFrame:
+    rows, given = [], catalogue.attributes
+    described = set(given.dropna(how="all").index)
+    for name, receipt in receipts.items():
+        first, last, suspect = -1, -1, list(receipt.suspect)
+        if record := receipt.parked:
+            first = (record.start - axis.start) // axis.step
+            last = first + record.length - 1
+            expected = {*variables, *receipt.columns}.difference(record.variables)
+            absent = [variable for variable in (*FORCING, "q") if variable in expected]
+            suspect += [f"no {' or '.join(absent)}"] if absent else []
+        if described and name not in described:
+            suspect.append("no attributes")
+        if name in catalogue.hypsometry and catalogue.hypsometry[name] is None:
+            suspect.append("hypsometry left out: it must rise from percentile 0 to 100")
+        rows.append(
+            {"first_step": first, "last_step": last, "flow_steps": 0, "masked": 0, "filled": 0}
+            | receipt.counts
+            | {"problem": receipt.problem, "suspect": "; ".join(suspect)}
+        )
+    return pd.DataFrame(rows, index=list(receipts))
+
+
+def _write(
+    path: Path,
+    axis: TimeAxis,
+    variables: Sequence[str],
+    leads: Sequence[int],
+    first: int,
+    block: Sequence[Parked | None],
+) -> None:
+    for name in variables:
+        array = catchment_store.open_series(path, name)
+        for start in range(0, len(block), CHUNK):
+            records = block[start : start + CHUNK]
+            rows = slice(first + start, first + start + len(records))
+            if array.ndim == 2:
+                array[rows] = _on_axis(axis, records, name)
+            else:
+                for index, lead in enumerate(leads):
+                    array[rows, index] = _on_axis(axis, records, forecast_name(lead))
+
+
+def _on_axis(axis: TimeAxis, records: Sequence[Parked | None], name: str) -> np.ndarray:
+    rows = np.full((len(records), axis.length), np.nan)
+    for row, record in zip(rows, records, strict=True):
+        if record and name in record.variables:
+            row[:] = record.on_axis(name, axis.start, axis.step, axis.length)
+    return rows

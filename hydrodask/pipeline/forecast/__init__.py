@@ -1,1 +1,0 @@
-"""Forecasts. Each lead is a study of its own, on series indexed by valid time."""

@@ -1,0 +1,90 @@
+"""The one loop that fits, predicts and scores: by lead, by method and by case."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from hydrodask.config.schema import Config
+from hydrodask.errors import InputError
+from hydrodask.experiments.case import Case, CatchmentSet
+from hydrodask.experiments.contract import Design, Screened
+from hydrodask.methods.contract import Fitted, Method
+from hydrodask.pipeline.fit import fit, remove_other_fits
+from hydrodask.pipeline.predict import predict
+from hydrodask.pipeline.simulate import Simulation
+from hydrodask.products.scores import fit_tables, score_tables
+from hydrodask.runner import Runner
+from hydrodask.store.study import StudyFolder
+from hydrodask.store.tables import RAW, Row, Tables
+
+Fits = dict[tuple[str, ...], Fitted]  # of one method at one lead, by the path of their case
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A study, or new data for one, that has passed every check. Nothing is overwritten yet."""
+
+    config: Config
+    labels: Sequence[str]  # of the methods wanted
+    screened: Screened
+    design: Design
+    by_lead: list[CatchmentSet]
+
+    def cases(self, catchments: CatchmentSet, label: str) -> list[Case]:
+        needs, usable = self.config.needs(label), catchments.usable()
+        cases = self.design.cases(usable, needs) if usable.sites else []
+        return [one for case in cases for one in case.by_gauge_state(needs)]
+
+
+def fit_and_predict(
+    runner: Runner,
+    prepared: Prepared,
+    simulation: Simulation,
+    study: StudyFolder,
+    output: StudyFolder,
+) -> Tables:
+    """Return the tables by name. The fits are in `study`, and the predictions go to `output`."""
+    config, by_lead = prepared.config, simulation.by_lead
+    if by_lead[0].split.train and not any(catchments.usable().sites for catchments in by_lead):
+        id, reason = next(iter(by_lead[0].excluded.items()))
+        raise InputError(f"No catchment is usable at any lead. For {id}: {reason}")
+    rows: dict[str, list[Row]] = {RAW: simulation.scores} | {name: [] for name in prepared.labels}
+    reported, folders = [], set()
+    for catchments in by_lead:
+        lead, done = catchments.lead, dict[str, Fits]()
+        for label in prepared.labels:
+            method, scoped, fits = config.methods[label], runner.within(label, lead.name), []
+            for case in prepared.cases(catchments, label):
+                folders.add(folder := study.model(label).joinpath(lead.folder, *case.path))
+                within = scoped.within(*(part.replace("-", " ") for part in case.path))
+                earlier = _earlier(config, done, case)
+                fits.append((case, fit(within, method, case, folder, config.seed, earlier)))
+            done[label] = {case.path: fitted for case, fitted in fits if fitted}
+            reported += [(label, lead.columns(), done[label][()])] if fits else []
+            rows[label] += predict(scoped, config, label, fits, catchments, output)
+    tables = score_tables(rows) | _lead_table(by_lead)
+    if study == output:
+        for label in prepared.labels:
+            remove_other_fits(study.model(label), folders)
+        tables |= fit_tables(reported)
+    return tables | prepared.design.tables(study, prepared.screened.catchments, tables)
+
+
+def _earlier(config: Config, done: dict[str, Fits], case: Case) -> dict[str, tuple[Method, Fitted]]:
+    """Return each earlier method's fit of this case or, if it needed none, of the one above."""
+    paths = [case.path[:depth] for depth in range(len(case.path), -1, -1)]
+    return {
+        label: (config.methods[label], next(fits[path] for path in paths if path in fits))
+        for label, fits in done.items()
+    }
+
+
+def _lead_table(by_lead: Sequence[CatchmentSet]) -> Tables:
+    rows = [
+        catchments.columns(site) | {"kept": not reason, "reason": reason}
+        for catchments in by_lead
+        for site in catchments.sites
+        for reason in [catchments.excluded.get(site.id, "")]
+    ]
+    return {"leads": pd.DataFrame(rows)} if "lead" in rows[0] else {}

@@ -1,0 +1,86 @@
+"""From a config to a study that has passed every check. A dry run stops here."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from hydrodask.config.schema import Config
+from hydrodask.errors import InputError
+from hydrodask.experiments.case import CatchmentSet
+from hydrodask.experiments.contract import Screened
+from hydrodask.features.climate import INDICES
+from hydrodask.ingestion.opening import open_data, wanted_ids
+from hydrodask.pipeline.calibrate import calibrate, given_parameters
+from hydrodask.pipeline.estimate import estimate, first_guess
+from hydrodask.pipeline.loop import Prepared
+from hydrodask.pipeline.regions import with_regions
+from hydrodask.pipeline.screen import Rules, Verdict, screen, usable_sites
+from hydrodask.pipeline.warm_up import with_warm_up
+from hydrodask.runner import Runner
+from hydrodask.store.study import STUDY, StudyFolder
+
+
+def check_inputs(config: Config) -> list[str] | None:
+    """Find what is wrong before any worker is asked for. Returns the ids wanted."""
+    if not config.data.exists():
+        raise InputError(f"data: {config.data} does not exist")
+    StudyFolder(config.output).check_writable(STUDY)
+    given_parameters(config.source)
+    return wanted_ids(config.catchments)
+
+
+def prepare(
+    runner: Runner, given: Config, ids: list[str] | None, folder: StudyFolder, worker_memory: int
+) -> tuple[Prepared, pd.DataFrame]:
+    """Screen, calibrate and hold out. Also returns the content of parameters.csv."""
+    store, ids = open_data(runner, given.data, given.read_options(), ids, folder.data)
+    config = given.for_data(store)
+    assert config.periods
+    source, split = config.source, config.experiment.split(store.axis, config.periods)
+    store.require("q", "A study learns from observed flow. Name its column under [input] columns.")
+    source.check_data(store)
+    verdicts = screen(
+        runner, store, ids, Rules(source, split, config.screening, config.periods.train), {}
+    )
+
+    layout, descriptors = source.layout(store), list(store.descriptors)
+    if config.input.descriptors is None and store.step_hours == 24:
+        descriptors += [name for name, uses in INDICES.items() if set(uses) <= set(layout.series)]
+    descriptors = list(dict.fromkeys(descriptors))
+    sites = with_regions(usable_sites(verdicts, descriptors), config.regions)
+    regions = tuple(sorted({site.region for site in sites}))
+    layout = replace(layout, descriptors=tuple(descriptors), regions=regions)
+    config = _without_empty_leads(runner, config, verdicts, chosen=bool(given.leads))
+    catchments = CatchmentSet(config.source, store.path, split, layout, tuple(sites))
+    reasons = {id: verdict.reason for id, verdict in verdicts.items()}
+    screened = Screened(store, catchments, reasons, f"None of the {len(ids)} catchments can serve:")
+    screened = screened.without({})
+
+    runner.executor.expect(first_guess(config, catchments, worker_memory))
+    hashes = {id: verdict.calibration_hash for id, verdict in verdicts.items()}
+    screened, parameters = calibrate(runner, screened, hashes)
+    design = config.experiment.design(runner, config.methods, config.seed)
+    screened = design.with_donors(screened)
+    screened = with_warm_up(runner, screened, dict.fromkeys(ids, split.train.start))
+    screened, by_lead = design.hold_out(screened)
+    prepared = Prepared(config, list(config.methods), screened, design, by_lead)
+    runner.executor.expect(estimate(prepared, worker_memory).seconds)
+    return prepared, parameters
+
+
+def _without_empty_leads(
+    runner: Runner, config: Config, verdicts: Mapping[str, Verdict], chosen: bool
+) -> Config:
+    """Drop an archive's leads at which no catchment is usable, unless the user chose them."""
+    by_lead = zip(*(verdict.reasons for verdict in verdicts.values() if verdict.site), strict=True)
+    empty = [
+        lead for lead, reasons in zip(config.leads or (), by_lead, strict=False) if all(reasons)
+    ]
+    if not empty:
+        return config
+    message = f"no catchment has enough forecasts at {', '.join(f'{lead:g}' for lead in empty)} h"
+    if chosen:
+        raise InputError(f"leads: {message}. Leave them out, or lower the [screening] limits.")
+    runner.monitor.note(f"Note: {message}, so those leads are left out.")
+    return config.model_copy(update={"leads": sorted(set(config.leads or ()) - set(empty))})

@@ -1,0 +1,1 @@
+"""What is made from quantiles: scores, diagnostics and cautions."""

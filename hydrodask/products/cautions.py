@@ -1,0 +1,78 @@
+"""From what the prediction tasks saw of their bands to the rows of cautions.csv."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from hydrodask.features.catchment import Layout
+from hydrodask.store.axis import date_of
+from hydrodask.store.catchments import TimeAxis
+from hydrodask.store.cautions import COLUMNS, FAR_BEYOND
+from hydrodask.store.tables import Row
+
+Range = tuple[float, float]
+
+
+def range_of(values: np.ndarray) -> Range:
+    return float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+
+
+def caution_table(
+    bands: pd.DataFrame,
+    records: Mapping[str, Range],
+    layout: Layout,
+    axis: TimeAxis,
+    others: Iterable[Row] = (),
+) -> pd.DataFrame:
+    """`bands` has a row of `scores.BANDS` a method, catchment and lead.
+
+    `records` are the lowest and highest flows of each catchment.
+    """
+    rows = list(others)
+    for band in bands.sort_values("highest", ascending=False, kind="stable").to_dict("records"):
+        notes = {"huge-band": _huge_band(band, records[band["catchment"]], layout, axis)}
+        rows += _rows(band, notes)
+    for band in bands.to_dict("records"):
+        rows += _rows(band, {"warm-up": _warm_up(band, axis), "outage": _outage(band)})
+    return pd.DataFrame(rows, columns=[n for n in COLUMNS if n != "lead" or n in bands])
+
+
+def _rows(band: Row, notes: Mapping[str, str]) -> list[Row]:
+    return [band | {"caution": key, "note": note} for key, note in notes.items() if note]
+
+
+def _huge_band(band: Row, record: Range, layout: Layout, axis: TimeAxis) -> str:
+    low, high = record
+    datum = low if layout.is_level else 0.0
+    if not band["highest"] - datum > FAR_BEYOND * (high - datum):
+        return ""
+    unit = {"": " mm", "unknown": ""}.get(layout.unit, f" {layout.unit}")
+    return (
+        f"a band reaches {_figure(band['highest'])}{unit} on "
+        f"{date_of(axis, int(band['highest_step']))}, where the record is {_figure(high)}"
+    )
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def _warm_up(band: Row, axis: TimeAxis) -> str:
+    if not band["withheld"]:
+        return ""
+    first, last = (date_of(axis, int(band[f"{end}_withheld"])) for end in ("first", "last"))
+    if first == last:
+        return f"no band on {first}"
+    unit = "days" if axis.step == 86400 else "steps"
+    return f"no band on {band['withheld']:,.0f} {unit} from {first} to {last}"
+
+
+def _outage(band: Row) -> str:
+    count = band["in_outage"]
+    if not np.nan_to_num(count):
+        return ""
+    forecasts = f"{count:,.0f} forecast{'s' * (count > 1)}"
+    if band["unlearnt"]:
+        return f"no band for {forecasts}: run the study again, so that it learns this case"
+    return f"the band learnt without observations serves {forecasts}"

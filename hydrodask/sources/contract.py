@@ -1,0 +1,214 @@
+"""What every source of a simulation does. All of it is about one catchment's arrays."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from hydrodask.errors import InputError
+from hydrodask.features.catchment import FORCING, Layout, Series, Site
+from hydrodask.fingerprint import fingerprint
+from hydrodask.models import oudin_pet
+from hydrodask.models.settling import Weather
+from hydrodask.periods import Split
+from hydrodask.sources.leads import NO_LEAD, Lead
+from hydrodask.sources.limits import Screening
+from hydrodask.sources.settings import ModelSettings
+from hydrodask.spans import extent
+from hydrodask.store.axis import day_of_year
+from hydrodask.store.catchments import CHUNK, CatchmentStore, TimeAxis
+from hydrodask.store.results import ResultStore
+
+MAP_COLUMN = "Name its column under [input] columns"
+
+
+class Calibrated(NamedTuple):
+    parameters: dict[str, float]
+    objective: float
+    response_time: float  # steps
+    at_bound: list[str]
+
+
+@dataclass(frozen=True)
+class Source:
+    """The forcing alone, for a study whose methods use no simulation.
+
+    A subclass adds one: at the least, `outputs` names its series and `run` makes them. `raw` is
+    always what `read` returns of a catchment, and `oudin` says that PET comes from temperature.
+    """
+
+    model: ModelSettings
+    hours: tuple[float, ...] = field(default=(), compare=False)  # the config's `leads`
+
+    settings: ClassVar[type[ModelSettings]] = ModelSettings
+    step_hours: ClassVar[float | None] = 24  # None for any
+    has_warm_up: ClassVar[bool] = True
+    is_forecast: ClassVar[bool] = False  # it starts from the flows observed up to each issue
+    is_unbroken: ClassVar[bool] = True  # it has a value at every step, gaps apart
+    lends_parameters: ClassVar[bool] = False  # to a river with no gauge
+    # Those of its outputs that the published forests use, and titles for simulation.zarr.
+    states: ClassVar[tuple[str, ...]] = ()
+    long_names: ClassVar[dict[str, str]] = {
+        "q": "observed flow",
+        "q_sim": "simulated flow",
+        "precip": "precipitation",
+        "temp": "air temperature",
+        "pet": "potential evapotranspiration",
+        "water": "rain and melt",
+    }
+
+    def __post_init__(self) -> None:
+        if self.hours and not self.is_forecast:
+            raise InputError(
+                f'leads: {self.model.name} does not forecast. Set model.name to "grp", or to '
+                '"external" with a forecast archive'
+            )
+
+    @property
+    def leads(self) -> tuple[Lead, ...]:
+        return (NO_LEAD,)
+
+    @property
+    def outputs(self) -> dict[str, str | None]:
+        """The series that it adds to the forcing, with their units: "" for that of flow."""
+        return {}
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of those that `calibrate` finds."""
+        return ()
+
+    @property
+    def optional_parameters(self) -> tuple[str, ...]:
+        """What else the user's table of parameters may give."""
+        return ()
+
+    @property
+    def is_calibrated(self) -> bool:
+        return bool(self.parameters) and not self.model.parameters
+
+    def inputs(self, oudin: bool) -> list[str]:
+        """Name the series without which a step cannot be simulated."""
+        return ["precip", "temp" if oudin else "pet"]
+
+    def check_data(self, store: CatchmentStore) -> None:
+        """Refuse data with which every catchment would be set aside."""
+        if self.step_hours not in (None, store.step_hours):
+            fitting = {1.0: '"grp"', 24.0: '"gr6j"'}.get(store.step_hours)
+            raise InputError(
+                f"model.name = {self.model.name!r} is "
+                f"{'a daily' if self.step_hours == 24 else 'an hourly'} model, and the data has "
+                f"steps of {store.step_hours:g} h. "
+                + (f"Set it to {fitting}." if fitting else "Resample it.")
+            )
+        for name in self.inputs(oudin="pet" not in store.variables):
+            store.require(name, self.cure(name))
+
+    def cure(self, absent: str) -> str:
+        if absent == "temp":
+            return f"Without pet it is needed to compute it. {MAP_COLUMN}."
+        return f'{MAP_COLUMN}, or set model.name = "external" to use your own simulation.'
+
+    def layout(self, store: CatchmentStore) -> Layout:
+        """Declare the series of a study of this data. Screening adds descriptors and regions."""
+        forcing = [name for name in FORCING if name in (*store.variables, *self.inputs(False))]
+        flow = ["q_sim"] if "q_sim" in self.outputs else []
+        series = tuple(dict.fromkeys([*flow, *forcing, *self.outputs]))
+        return self.adapted(Layout(series, self.states, (), (), store.step_hours))
+
+    def adapted(self, layout: Layout) -> Layout:
+        """Add to a stored layout what follows from the source."""
+        return layout
+
+    def stores(self, path: Path, axis: TimeAxis) -> list[ResultStore]:
+        """Return the store of the simulation at each lead."""
+        return [ResultStore(path, axis, CHUNK)]
+
+    def read(self, store: CatchmentStore, positions: Sequence[int]) -> list[Series]:
+        names = dict.fromkeys([*FORCING, "q", *self.model.states, *self.inputs(False)])
+        arrays = store.read(positions, list(names))
+        return [{name: rows[n] for name, rows in arrays.items()} for n in range(len(positions))]
+
+    def input_hash(self, raw: Series) -> str:
+        return fingerprint([values for name, values in raw.items() if name != "q"])
+
+    def uses_oudin(self, raw: Series, calibrated_with_it: bool) -> bool:
+        lacks_pet = calibrated_with_it or bool(np.isnan(raw["pet"]).all())
+        return lacks_pet and "pet" in self.inputs(False)
+
+    def forced_steps(self, raw: Series, oudin: bool) -> np.ndarray:
+        return np.logical_and.reduce([np.isfinite(raw[name]) for name in self.inputs(oudin)])
+
+    def simulated_steps(self, raw: Series, oudin: bool) -> np.ndarray:
+        return self.forced_steps(raw, oudin)
+
+    def missing_inputs(self, raw: Series, oudin: bool, lat: float) -> str:
+        """Say why the catchment cannot be simulated at all; nothing if it can."""
+        if absent := [name for name in self.inputs(oudin) if np.isnan(raw[name]).all()]:
+            what = "simulation" if "q_sim" in absent else "forcing"
+            return f"no {what}: {', '.join(absent)} missing"
+        if oudin and not abs(lat) <= 90:
+            return "no forcing: no pet, and no latitude to compute it from"
+        return "" if self.forced_steps(raw, oudin).any() else "no forcing: no day has all of it"
+
+    def exclusions(self, raw: Series, site: Site, split: Split, limits: Screening) -> list[str]:
+        """Say, for each lead, why nothing can be learnt from the record; nothing where it can."""
+        forced, usable = self.forced_steps(raw, site.oudin), self.usable_steps(raw, site)
+        train = usable & split.mask(split.train)
+        reason = (
+            limits.too_little_forcing(forced[extent(forced)])
+            or limits.too_little_flow(usable, split, self.is_calibrated)
+            or limits.implausible_flow(raw["q"][train], raw["precip"][train])
+        )
+        return [reason] * len(self.leads)
+
+    def usable_steps(self, raw: Series, site: Site) -> np.ndarray:
+        """Mark the steps after the warm-up that get a simulation and have an observation."""
+        usable = self.simulated_steps(raw, site.oudin) & np.isfinite(raw["q"])
+        usable[: site.warm_up] = False
+        return usable
+
+    def described(self, site: Site, forcing: Series, day_of_year: np.ndarray) -> Site:
+        """Add to a site what the model takes from the forcing of its reference period."""
+        return site
+
+    def calibrate(self, raw: Series, site: Site, axis: TimeAxis) -> Calibrated:
+        """Fit `parameters` to `raw["q"]`, or judge the site's own. Raise ValueError to fail."""
+        raise NotImplementedError
+
+    def run(self, raw: Series, site: Site, axis: TimeAxis) -> Series:
+        """Return the forcing as used and the `outputs`, along the whole time axis."""
+        return with_pet(raw, site, axis)
+
+    def simulate(self, raw: Series, site: Site, split: Split) -> Iterator[Series]:
+        """Yield, for each lead, the series of the layout and `q`, in single precision."""
+        yield single(self.run(raw, site, split.axis) | {"q": raw["q"]})
+
+    def rerun(
+        self, raw: Series, site: Site, axis: TimeAxis
+    ) -> tuple[Weather, Callable[[Weather], np.ndarray]] | None:
+        """Return the gapless weather of the record, and the flow as a function of any weather.
+
+        With them the warm-up lasts until the stores have settled. Without, it has a fixed length.
+        """
+        return None
+
+    def first_new_steps(self, raw: Series, site: Site, record: slice) -> list[int] | None:
+        """Return where new data starts at each lead, if it continues the study's `record`."""
+        forced = self.forced_steps(raw, self.uses_oudin(raw, site.oudin))
+        first = int(forced.argmax())
+        return [first] if forced.any() and record.start < first <= record.stop else None
+
+    def resumed(self, site: Site, lead: Lead, series: Series, split: Split) -> Site:
+        """Add to a study's site what `predict` must know of its stored forecasts at a lead."""
+        return site
+
+
+def with_pet(raw: Series, site: Site, axis: TimeAxis) -> Series:
+    return raw | {"pet": oudin_pet(raw["temp"], day_of_year(axis), site.lat)} if site.oudin else raw
+
+
+def single(series: Series) -> Series:
+    return {name: values.astype(np.float32) for name, values in series.items()}
