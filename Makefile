@@ -1,14 +1,20 @@
 # Every target sets up .venv first. Choose the interpreter with: make demo PYTHON=python3.12
 PYTHON ?= python3
 BIN := .venv/bin
+# Two processes fill two cores, so more threads would only spin.
+PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test test-slow lint benchmarks
 
 demo: .venv/installed
 	$(BIN)/hydrodask demo
 
 test: .venv/installed-test
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+# Slurm, the browser, the real data, killed processes, and the largest studies.
+test-slow: .venv/installed-test
+	$(PYTEST) -m slow $(ARGS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check
@@ -17,7 +23,7 @@ lint: .venv/installed-lint
 	$(BIN)/lint-imports
 
 benchmarks: .venv/installed-benchmarks
-	for name in forest calibration scoring regression national; do \
+	for name in forest calibration scoring regression one_river national; do \
 		$(BIN)/python -m benchmarks.$$name $(ARGS) || exit; \
 	done
 

@@ -58,7 +58,9 @@ def chain_seconds(study: hydrodask.Study) -> dict[str, float]:
     growing = cpu_seconds(lambda: forest.fit(features, target))
 
     steps = np.array(split.test)
-    new = np.concatenate([feature_set.features(one, feature_set.fit(one), steps) for one in sample.load()])
+    new = np.concatenate(
+        [feature_set.features(one, feature_set.fit(one), steps) for one in sample.load()]
+    )
     predicting = cpu_seconds(lambda: forest.predict(np.nan_to_num(new), quantiles=list(LEVELS)))
 
     flows = study.predictions().sel(catchment=[site.id for site in sample.sites]).to_numpy()

@@ -10,15 +10,15 @@ from hydrodask.sources import SOURCES, source_of
 INTRO = """\
 # What goes with what
 
-A study is a source of simulations (`[model]`, or a forecast archive), an experiment and some methods.
-A number says why a combination is refused. Methods have their default settings, unless one is shown.
-A `blend` goes wherever all its members do.
+A study is a source of simulations (`[model]`, or a forecast archive), an experiment and some
+methods. A number says why a combination is refused. Methods have their default settings, unless one
+is shown. A `blend` goes wherever all its members do.
 
 <!-- Written by combination_table.py, from the check in config/combinations.py. -->
 """
 FURTHER = """\
-Some settings are refused too: lists to search in an ungauged study, a `best` transformation outside the crash
-test, and any but `none` and `nqt` on water levels.
+Some settings are refused too: lists to search in an ungauged study, a `best` transformation
+outside the crash test, and any but `none` and `nqt` on water levels.
 """
 
 

@@ -1,4 +1,6 @@
 import functools
+import gc
+import math
 import os
 import shutil
 import tarfile
@@ -19,14 +21,30 @@ settings.load_profile("seeded")
 # As in hydrodask's own clusters: before Python 3.12, Dask's profiler can deadlock the process.
 dask.config.set({"distributed.worker.profile.enabled": False})
 
+gc.set_threshold(50_000)  # as the command line does: the libraries hold a million objects
+
 SHARED = Path(os.environ.get("HYDRODASK_SHARED", Path(__file__).parents[2] / "shared"))
+
+
+# Slurm, the browser, the real data, the release's files. Other slow tests carry the marker.
+SLOW_FIXTURES = {"slurm_folder", "browser", "shared", "release"}
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A folder's tests share their studies, or the one Slurm, so they stay in one process."""
     for item in items:
-        item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
+        if SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+        item.add_marker(pytest.mark.xdist_group(_group_of(item)))
+
+
+def _group_of(item):
+    """Tests that share a study, or the one Slurm, stay in one process, which makes it once."""
+    for name in ("slurm_folder", "study_of"):
+        if name in item.fixturenames:
+            return name
+    folder = item.path.parent.name
+    return folder if "data" in item.fixturenames else f"{folder}-{item.path.stem}"
 
 
 @pytest.hookimpl(wrapper=True)
@@ -39,11 +57,25 @@ def pytest_runtest_makereport(item, call):
     return report
 
 
+@pytest.fixture(scope="session", autouse=True)
+def every_job_is_small():
+    """Without a `client` or a [cluster] table, a test computes in its own process."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("hydrodask.runner.executor.SMALL_JOB_SECONDS", math.inf)
+        yield
+
+
 @pytest.fixture(scope="session")
-def shared():
+def reference():
+    """The outputs of other implementations. A test against them is cheap, so not slow."""
     if not SHARED.is_dir():
         pytest.skip(f"the real data and reference outputs are not at {SHARED}")
-    return SHARED
+    return SHARED / "reference"
+
+
+@pytest.fixture(scope="session")
+def shared(reference):
+    return reference.parent
 
 
 def _unpacked(path, tmp_path_factory):
@@ -108,7 +140,7 @@ HOURLY = {"train": ["2018-01-01", "2019-12-31"], "test": ["2020-01-01", "2020-12
 
 
 @pytest.fixture(scope="session")
-def study_of(client, tmp_path_factory):
+def study_of(tmp_path_factory):
     """A study of the kind named, with every method that it takes, and the table it was run on."""
 
     def with_networks(networks):
@@ -122,6 +154,7 @@ def study_of(client, tmp_path_factory):
     every = LOCAL | POOLED | PLUS | BLEND
     floods = {"kind": "extrapolation", "min_flood_hours": 480, "min_top_hours": 240}
     ungauged = {"kind": "ungauged", "donors": 2, "min_nse": 0.1, "folds": 2, "deserts": []}
+    sampled = {kind: keys | {"max_samples": 0.3} for kind, keys in (POOLED | PLUS).items()}
     kinds = {
         "daily": (lambda: rivers(3), {"methods": every | with_networks(NETWORKS)}),
         "external": (
@@ -133,23 +166,23 @@ def study_of(client, tmp_path_factory):
             lambda: rivers(7),
             GR4J
             | {"experiment": ungauged, "catchments": [f"R{number}" for number in range(6)]}
-            | {"methods": {"transfer": {}} | POOLED | with_networks(DIRECT)},
+            | {"methods": {"transfer": {}} | POOLED | PLUS | with_networks(DIRECT)},
         ),
         "floods": (
             lambda: rivers(2),
-            GR4J | {"experiment": floods, "methods": LOCAL | POOLED | PLUS},
+            GR4J | {"experiment": floods, "methods": every | with_networks({"lstm-cmal": LSTM})},
         ),
         "archive": (
             lambda: archive(days=800),
             {
                 "periods": ARCHIVE_PERIODS | {"test": ["2020-10-01", "2022-03-10"]},
-                "methods": LOCAL | POOLED,
+                "methods": every,
             },
         ),
         "grp": (
             hourly_river,
             {"model": {"name": "grp"}, "leads": [6], "periods": HOURLY}
-            | {"methods": LOCAL | dict.fromkeys(POOLED, FOREST | {"max_samples": 0.3})},
+            | {"methods": LOCAL | sampled | BLEND | with_networks({"lstm-cmal": LSTM})},
         ),
     }
 
@@ -161,6 +194,6 @@ def study_of(client, tmp_path_factory):
         folder, table = tmp_path_factory.mktemp("kind"), make()
         levels = {"quantiles": [0.05, 0.25, 0.5, 0.75, 0.95]}
         common = {"periods": YEARS, "predictions": levels}
-        return run_on(table, folder, common | config, client), table
+        return run_on(table, folder, common | config), table
 
     return made

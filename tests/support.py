@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import hydrodask
 from tests.generated import saved
@@ -27,6 +28,11 @@ METHODS = {
     "knn": {"k": [3, 80]},
 }
 NATIONAL = {"qrf-national": METHODS["qrf-national"]}
+
+
+def slow_except(fast, cases):
+    """The cases of a costly test, of which only those in `fast` are in the fast lane."""
+    return [pytest.param(case, marks=() if case in fast else pytest.mark.slow) for case in cases]
 
 
 def study_config(data, output, **changes):

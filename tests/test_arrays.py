@@ -16,13 +16,14 @@ OF_THE_DISTRIBUTION = ["crps", "crpss", "alpha", "dispersion", "nse", "kge"]
 FILL = 9.969209968386869e36
 
 
-def test_snow_and_gr6j_from_the_public_functions_match_airgr(shared):
-    forcing = pd.read_csv(shared / "data/france/timeseries/X031001001.csv", parse_dates=["date"])
-    reference = pd.read_csv(shared / "reference/airgr/X031001001/cngr6j_1layer_a.csv.xz")
+def test_snow_and_gr6j_from_the_public_functions_match_airgr(reference):
+    series = reference.parent / "data/france/timeseries/X031001001.csv"
+    forcing = pd.read_csv(series, parse_dates=["date"])
+    expected = pd.read_csv(reference / "airgr/X031001001/cngr6j_1layer_a.csv.xz")
     snow = hydrodask.cemaneige(forcing["precip"], forcing["temp"], forcing["date"].dt.day_of_year)
     parameters = {"X1": 250, "X2": -0.6, "X3": 60, "X4": 2.2, "X5": 0.2, "X6": 8}
     run = hydrodask.simulate("gr6j", parameters, snow["water"], forcing["pet"])
-    np.testing.assert_allclose(run["q_sim"], reference["Qsim"], atol=1e-6)
+    np.testing.assert_allclose(run["q_sim"], expected["Qsim"], atol=1e-6)
 
 
 def test_a_perfect_forecast_gets_its_known_scores():

@@ -18,7 +18,6 @@ data = "data"
 output = "study"
 methods.qrf-plus = {trees = 5, epochs = 1}
 methods.qrf-national = {trees = 5}
-cluster.workers = 1
 """
 
 
@@ -48,11 +47,11 @@ def sections(name):
 
 
 @pytest.fixture(scope="module")
-def working_folder(tmp_path_factory, client):
+def working_folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
     config = write_demo(folder / "hydrodask-demo", catchments=3, years=6)
     config.write_text(CONFIG)
-    hydrodask.run(config, client)
+    hydrodask.run(config)
     return folder
 
 

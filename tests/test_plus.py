@@ -61,6 +61,7 @@ def test_a_blend_is_the_weighted_mean_and_finds_the_better_member(study):
     assert weights.loc["qrf-plus", "importance"] >= 0.8
 
 
+@pytest.mark.slow
 def test_test_flows_and_the_number_of_workers_change_nothing(study, tmp_path):
     data = dry_rivers(tmp_path)
     for path in (data / "timeseries").iterdir():
@@ -69,20 +70,21 @@ def test_test_flows_and_the_number_of_workers_change_nothing(study, tmp_path):
     assert_same_predictions(hydrodask.run(config), study)
 
 
-def test_a_rerun_does_nothing_and_predict_reproduces_it(study, client, tmp_path):
+def test_a_rerun_does_nothing_and_predict_reproduces_it(study, tmp_path):
     before = written(study.path)
-    hydrodask.run(study.config, client)
+    hydrodask.run(study.config)
     assert not rewritten(study.path, before)
     methods = ["qrf-plus", "even"]
     new = hydrodask.predict(
-        study, study.config["data"], tmp_path, methods=methods, start="2017-11-05", client=client
+        study, study.config["data"], tmp_path, methods=methods, start="2017-11-05"
     )
     for method in methods:
         again = new.predictions(method).sel(time=slice(*PERIODS["test"]))
         np.testing.assert_array_equal(again, study.predictions(method))
 
 
-def test_one_external_catchment_with_no_forcing_and_no_validation(study, client, tmp_path):
+@pytest.mark.slow
+def test_one_external_catchment_with_no_forcing_and_no_validation(study, tmp_path):
     table = study.simulation[["q", "q_sim"]].sel(catchment="G0008", drop=True).to_dataframe()
     table.rename_axis("date").to_csv(tmp_path / "river.csv")
     periods = {name: PERIODS[name] for name in ("train", "test")}
@@ -90,7 +92,7 @@ def test_one_external_catchment_with_no_forcing_and_no_validation(study, client,
     config = study_config(
         tmp_path / "river.csv", tmp_path / "out", periods=periods, methods=methods
     )
-    summary = hydrodask.run(config | {"model": {"name": "external"}}, client).summary()
+    summary = hydrodask.run(config | {"model": {"name": "external"}}).summary()
     assert summary.loc["qrf-plus", "crps"] < summary.loc["qrf-local", "crps"]
     assert summary.loc["qrf-plus", "coverage_90"] > 0.8
 

@@ -58,6 +58,7 @@ def test_in_an_outage_it_widens_and_the_blend_mixes_the_fits_for_that_case(study
     xr.testing.assert_allclose(flows["blend"], 0.75 * flows["qrf-plus"] + 0.25 * flows["lqr"])
 
 
+@pytest.mark.slow
 def test_with_grp_no_weather_after_the_valid_time_is_read(tmp_path):
     table, cut = hourly_river(2).query("date < '2018-06-01'"), pd.Timestamp("2018-05-15")
     periods = {"train": ["2018-01-01", "2018-04-30"], "test": ["2018-05-01", "2018-05-31"]}

@@ -16,7 +16,7 @@ STATES = [f"state_{number}" for number in range(6)]
 FOREST = {"kind": "qrf-plus", "trees": 20, "transform": "log"}
 
 
-def run(folder, client, methods, years, catchments=1, change=lambda error, dates: error):
+def run(folder, methods, years, catchments=1, change=lambda error, dates: error):
     """The log error is normal noise that no feature foretells. `years` end the three periods."""
     rng, dates = np.random.default_rng(0), pd.date_range("2001-01-01", f"{years[-1]}-12-31")
     tables = []
@@ -32,14 +32,14 @@ def run(folder, client, methods, years, catchments=1, change=lambda error, dates
         "methods": methods,
         "predictions": {"quantiles": [0.05, 0.5, 0.95]},
     }
-    return run_on(pd.concat(tables), folder, config, client)
+    return run_on(pd.concat(tables), folder, config)
 
 
 @pytest.fixture(scope="module")
-def overfitted(client, tmp_path_factory):
+def overfitted(tmp_path_factory):
     """So few days that the networks learn their noise by heart."""
     methods = {"plus": FOREST | {"recalibrate": False}}
-    return run(tmp_path_factory.mktemp("noise"), client, methods, (2004, 2005, 2013))
+    return run(tmp_path_factory.mktemp("noise"), methods, (2004, 2005, 2013))
 
 
 def test_cross_fitting_keeps_the_band_as_wide_as_the_errors_of_new_years(overfitted):
@@ -53,12 +53,12 @@ def test_shrinkage_keeps_learnt_noise_out_of_the_median(overfitted):
     assert np.log(ratio.to_numpy()).std() < 0.2 * SIGMA
 
 
-def test_recalibration_restores_coverage_when_errors_have_grown(client, tmp_path):
+def test_recalibration_restores_coverage_when_errors_have_grown(tmp_path):
     def grown(error, dates):
         return error * np.where(dates.year > 2004, 1.35, 1)
 
     methods = {"plus": FOREST | {"epochs": 0}}
-    study = run(tmp_path, client, methods, (2004, 2010, 2012), catchments=8, change=grown)
+    study = run(tmp_path, methods, (2004, 2010, 2012), catchments=8, change=grown)
     # The training years' 90 % band holds 78 % of these errors.
     assert 0.86 < study.summary().at["plus", "coverage_90"] < 0.92
 
@@ -66,9 +66,8 @@ def test_recalibration_restores_coverage_when_errors_have_grown(client, tmp_path
 @pytest.mark.parametrize(
     ("by_quarter", "weight"), [([1, 0, -1, 0], 0), ([1, 1, 1, 1], 1)], ids=["passing", "lasting"]
 )
-def test_a_blend_credits_recalibration_only_with_what_it_foresees(
-    by_quarter, weight, client, tmp_path
-):
+@pytest.mark.slow
+def test_a_blend_credits_recalibration_only_with_what_it_foresees(by_quarter, weight, tmp_path):
     """Biases that come and go within the one validation year are no guide to other days."""
 
     def biased(error, dates):
@@ -79,7 +78,7 @@ def test_a_blend_credits_recalibration_only_with_what_it_foresees(
         "unmoved": FOREST | {"epochs": 0, "recalibrate": False},
         "blend": {"members": ["moved", "unmoved"]},
     }
-    study = run(tmp_path, client, methods, (2004, 2005, 2006), catchments=4, change=biased)
+    study = run(tmp_path, methods, (2004, 2005, 2006), catchments=4, change=biased)
     weights = study.table("importance").query("method == 'blend'").set_index("feature")
     assert weights.at["moved", "importance"] == pytest.approx(weight, abs=0.15)
 

@@ -7,6 +7,8 @@ import xarray as xr
 import hydrodask
 from tests.generated import rivers, saved
 
+pytestmark = pytest.mark.slow
+
 METHODS = {
     "qrf-plus": {"trees": 20, "epochs": 1},
     "transfer": {},

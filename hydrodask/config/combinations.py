@@ -50,10 +50,6 @@ _RULES: list[tuple[Callable[[Combination], bool], str]] = [
         "river has its own; it works in ungauged studies",
     ),
     (
-        lambda c: c.experiment.holds_out_floods and c.is_level,
-        "floods are parted by shares of their peak flow, which mean nothing of a water level",
-    ),
-    (
         lambda c: c.source.is_forecast and not c.needs.simulation,
         "it reads neither the forecast nor the gauge, so it has no lead time",
     ),
@@ -70,6 +66,10 @@ _RULES: list[tuple[Callable[[Combination], bool], str]] = [
         lambda c: bool(c.transform and c.transform.is_searched) > c.experiment.holds_out_floods,
         "transform = {transform!r} is chosen on held-out floods; name a transformation, or set "
         'experiment.kind = "extrapolation"',
+    ),
+    (
+        lambda c: c.experiment.holds_out_floods and c.is_level,
+        "floods are parted by shares of their peak flow, which mean nothing of a water level",
     ),
     (
         lambda c: c.is_level and bool(c.transform and not c.transform.takes_negatives),

@@ -17,6 +17,8 @@ from hydrodask.errors import HydrodaskError, InputError
 from tests.cluster.support import eventually
 from tests.support import append, copy_of_package
 
+pytestmark = pytest.mark.slow
+
 
 def users_cluster(workers=1, **options):
     return LocalCluster(

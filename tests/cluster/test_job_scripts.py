@@ -125,6 +125,7 @@ def test_an_unknown_interface_is_named(tmp_path):
 
 
 @pytest.mark.parametrize("call", ["script()", "ThreadPoolExecutor().submit(script).result()"])
+@pytest.mark.slow
 def test_jobqueue_loads_on_any_thread_and_leaves_ctrl_c_alone(call):
     program = f"""
 import signal

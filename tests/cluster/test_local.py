@@ -24,6 +24,8 @@ from tests.cluster.support import (
     slow_once,
 )
 
+pytestmark = pytest.mark.slow
+
 ONE = ClusterSettings(workers=1, memory="500MB")
 
 

@@ -17,12 +17,10 @@ ROWS = """\
 
 
 @pytest.fixture
-def ingested(tmp_path, client):
+def ingested(tmp_path):
     def ingest(rows, header="issued,date,q_sim,q", **options):
         (tmp_path / "a.csv").write_text(f"{header}\n{rows}")
-        path = hydrodask.ingest(
-            tmp_path / "a.csv", tmp_path / "a.zarr", options=options, client=client
-        )
+        path = hydrodask.ingest(tmp_path / "a.csv", tmp_path / "a.zarr", options=options)
         return xr.open_zarr(path, chunks=None).isel(catchment=0).load(), CatchmentStore(path)
 
     return ingest

@@ -29,7 +29,7 @@ def records():
     return pd.concat([*frames, frames[0].assign(catchment="calm", q_sim=2.0)], ignore_index=True)
 
 
-def run(table, folder, client):
+def run(table, folder, client=None):
     config = {
         "model": {"name": "external"},
         "experiment": {"kind": "extrapolation", "min_flood_hours": 24 * 300},
@@ -69,12 +69,12 @@ def test_a_record_with_too_few_floods_is_set_aside(study):
     assert out.catchment == "calm" and out.reason.startswith("too few floods")
 
 
-def test_the_held_out_floods_reach_no_fit_and_no_choice(study, tmp_path, client):
+def test_the_held_out_floods_reach_no_fit_and_no_choice(study, tmp_path):
     table = records()
     for event in study.table("events").query("group == 'G3'").itertuples():
         inside = table["date"].between(event.start, event.end)
         table.loc[inside & (table["catchment"] == event.catchment), "q"] *= 1.7
-    other = run(table, tmp_path, client)
+    other = run(table, tmp_path)
     for method in METHODS:
         xr.testing.assert_equal(other.predictions(method), study.predictions(method))
     for name in ("transforms", "tuning"):
@@ -89,16 +89,16 @@ def test_the_study_predicts_new_data_and_knows_where_it_extrapolates(study, tmp_
     assert (new.table("outside")["q_sim"] >= 300 / 16_000).all()
 
 
-def test_forecasts_are_crash_tested_at_each_lead(tmp_path, client):
+def test_forecasts_are_crash_tested_at_each_lead(tmp_path):
     archive("A", days=1000).to_csv(tmp_path / "a.csv", index=False)
     experiment = {"kind": "extrapolation", "min_flood_hours": 240, "min_top_hours": 120}
     config = {"data": tmp_path / "a.csv", "output": tmp_path / "study", "methods": {"ehup": {}}}
-    study = hydrodask.run(config | {"experiment": experiment}, client=client)
+    study = hydrodask.run(config | {"experiment": experiment})
     floods = study.table("floods")
     assert floods["lead"].tolist() == [6, 12]
     assert study.scores.query("method == 'ehup' and subset == 'all'")["n"].tolist() == [
         *floods["d3"]
     ]
     with pytest.raises(InputError, match="A: too few floods"):
-        hydrodask.run(config | {"experiment": experiment | {"min_top_hours": 1e5}}, client=client)
+        hydrodask.run(config | {"experiment": experiment | {"min_top_hours": 1e5}})
     assert hydrodask.open_study(study.path).scores.equals(study.scores)

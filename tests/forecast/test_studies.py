@@ -1,4 +1,4 @@
-"""Whole studies of forecasts, on real workers."""
+"""Whole studies of forecasts."""
 
 import numpy as np
 import pandas as pd
@@ -77,10 +77,10 @@ def test_new_forecasts_use_nothing_observed_after_their_issue(study, tmp_path, c
         assert not before.sel(following).equals(after.sel(following))
 
 
-def test_new_data_in_another_unit_is_refused(study, tmp_path, client):
+def test_new_data_in_another_unit_is_refused(study, tmp_path):
     settings = {"input": {"units": {"q": "m"}}}
     with pytest.raises(InputError, match=r"unit is L/s.*water levels in m"):
-        hydrodask.predict(study, study.config["data"], tmp_path, settings=settings, client=client)
+        hydrodask.predict(study, study.config["data"], tmp_path, settings=settings)
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "nc"])
@@ -107,26 +107,27 @@ def test_the_report_and_its_charts_know_the_leads(study):
         chart(study, lead=7)
 
 
-def test_a_rerun_with_fewer_leads_fits_nothing_again(study, own_study, client):
+@pytest.mark.slow
+def test_a_rerun_with_fewer_leads_fits_nothing_again(study, own_study):
     fitted = {path: path.stat().st_mtime_ns for path in own_study.glob("models/*/lead-12h/*")}
-    again = hydrodask.run(study.config | {"output": own_study, "leads": [6, 12]}, client=client)
+    again = hydrodask.run(study.config | {"output": own_study, "leads": [6, 12]})
     pd.testing.assert_frame_equal(again.scores, study.scores)
     assert {path: path.stat().st_mtime_ns for path in fitted} == fitted
-    fewer = hydrodask.run(study.config | {"output": own_study, "leads": [6]}, client=client)
+    fewer = hydrodask.run(study.config | {"output": own_study, "leads": [6]})
     xr.testing.assert_equal(fewer.predictions(), study.predictions().sel(lead=[6]))
     assert not list(own_study.glob("models/*/lead-12h"))
 
 
-def test_a_water_level_is_predicted_below_zero(tmp_path, client):
+def test_a_water_level_is_predicted_below_zero(tmp_path):
     methods = {"ehup": {}, "qrf-local": {"trees": 10}}
     config = config_for(archive("A", leads=[6], shift=-50), tmp_path, methods=methods)
-    study = hydrodask.run(config, client=client)
+    study = hydrodask.run(config)
     assert (study.summary().loc[list(methods), "coverage_90"] > 0.6).all()
     assert float(study.predictions("qrf-local").median(["time", "quantile"]).max()) < -40
     with pytest.raises(InputError, match="transform = 'log' needs flows"):
-        hydrodask.run(config | {"methods": {"lqr": {"transform": "log"}}}, client=client)
+        hydrodask.run(config | {"methods": {"lqr": {"transform": "log"}}})
     with pytest.raises(InputError, match=r"no forecast 9 h ahead\. Its leads are 6"):
-        hydrodask.run(config | {"leads": [9]}, client=client)
+        hydrodask.run(config | {"leads": [9]})
 
 
 @pytest.mark.parametrize(
@@ -180,30 +181,30 @@ def test_a_combination_that_makes_no_sense_is_refused_when_it_is_read(changes, m
         load_config({"data": "anywhere"} | changes)
 
 
-def test_todays_forecast_is_predicted_before_anything_is_observed(study, tmp_path, client):
+def test_todays_forecast_is_predicted_before_anything_is_observed(study, tmp_path):
     table = archive("A")
     today = table[table["issued"] == "2020-12-01"].drop(columns="q")
     today.to_csv(tmp_path / "today.csv", index=False)
-    new = hydrodask.predict(study, tmp_path / "today.csv", tmp_path / "out", client=client)
+    new = hydrodask.predict(study, tmp_path / "today.csv", tmp_path / "out")
     rows = {m: pd.read_csv(new.export(tmp_path / f"{m}.csv", method=m)) for m in new.methods}
     assert all(own["lead"].tolist() == [6, 12] for own in rows.values())
     known = study.predictions("lqr").sel(catchment="A", lead=12, time="2020-12-01 12:00")
     assert rows["lqr"]["q_0.5"].iloc[1] == pytest.approx(float(known.interp(quantile=0.5)))
 
 
-def test_a_days_flow_is_not_known_on_the_day_of_issue(tmp_path, client):
+def test_a_days_flow_is_not_known_on_the_day_of_issue(tmp_path):
     table = archive("A", days=100, leads=[6])
     table["date"] = pd.date_range("2020-01-01", periods=len(table))
     table["issued"] = table["date"] - pd.Timedelta("15h")
     periods = {"train": ["2020-01-01", "2020-07-31"], "validation": ["2020-08-01", "2020-09-30"]}
     changes = {"periods": ARCHIVE_PERIODS | periods, "methods": {"knn": {"k": [10, 50]}}}
-    study = hydrodask.run(config_for(table, tmp_path, **changes), client=client)
+    study = hydrodask.run(config_for(table, tmp_path, **changes))
     last = study.simulation["q_last"].sel(catchment="A", lead=24)
     np.testing.assert_allclose(last[2:], table["q"][:-2], rtol=1e-6)
     assert study.table("tuning")["lead"].tolist() == [24, 24]
 
 
-def test_grp_takes_the_users_parameters_constants_and_leads(tmp_path, client):
+def test_grp_takes_the_users_parameters_constants_and_leads(tmp_path):
     rng, dates = np.random.default_rng(0), pd.date_range("2020-01-01", periods=2400, freq="h")
     precip = rng.exponential(2, 2400) * (rng.random(2400) < 0.1)
     record = pd.DataFrame({"date": dates, "precip": precip, "pet": 0.05, "q": rng.random(2400) / 5})
@@ -219,7 +220,7 @@ def test_grp_takes_the_users_parameters_constants_and_leads(tmp_path, client):
         "model": {"name": "grp", "parameters": tmp_path / "grp.csv", "capacity": 100},
         "methods": {"qrf-local": {"trees": 5}},
     }
-    study = hydrodask.run(config, client=client)
+    study = hydrodask.run(config)
     assert study.catchments["reason"].tolist() == [
         "",
         "in grp.csv: tb must be a number from 1 to 720",

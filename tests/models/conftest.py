@@ -7,9 +7,9 @@ import pytest
 
 
 @pytest.fixture(scope="session")
-def france(shared):
-    """Reads one catchment's series, latitude and hypsometry."""
-    folder = shared / "data/france"
+def france(reference):
+    """Reads the series, latitude and hypsometry of a catchment that airGR was run on."""
+    folder = reference.parent / "data/france"
     elevations = pd.read_csv(folder / "hypsometry.csv").groupby("catchment").elevation
     latitudes = pd.read_csv(folder / "attributes.csv", index_col="catchment").lat
 

@@ -43,8 +43,8 @@ def set_up(data, name, row):
     return model, parameters, cemaneige(*forcing, mean_annual_snowfall(*forcing), row.CTG, row.Kf)
 
 
-def run_both(shared, france, catchment, name):
-    folder = shared / "reference/airgr" / catchment
+def run_both(reference, france, catchment, name):
+    folder = reference / "airgr" / catchment
     row = pd.read_csv(folder / "parameters.csv", index_col="file").loc[name]
     model, parameters, snow = set_up(france(catchment), name, row)
     found = snow | model.run(parameters, snow["water"], france(catchment).pet)
@@ -52,24 +52,24 @@ def run_both(shared, france, catchment, name):
 
 
 @pytest.mark.parametrize("catchment", CATCHMENTS)
-def test_oudin_pet(shared, france, catchment):
+def test_oudin_pet(reference, france, catchment):
     data = france(catchment)
-    expected = pd.read_csv(shared / "reference/airgr" / catchment / "pe_oudin.csv.xz").pet
+    expected = pd.read_csv(reference / "airgr" / catchment / "pe_oudin.csv.xz").pet
     assert_allclose(oudin_pet(data.temp, data.day, data.lat), expected, rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", RUNS)
 @pytest.mark.parametrize("catchment", CATCHMENTS)
-def test_flow_and_states(shared, france, catchment, name):
-    found, expected, _ = run_both(shared, france, catchment, name)
+def test_flow_and_states(reference, france, catchment, name):
+    found, expected, _ = run_both(reference, france, catchment, name)
     found = {COLUMNS[output]: values for output, values in found.items() if output in COLUMNS}
     for column in expected.columns.drop(["date", "Exch"]):
         assert_allclose(found[column], expected[column], rtol=0, atol=1e-6, err_msg=column)
 
 
 @pytest.mark.parametrize("catchment", CATCHMENTS)
-def test_five_layers(shared, france, catchment):
-    found, expected, row = run_both(shared, france, catchment, "cngr6j_5layers_a")
+def test_five_layers(reference, france, catchment):
+    found, expected, row = run_both(reference, france, catchment, "cngr6j_5layers_a")
     assert_allclose(found["q_sim"], expected.Qsim, rtol=0, atol=0.05)
     assert_allclose(found["snowpack"], expected.filter(like="SnowPack").mean(axis=1), atol=0.5)
     data = france(catchment)
@@ -77,8 +77,8 @@ def test_five_layers(shared, france, catchment):
     assert snowfall == pytest.approx(row.mean_annual_solid, rel=1e-3)
 
 
-def test_criteria_and_calibration(shared, france):
-    cases = pd.read_csv(shared / "reference/airgr/calibration.csv")
+def test_criteria_and_calibration(reference, france):
+    cases = pd.read_csv(reference / "airgr/calibration.csv")
     assert len(cases) == 28
     gaps = []
     for row in cases.itertuples():

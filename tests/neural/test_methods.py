@@ -45,6 +45,7 @@ def test_the_post_processor_comes_near_the_true_distribution(tmp_path):
         predict(method, saved, river(9)[0])
 
 
+@pytest.mark.slow
 def test_the_direct_mode_predicts_a_catchment_it_never_saw_with_no_simulation(tmp_path):
     method = tiny(mode="direct", **LEARNING)
     saved = fit(method, known_catchments(6, FORCING_ONLY), tmp_path)

@@ -16,6 +16,7 @@ from tests.generated import demo_data
 from tests.neural.support import TINY
 
 pytest.importorskip("torch")
+pytestmark = pytest.mark.slow  # each worker must load PyTorch
 PERIODS = {
     "train": ["2016-01-01", "2018-12-31"],
     "validation": ["2019-01-01", "2019-12-31"],
@@ -60,12 +61,10 @@ def test_every_network_is_scored_and_the_post_processor_beats_the_simulation(stu
     assert {path.suffix for path in study.path.glob("models/*/*")} == {".json", ".npz"}
 
 
-def test_more_updates_carry_on_from_the_checkpoint_and_end_as_one_run_does(
-    study, config, client, tmp_path
-):
+def test_more_updates_carry_on_from_the_checkpoint_and_end_as_one_run_does(study, config, tmp_path):
     def run(updates):
         methods = {"lstm-cmal": CMAL | {"updates": updates}}
-        return hydrodask.run(config | {"output": str(tmp_path), "methods": methods}, client)
+        return hydrodask.run(config | {"output": str(tmp_path), "methods": methods})
 
     run(60)
     first = tmp_path / "models/lstm-cmal/member-0-update-60.npz"
@@ -75,11 +74,11 @@ def test_more_updates_carry_on_from_the_checkpoint_and_end_as_one_run_does(
     np.testing.assert_array_equal(resumed.predictions("lstm-cmal"), study.predictions("lstm-cmal"))
 
 
-def test_a_lost_checkpoint_is_rebuilt_the_same(study, config, own_study, client):
+def test_a_lost_checkpoint_is_rebuilt_the_same(study, config, own_study):
     for path in own_study.glob("models/lstm-cmal/member-1-*"):
         path.unlink()
     shutil.rmtree(own_study / "predictions/lstm-cmal.zarr")
-    again = hydrodask.run(config | {"output": str(own_study)}, client)
+    again = hydrodask.run(config | {"output": str(own_study)})
     np.testing.assert_array_equal(again.predictions("lstm-cmal"), study.predictions("lstm-cmal"))
 
 

@@ -24,6 +24,7 @@ def command(capsys, monkeypatch, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_the_demo_ends_with_the_score_table(tmp_path):
     small = ["--catchments", "3", "--years", "6", "--set", "cluster.workers=1"]
     done = subprocess.run(

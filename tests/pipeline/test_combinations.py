@@ -1,6 +1,7 @@
 """Every source, experiment and method together, at a tiny size: it works, or it says why not."""
 
 import functools
+import itertools
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -45,12 +46,12 @@ def stated_refusal(source, experiment, method):
             return "the river's own past errors"
     elif method == "transfer":
         return "a gauged river has its own"
-    elif (source, experiment) == ("level", "extrapolation"):
-        return "shares of their peak flow"
     elif method == "direct" and source in FORECASTS:
         return "it has no lead time"
     elif "lstm" in method and source in ("archive", "level"):
         return "an unbroken record"
+    elif (source, experiment) == ("level", "extrapolation"):
+        return "shares of their peak flow"
     return None
 
 
@@ -112,15 +113,16 @@ def results_of(config_of):
     return made
 
 
-@pytest.mark.parametrize("method", TINY)
-@pytest.mark.parametrize("experiment", EXPERIMENTS)
-@pytest.mark.parametrize(
-    "source",
-    [
-        pytest.param(name, marks=[pytest.mark.slow] * (name in ("gr6j", "topmo")))
-        for name in (*SOURCES, "archive", "level")
-    ],
-)
+def every_combination():
+    """The fast lane has every refusal, and the methods of one study."""
+    for source, experiment in itertools.product((*SOURCES, "archive", "level"), EXPERIMENTS):
+        for method in TINY:
+            names = source, experiment, method
+            is_fast = stated_refusal(*names) or (source, experiment) == ("gr4j", "split")
+            yield pytest.param(*names, marks=() if is_fast else pytest.mark.slow)
+
+
+@pytest.mark.parametrize(("source", "experiment", "method"), list(every_combination()))
 def test_it_works_or_is_refused_with_its_reason(
     source, experiment, method, config_of, results_of, tmp_path
 ):

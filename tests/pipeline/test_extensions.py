@@ -39,7 +39,7 @@ def config_for(table, folder, **keys):
         ("reservoir", FLOODS),
         ("reservoir", MONTHS),
         ("gr4j", MONTHS),
-        ("", MONTHS),
+        pytest.param("", MONTHS, marks=pytest.mark.slow),
     ],
     ids=["source", "source in floods", "all three", "experiment", "experiment on forecasts"],
 )

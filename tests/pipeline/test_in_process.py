@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -45,9 +44,18 @@ def started(monkeypatch, client):
     return asked
 
 
-def test_results_are_identical_to_the_workers(config, client, tmp_path):
-    methods = {"qrf-plus": {"trees": 5}, "qrf-local": {"trees": 5}, "knn": {}, "lqr": {}}
-    config["methods"] = methods | ({"lstm-cmal": LSTM} if find_spec("torch") else {})
+@pytest.mark.parametrize(
+    "methods",
+    [
+        {"qrf-plus": {"trees": 5}, "qrf-local": {"trees": 5}, "knn": {}, "lqr": {}},
+        pytest.param({"lstm-cmal": LSTM}, marks=pytest.mark.slow),
+    ],
+    ids=["numpy", "torch"],
+)
+def test_results_are_identical_to_the_workers(methods, config, client, tmp_path):
+    if "lstm-cmal" in methods:
+        pytest.importorskip("torch")
+    config["methods"] = methods
     with threadpool_limits(2), np.errstate(all="raise", under="ignore"):  # as a user may have them
         threads = [pool["num_threads"] for pool in threadpool_info()]
         here = hydrodask.run(config)
@@ -81,6 +89,7 @@ def test_a_job_is_large_by_its_estimate_and_a_rerun_of_it_starts_nothing(
     assert len(started) == 1
 
 
+@pytest.mark.slow
 def test_a_small_job_never_imports_distributed(config, tmp_path):
     program = f"""
 import sys, hydrodask

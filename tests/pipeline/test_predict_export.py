@@ -10,36 +10,33 @@ from scipy.stats import lognorm
 import hydrodask
 from hydrodask.scores import LEVELS
 from hydrodask.store.export import exceedance
-from tests.support import NATIONAL, PERIODS, study_config
+from tests.support import NATIONAL, PERIODS, slow_except, study_config
 
 
 def forcing_of(study):
     return study.simulation[["precip", "temp"]].load().drop_encoding().drop_attrs(deep=False)
 
 
-def test_a_moved_study_reproduces_its_predictions_without_its_data(own_data, client, tmp_path):
-    study = hydrodask.run(study_config(own_data, tmp_path / "study"), client)
+@pytest.mark.slow
+def test_a_moved_study_reproduces_its_predictions_without_its_data(own_data, tmp_path):
+    study = hydrodask.run(study_config(own_data, tmp_path / "study"))
     (tmp_path / "new").mkdir()
     for path in (own_data / "timeseries").iterdir():
         pd.read_csv(path).drop(columns="q").to_csv(tmp_path / "new" / path.name, index=False)
     shutil.rmtree(own_data)
     shutil.rmtree(study.path / "data.zarr")
     moved = hydrodask.open_study(study.path.rename(tmp_path / "moved"))
-    new = hydrodask.predict(
-        moved, tmp_path / "new", tmp_path / "out", start="2016-01-01", client=client
-    )
+    new = hydrodask.predict(moved, tmp_path / "new", tmp_path / "out", start="2016-01-01")
     for method in moved.methods:
         again = new.predictions(method).sel(time=slice(*PERIODS["test"]))
         np.testing.assert_array_equal(again, moved.predictions(method))
 
 
-def test_days_outside_the_training_range_are_counted(study, client, tmp_path):
+def test_days_outside_the_training_range_are_counted(study, tmp_path):
     warm = forcing_of(study).isel(catchment=[0, 1]).assign_coords(catchment=["G0001", "other"])
     warm["temp"].values += 6
     warm.to_netcdf(tmp_path / "warm.nc")
-    new = hydrodask.predict(
-        study, tmp_path / "warm.nc", tmp_path / "out", methods=["knn"], client=client
-    )
+    new = hydrodask.predict(study, tmp_path / "warm.nc", tmp_path / "out", methods=["knn"])
     seen = study.simulation["temp"][0].sel(time=slice(*PERIODS["train"]))
     (row,) = new.table("outside").itertuples()
     assert row.temp == pytest.approx(float((warm["temp"][0] > seen.max()).mean()), abs=1e-3)
@@ -47,13 +44,13 @@ def test_days_outside_the_training_range_are_counted(study, client, tmp_path):
     assert new.catchments["kept"].tolist() == [True, False]
 
 
-@pytest.mark.parametrize("calendar", ["noleap", "360_day"])
-def test_climate_model_calendars(calendar, study, client, tmp_path):
+@pytest.mark.parametrize("calendar", slow_except(["360_day"], ["noleap", "360_day"]))
+def test_climate_model_calendars(calendar, study, tmp_path):
     forcing = forcing_of(study).isel(catchment=[2]).convert_calendar(calendar, align_on="year")
     forcing["time"] = xr.date_range("2071-01-01", periods=forcing.sizes["time"], calendar=calendar)
     forcing.to_netcdf(tmp_path / "future.nc")
     new = hydrodask.predict(
-        study, tmp_path / "future.nc", tmp_path / "out", methods=["qrf-national"], client=client
+        study, tmp_path / "future.nc", tmp_path / "out", methods=["qrf-national"]
     )
     assert new.predictions().indexes["time"].calendar == calendar
     has_band = np.isfinite(new.predictions()).all(["catchment", "quantile"])
@@ -81,9 +78,9 @@ def test_predicting_again_after_a_refit_uses_the_new_model(data, own_study, clie
     assert not np.array_equal(predicted(), before)
 
 
-def test_predict_never_writes_over_a_study(data, own_study, client):
+def test_predict_never_writes_over_a_study(data, own_study):
     with pytest.raises(hydrodask.InputError, match="left alone"):
-        hydrodask.predict(own_study, data, own_study, client=client)
+        hydrodask.predict(own_study, data, own_study)
 
 
 def test_the_three_formats_agree_with_the_store(study, tmp_path):
@@ -137,14 +134,14 @@ def test_bad_exports_are_refused(name, ask, message, study, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_awkward_names_harm_no_path_and_no_spreadsheet(study, client, tmp_path):
+def test_awkward_names_harm_no_path_and_no_spreadsheet(study, tmp_path):
     names = ["'q", "../x", "<b>", "=1+1", "NA"]
     series = study.simulation[["q", "q_sim"]][{"catchment": slice(5)}].load().drop_encoding()
     series = series.assign_coords(catchment=names).assign(region=("catchment", names))
     series.drop_attrs(deep=False).to_netcdf(tmp_path / "in.nc")
     methods = NATIONAL | {"qrf-region": {"trees": 2}, "qrf-local": {"trees": [1, 2]}}
     config = study_config(tmp_path / "in.nc", tmp_path / "a/study", methods=methods, regions=None)
-    result = hydrodask.run(config | {"model": {"name": "external"}}, client)
+    result = hydrodask.run(config | {"model": {"name": "external"}})
     result.export(tmp_path / "x.csv", end="2018-01-02")
     assert {path.name for path in [*tmp_path.iterdir(), *(tmp_path / "a").iterdir()]} == {
         "a",

@@ -30,32 +30,33 @@ COMMAND = [sys.executable, "-m", "hydrodask", "run"]
 ONE_WORKER = {"workers": 1}
 
 
-def test_a_moved_study_has_nothing_left_to_do(study, data, own_study, client):
+def test_a_moved_study_has_nothing_left_to_do(study, data, own_study):
     before = written(own_study)
-    result = hydrodask.run(study_config(data, own_study), client)
+    result = hydrodask.run(study_config(data, own_study))
     assert not rewritten(own_study, before)
     assert result.stages.drop("survey").equals(study.stages.drop("survey"))
 
 
-def test_a_new_method_or_more_trees_redo_only_their_own_part(study, data, own_study, client):
+def test_a_new_method_or_more_trees_redo_only_their_own_part(study, data, own_study):
     before = written(own_study)
     methods = METHODS | {"qrf-national": {"trees": 40}, "more": {"kind": "knn"}}
-    result = hydrodask.run(study_config(data, own_study, methods=methods), client)
+    result = hydrodask.run(study_config(data, own_study, methods=methods))
     changed = rewritten(own_study, before)
     assert all("more" in name or "qrf-national" in name for name in changed)
     assert [name[-11:] for name in changed if "trees" in name] == ["trees25.npy"]
     assert result.stages.loc["calibrate"].equals(study.stages.loc["calibrate"])
 
 
+@pytest.mark.slow
 def test_changed_data_is_noticed_and_only_its_catchment_recalibrated(
-    study, own_data, own_study, client, tmp_path
+    study, own_data, own_study, tmp_path
 ):
     edit(own_data, "G0010", "q", "2013-01-01", "2013-12-31", lambda q: 1.5 * q)
     before = written(own_study)
-    result = hydrodask.run(study_config(own_data, own_study), client)
+    result = hydrodask.run(study_config(own_data, own_study))
     assert result.stages.loc["calibrate", "tasks"] == 1
     assert "predictions/qrf-local.zarr/q/0.0.0" not in rewritten(own_study, before)
-    assert_same_results(result, hydrodask.run(study_config(own_data, tmp_path / "new"), client))
+    assert_same_results(result, hydrodask.run(study_config(own_data, tmp_path / "new")))
 
 
 def test_lost_and_cut_files_are_made_again(study, data, own_study, client):
@@ -80,6 +81,7 @@ def test_a_withdrawn_record_stays_withdrawn(tmp_path):
     assert [reopened.is_done(task, "old", []) for task in "ab"] == [False, True]
 
 
+@pytest.mark.slow
 def test_the_driver_killed_at_each_stage_resumes_to_the_same_result(study, data, tmp_path):
     output = tmp_path / "study"
     config = write_config(
@@ -106,6 +108,7 @@ def test_the_driver_killed_at_each_stage_resumes_to_the_same_result(study, data,
     assert_same_results(hydrodask.open_study(output), study)
 
 
+@pytest.mark.slow
 def test_a_worker_killed_while_fitting_and_predicting_changes_nothing(data, client, tmp_path):
     methods = {"qrf-national": {"trees": 200}}
     calm = hydrodask.run(study_config(data, tmp_path / "calm", methods=methods), client)
@@ -126,6 +129,7 @@ def test_a_worker_killed_while_fitting_and_predicting_changes_nothing(data, clie
         assert_same_results(running.result(), calm)
 
 
+@pytest.mark.slow
 def test_a_failed_write_is_explained_and_resumes(study, data, client, tmp_path):
     config = study_config(data, tmp_path / "study", methods=NATIONAL, cluster=ONE_WORKER)
 
@@ -143,6 +147,7 @@ def test_a_failed_write_is_explained_and_resumes(study, data, client, tmp_path):
     assert_same_results(hydrodask.run(config, client), study)
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_with_130(data, tmp_path):
     config = write_config(
         tmp_path / "s.toml", study_config(data, tmp_path / "s", cluster=ONE_WORKER)
@@ -160,26 +165,26 @@ def test_ctrl_c_ends_with_130(data, tmp_path):
     assert driver.returncode == 130
 
 
-def test_a_second_run_on_one_study_is_turned_away(data, own_study, client):
+def test_a_second_run_on_one_study_is_turned_away(data, own_study):
     with (
         StudyFolder(own_study).claim(STUDY),
         pytest.raises(hydrodask.HydrodaskError, match="Another run"),
     ):
-        hydrodask.run(study_config(data, own_study), client)
+        hydrodask.run(study_config(data, own_study))
 
 
 @pytest.mark.parametrize("name", ["thesis.tex", "study.json"])
-def test_a_folder_that_is_not_a_study_is_left_alone(name, data, client, tmp_path):
+def test_a_folder_that_is_not_a_study_is_left_alone(name, data, tmp_path):
     (tmp_path / name).write_text("{}")
     with pytest.raises(hydrodask.InputError, match="is not a hydrodask study"):
-        hydrodask.run(study_config(data, tmp_path), client)
+        hydrodask.run(study_config(data, tmp_path))
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
-def test_a_study_from_a_newer_release_is_refused(data, own_study, client):
+def test_a_study_from_a_newer_release_is_refused(data, own_study):
     manifest = own_study / "study.json"
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 3}))
     with pytest.raises(hydrodask.InputError, match="format version 3"):
         hydrodask.open_study(own_study)
     with pytest.raises(hydrodask.InputError, match="format version 3"):
-        hydrodask.run(study_config(data, own_study), client)
+        hydrodask.run(study_config(data, own_study))

@@ -1,14 +1,22 @@
 """Real data sets, against their raw files read with pandas and numbers worked out by hand."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
+from hydrodask.cluster import OnWorkers
 from hydrodask.errors import InputError
 from tests.readers.support import save, series
+
+
+@pytest.fixture
+def runner(runner, client):
+    """On workers, so that each format's reader must also survive being sent there."""
+    return replace(runner, executor=OnWorkers(client, 10**9))
 
 
 def assert_matches(store, catchment, raw, headers):

@@ -47,13 +47,13 @@ HOURLY_FLOW = river(SHOWERS)
 
 
 @pytest.fixture(scope="module")
-def ingest(client, tmp_path_factory):
+def ingest(tmp_path_factory):
     def run(source, **options):
         folder = tmp_path_factory.mktemp("faults")
         if isinstance(source, pd.DataFrame):
             source.to_parquet(folder / "a.parquet", index=False)
             source = folder / "a.parquet"
-        store = hydrodask.ingest(source, folder / "a.zarr", options=options, client=client)
+        store = hydrodask.ingest(source, folder / "a.zarr", options=options)
         return xr.open_zarr(store, chunks=None).assign_attrs(path=store)
 
     return run

@@ -11,7 +11,7 @@ from pathlib import Path
 import hydrodask
 from hydrodask.codehash import imported_by
 from hydrodask.methods.tasks import Task
-from tests.support import append, copy_of_package
+from tests.release.support import append, copy_of_package
 
 PACKAGE = Path(hydrodask.__file__).parent
 FINGERPRINT = "from hydrodask.methods.tasks import Task; print(Task('', '', abs, ()).fingerprint)"

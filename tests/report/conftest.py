@@ -27,14 +27,14 @@ def data(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def study(data, client):
+def study(data):
     methods = {
         "qrf-national": {"trees": [5, 10], "min_leaf": [10, 40]},
         "qrf-local": {"trees": 8},
         "knn": {"k": [25, 100]},
     }
     config = {"data": str(data), "output": str(data.parent / "study")}
-    return hydrodask.run(config | {"periods": PERIODS, "methods": methods}, client=client)
+    return hydrodask.run(config | {"periods": PERIODS, "methods": methods})
 
 
 @pytest.fixture
@@ -54,7 +54,7 @@ def edited(study, own_study):
 
 
 @pytest.fixture(scope="session")
-def hourly(tmp_path_factory, client):
+def hourly(tmp_path_factory):
     """One generated catchment: an external model, hourly steps, no attributes, three levels."""
     folder, random = tmp_path_factory.mktemp("hourly"), np.random.default_rng(0)
     time = pd.date_range("2019-01-01", "2020-12-31 23:00", freq="h")
@@ -70,11 +70,11 @@ def hourly(tmp_path_factory, client):
         "methods": {"qrf-local": {"trees": 3}},
         "predictions": {"quantiles": [0.1, 0.5, 0.9]},
     }
-    return hydrodask.run(config, client=client)
+    return hydrodask.run(config)
 
 
 @pytest.fixture(scope="session")
-def projected(study, data, client):
+def projected(study, data):
     """The study applied to two years of warmer forcing on a 360-day calendar."""
     forcing = pd.read_csv(data / "timeseries/G0001.csv")[:720]
     forcing["temp"] += 10
@@ -82,7 +82,7 @@ def projected(study, data, client):
     series = {name: (("catchment", "time"), [forcing[name]]) for name in ("precip", "temp")}
     path = data.parent / "future.nc"
     xr.Dataset(series, {"catchment": ["G0001"], "time": time}).to_netcdf(path)
-    return hydrodask.predict(study, path, path.with_name("future"), client=client)
+    return hydrodask.predict(study, path, path.with_name("future"))
 
 
 @pytest.fixture(scope="module")

@@ -31,6 +31,7 @@ def with_scores(**by_method):
     return change
 
 
+@pytest.mark.slow
 def test_a_copy_of_the_study_gives_the_same_bytes_in_another_process(study, edited, tmp_path):
     copy = edited().path
     code = "import sys, hydrodask.cli.charts as c, pathlib; c.report(pathlib.Path(sys.argv[1]))"

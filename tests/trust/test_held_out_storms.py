@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from tests.generated import storms
-from tests.support import published, run_on, words
+from tests.support import published, run_on, slow_except, words
 
 METHODS = {
     "qrf-national": {"trees": 5, "transform": "best"},
@@ -26,18 +26,16 @@ def neighbours():
     return pd.concat(tables, ignore_index=True)
 
 
-def run(table, folder, client, **experiment):
+def run(table, folder, **experiment):
     config = {"model": {"name": "external"}, "experiment": {"kind": "extrapolation"} | experiment}
     config |= {"methods": METHODS, "predictions": {"quantiles": [0.1, 0.9]}}
-    return run_on(table, folder, config, client)
+    return run_on(table, folder, config)
 
 
-@pytest.mark.parametrize("everywhere", [False, True])
-def test_held_out_days_reach_a_pooled_fit_unless_held_out_everywhere(
-    everywhere, client, tmp_path, capfd
-):
+@pytest.mark.parametrize("everywhere", slow_except([True], [False, True]))
+def test_held_out_days_reach_a_pooled_fit_unless_held_out_everywhere(everywhere, tmp_path, capfd):
     table = neighbours()
-    study = run(table, tmp_path, client, hold_out_everywhere=everywhere)
+    study = run(table, tmp_path, hold_out_everywhere=everywhere)
     share = study.table("floods")["learnt_elsewhere"].mean()
     gauges = study.table("floods")["gauges_learning"].mean()
     assert gauges == 0 if everywhere else share / 2 < gauges < share  # one of two others, or both
@@ -49,21 +47,22 @@ def test_held_out_days_reach_a_pooled_fit_unless_held_out_everywhere(
     before = {method: study.predictions(method).load() for method in METHODS}
     scored = published(before["qrf-national"]).sel(catchment="R0").to_series()
     table.loc[table["date"].isin(scored.index[scored]), "q"] *= 2
-    after = run(table, tmp_path, client, hold_out_everywhere=everywhere)
+    after = run(table, tmp_path, hold_out_everywhere=everywhere)
     for method, flows in before.items():
         own = after.predictions(method).sel(catchment="R0").load()
         assert own.equals(flows.sel(catchment="R0")) == (everywhere or method == "qrf-local")
 
 
-def test_a_gauge_whose_middle_floods_are_all_held_out_elsewhere_still_serves(client, tmp_path):
+@pytest.mark.slow
+def test_a_gauge_whose_middle_floods_are_all_held_out_elsewhere_still_serves(tmp_path):
     table = neighbours().query("catchment == 'R0'")
-    first = run(table, tmp_path, client)
+    first = run(table, tmp_path)
     scored = published(first.predictions()).sel(catchment="R0").to_series().to_numpy()
     # At the second gauge the largest floods are missing, so it scores the first's middle ones.
     events = first.table("events").query("group == 'G3'")
     largest = np.any([table["date"].between(e.start, e.end) for e in events.itertuples()], axis=0)
     other = table.assign(catchment="R1", q_sim=table["q_sim"].mask(largest), q=table["q"] + 1)
-    study = run(pd.concat([table, other]), tmp_path, client, hold_out_everywhere=True)
+    study = run(pd.concat([table, other]), tmp_path, hold_out_everywhere=True)
     assert study.table("floods").set_index("catchment").at["R0", "d2_sup"] == 0
     for method in METHODS:
         found = published(study.predictions(method)).sel(catchment="R0")

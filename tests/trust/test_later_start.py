@@ -9,14 +9,16 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from tests.generated import LATER, moved, since
-from tests.support import predict_on, published
+from tests.support import predict_on, published, slow_except
 
-KINDS = ["daily", "external", "no model", "ungauged", "floods", "archive", "grp"]
+KINDS = slow_except(
+    ["archive"], ["daily", "external", "no model", "ungauged", "floods", "archive", "grp"]
+)
 FEW = settings(max_examples=2, phases=[Phase.generate])
 
 
 @pytest.fixture(scope="module")
-def predicted(study_of, client, tmp_path_factory):
+def predicted(study_of, tmp_path_factory):
     """Quantiles by method, from a study's table without its first `thousandths`."""
 
     @functools.cache
@@ -26,7 +28,7 @@ def predicted(study_of, client, tmp_path_factory):
         table = since(table, dates[thousandths * len(dates) // 1000])
         table = moved(table) if apart else table
         start = None if thousandths else pd.Timestamp(dates[len(dates) // 2])
-        new = predict_on(study, table, folder, catchments=ids_of(study), start=start, client=client)
+        new = predict_on(study, table, folder, catchments=ids_of(study), start=start)
         found = {method: new.predictions(method).load() for method in new.methods}
         for flows in found.values() if apart else ():
             flows["time"] = flows.indexes["time"] - LATER

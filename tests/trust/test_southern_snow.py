@@ -19,14 +19,12 @@ def twins():
     )
 
 
-def test_in_a_study(twins, client, tmp_path):
+def test_in_a_study(twins, tmp_path):
     curve = pd.DataFrame({"percentile": range(101), "elevation": HYPSOMETRY})
     curves = pd.concat(curve.assign(catchment=id) for id in ("north", "south"))
     curves.to_csv(tmp_path / "hypsometry.csv", index=False)
     config = {"periods": YEARS, "model": {"name": "gr4j"}, "methods": {"ehup": {}}}
-    north, south = (
-        run_on(pd.concat(twins), tmp_path, config, client).simulation["snowpack"].to_numpy()
-    )
+    north, south = run_on(pd.concat(twins), tmp_path, config).simulation["snowpack"].to_numpy()
     assert north[:-182].mean() > 30
     np.testing.assert_allclose(south[182:].mean(), north[:-182].mean(), rtol=0.01)
 

@@ -12,6 +12,7 @@ from hydrodask.errors import InputError
 from tests.generated import change_csv, change_series, set_attributes
 from tests.ungauged.support import METHODS, TEST, TRANSFER, donors_of, flows, ungauged_config
 
+pytestmark = pytest.mark.slow
 NEW = "G0004"
 
 
@@ -22,19 +23,17 @@ def without_flow(data):
 
 
 @pytest.fixture(scope="module")
-def others(data, client, tmp_path_factory):
+def others(data, tmp_path_factory):
     """A study of the nine other catchments, moved, with its own copy of the data gone."""
     folder = tmp_path_factory.mktemp("others")
     ids = [f"G{number:04}" for number in range(1, 11) if f"G{number:04}" != NEW]
-    hydrodask.run(ungauged_config(data, folder / "first", deserts=[]) | {"catchments": ids}, client)
+    hydrodask.run(ungauged_config(data, folder / "first", deserts=[]) | {"catchments": ids})
     shutil.rmtree(folder / "first" / "data.zarr")
     return (folder / "first").rename(folder / "moved")
 
 
-def test_a_new_catchment_gets_what_leaving_it_out_gave(study, others, own_data, tmp_path, client):
-    new = hydrodask.predict(
-        others, without_flow(own_data), tmp_path / "new", start=TEST[0], client=client
-    )
+def test_a_new_catchment_gets_what_leaving_it_out_gave(study, others, own_data, tmp_path):
+    new = hydrodask.predict(others, without_flow(own_data), tmp_path / "new", start=TEST[0])
     assert donors_of(new)[NEW] == donors_of(study)[NEW]
     assert_array_equal(flows(new, "transfer", NEW), flows(study, "transfer", NEW))
     assert_array_equal(new.predictions("transfer").drop_sel(catchment=NEW), _transfer(others))
@@ -65,12 +64,10 @@ def test_a_new_catchment_may_have_other_years(others, own_data, tmp_path, client
     assert new.report().is_file()
 
 
-def test_what_a_new_catchment_lacks_is_named(others, own_data, tmp_path, client):
+def test_what_a_new_catchment_lacks_is_named(others, own_data, tmp_path):
     def predict(**options):
         output = tmp_path / "new"
-        return hydrodask.predict(
-            others, own_data, output, catchments=[NEW], client=client, **options
-        )
+        return hydrodask.predict(others, own_data, output, catchments=[NEW], **options)
 
     set_attributes(own_data, NEW, forest=np.nan, permeability=np.nan)
     with pytest.raises(InputError, match=f"{NEW}: no permeability, forest"):
@@ -81,20 +78,20 @@ def test_what_a_new_catchment_lacks_is_named(others, own_data, tmp_path, client)
         predict(methods=list(TRANSFER))
 
 
-def test_a_network_that_needs_no_model_is_held_out_in_folds(own_data, tmp_path, client):
+def test_a_network_that_needs_no_model_is_held_out_in_folds(own_data, tmp_path):
     pytest.importorskip("torch")
     tiny = {"mode": "direct", "cells": 4, "warm_up": 10, "window": 20, "updates": 2, "members": 1}
     config = ungauged_config(own_data, tmp_path / "study", {"lstm-cmal": tiny})
-    first = hydrodask.run(config, client)
+    first = hydrodask.run(config)
     assert "q_sim" not in first.simulation
     before = first.predictions().load()
     change_series(own_data, NEW, q=lambda table: table["q"] / 3)
-    same = (hydrodask.run(config, client).predictions() == before).all(["time", "quantile"])
+    same = (hydrodask.run(config).predictions() == before).all(["time", "quantile"])
     folds = first.table("donors").set_index("catchment")["fold"]
     assert same.to_series().tolist() == (folds == folds[NEW]).tolist()
 
     (own_data / "timeseries" / f"{NEW}.csv").rename(own_data / "timeseries" / "X.csv")
     for name in ("attributes.csv", "hypsometry.csv"):
         change_csv(own_data / name, lambda table: table.replace(NEW, "X"))
-    new = hydrodask.predict(first, own_data, tmp_path / "new", catchments=["X"], client=client)
+    new = hydrodask.predict(first, own_data, tmp_path / "new", catchments=["X"])
     assert np.isfinite(flows(new, "lstm-cmal", "X")[365:]).all()

@@ -119,12 +119,13 @@ def test_settings_that_the_user_gave_outrank_the_experiments_defaults():
     assert config.methods["qrf-basic"].min_leaf == 10
 
 
-def test_no_prediction_of_a_catchment_depends_on_its_own_flows(study, own_data, own_study, client):
+@pytest.mark.slow
+def test_no_prediction_of_a_catchment_depends_on_its_own_flows(study, own_data, own_study):
     """Run over the finished study, so a task that is wrongly taken for done fails it too."""
     donors = donors_of(study)
     id = max(donors, key=lambda one: sum(one in own for own in donors.values()))
     change_series(own_data, id, q=lambda t: (0.6 * t["q"].shift(1) + 0.1).mask(t.index % 5 == 0))
-    changed = hydrodask.run(ungauged_config(own_data, own_study), client)
+    changed = hydrodask.run(ungauged_config(own_data, own_study))
     assert not changed.parameters.equals(study.parameters)
     assert changed.table("donors").set_index("catchment").at[id, "eligible"]
     neighbour = next(one for one, own in donors.items() if id in own)
@@ -133,42 +134,42 @@ def test_no_prediction_of_a_catchment_depends_on_its_own_flows(study, own_data, 
         assert_array_equal(flows(changed, method, id), flows(study, method, id), method)
         assert (flows(changed, method, neighbour) != flows(study, method, neighbour)).any()
 
-    fresh = hydrodask.run(ungauged_config(own_data, own_study.with_name("fresh")), client)
+    fresh = hydrodask.run(ungauged_config(own_data, own_study.with_name("fresh")))
     for method in METHODS:
         assert_array_equal(fresh.predictions(method), changed.predictions(method), method)
     for name in ("scores", "ungauged", "desert", "donors"):
         pd.testing.assert_frame_equal(fresh.table(name), changed.table(name), check_exact=True)
 
 
-def test_no_prediction_depends_on_flows_of_the_test_period(study, own_data, own_study, client):
+def test_no_prediction_depends_on_flows_of_the_test_period(study, own_data, own_study):
     for id in donors_of(study):
         change_series(own_data, id, q=lambda t: t["q"].where(t["date"] < TEST[0], 2 * t["q"]))
     (own_study / "ledger.jsonl").unlink()
     methods = {name: METHODS[name] for name in ("transfer", "qrf-national")}
-    changed = hydrodask.run(ungauged_config(own_data, own_study, methods), client)
+    changed = hydrodask.run(ungauged_config(own_data, own_study, methods))
     for method in methods:
         assert_array_equal(changed.predictions(method), study.predictions(method))
 
 
-def test_a_moved_study_resumes_with_nothing_to_do(data, own_study, client):
+def test_a_moved_study_resumes_with_nothing_to_do(data, own_study):
     before = written(own_study)
-    hydrodask.run(ungauged_config(data, own_study), client)
+    hydrodask.run(ungauged_config(data, own_study))
     assert not rewritten(own_study, before)
 
 
-def test_too_few_donors_name_the_catchment_and_lose_nothing(data, own_study, client):
+def test_too_few_donors_name_the_catchment_and_lose_nothing(data, own_study):
     with pytest.raises(InputError, match=r"Catchment G0001 needs 3 donors and has 0.*min_nse"):
-        hydrodask.run(ungauged_config(data, own_study, min_nse=0.9999), client)
+        hydrodask.run(ungauged_config(data, own_study, min_nse=0.9999))
     with pytest.raises(InputError, match=r"fold 1 held out.*Catchment G\d+ needs 5 donors"):
-        hydrodask.run(ungauged_config(data, own_study, donors=5), client)
+        hydrodask.run(ungauged_config(data, own_study, donors=5))
     assert hydrodask.open_study(own_study).methods == list(METHODS)
 
 
-def test_missing_coordinates_and_empty_deserts_are_named(own_data, own_study, client, capfd):
+def test_missing_coordinates_and_empty_deserts_are_named(own_data, own_study, capfd):
     set_attributes(own_data, "G0003", lon=np.nan)
     centroids = {"centroid_lat": [45.0, 45.0] + [np.nan] * 8, "centroid_lon": 3.0}
     change_csv(own_data / "attributes.csv", lambda table: table.assign(**centroids))
-    found = hydrodask.run(ungauged_config(own_data, own_study, TRANSFER, deserts=[5000]), client)
+    found = hydrodask.run(ungauged_config(own_data, own_study, TRANSFER, deserts=[5000]))
     said = " ".join("".join(capfd.readouterr()).split())
     assert "Set aside G0003: no coordinates" in said
     assert "5000 km or more from G0001, G0002" in said
@@ -177,11 +178,12 @@ def test_missing_coordinates_and_empty_deserts_are_named(own_data, own_study, cl
     assert set(found.table("desert")["desert_km"]) == {0}
 
 
-def test_donors_by_descriptors_need_no_coordinates(study, own_data, tmp_path, client):
+@pytest.mark.slow
+def test_donors_by_descriptors_need_no_coordinates(study, own_data, tmp_path):
     set_attributes(own_data, "G0003", lon=np.nan)
     methods = TRANSFER | {"qrf-national": {"trees": 2}}
     config = ungauged_config(own_data, tmp_path / "out", methods, "topmo", nearest="descriptors")
-    found = hydrodask.run(config, client)
+    found = hydrodask.run(config)
     assert donors_of(found) != donors_of(study)
     assert all(np.isfinite(flows(found, method, "G0003")).all() for method in methods)
 
@@ -202,8 +204,8 @@ def test_senseless_configs_are_refused(changes, message):
         load_config(ungauged_config("any", "any") | changes)
 
 
-def test_calibrated_snow_parameters_are_refused(study, data, tmp_path, client):
+def test_calibrated_snow_parameters_are_refused(study, data, tmp_path):
     study.parameters.assign(melt_factor=2.5).to_csv(tmp_path / "given.csv", index=False)
     model = {"name": "gr4j", "parameters": str(tmp_path / "given.csv")}
     with pytest.raises(InputError, match=r"given\.csv gives melt_factor"):
-        hydrodask.run(ungauged_config(data, tmp_path / "out") | {"model": model}, client)
+        hydrodask.run(ungauged_config(data, tmp_path / "out") | {"model": model})
