@@ -26,8 +26,9 @@ gc.set_threshold(50_000)  # as the command line does: the libraries hold a milli
 SHARED = Path(os.environ.get("HYDRODASK_SHARED", Path(__file__).parents[2] / "shared"))
 
 
-# Slurm, the browser, the real data, the release's files. Other slow tests carry the marker.
-SLOW_FIXTURES = {"slurm_folder", "browser", "shared", "release"}
+# Slurm, the browser, the real data, the release's files and the studies of every method.
+# Other slow tests carry the marker.
+SLOW_FIXTURES = {"slurm_folder", "browser", "shared", "release", "study_of"}
 
 
 @pytest.hookimpl(tryfirst=True)

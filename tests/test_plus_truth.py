@@ -11,6 +11,8 @@ from hydrodask.methods.contract import Work
 from tests.catchments import Rivers, known_catchments
 from tests.support import run_on
 
+pytestmark = pytest.mark.slow
+
 SIGMA = 0.2
 STATES = [f"state_{number}" for number in range(6)]
 FOREST = {"kind": "qrf-plus", "trees": 20, "transform": "log"}
@@ -66,7 +68,6 @@ def test_recalibration_restores_coverage_when_errors_have_grown(tmp_path):
 @pytest.mark.parametrize(
     ("by_quarter", "weight"), [([1, 0, -1, 0], 0), ([1, 1, 1, 1], 1)], ids=["passing", "lasting"]
 )
-@pytest.mark.slow
 def test_a_blend_credits_recalibration_only_with_what_it_foresees(by_quarter, weight, tmp_path):
     """Biases that come and go within the one validation year are no guide to other days."""
 

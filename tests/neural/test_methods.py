@@ -20,6 +20,8 @@ from tests.catchments import (
 )
 from tests.neural.support import tiny
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("torch")
 LEARNING = {"updates": 500, "checkpoint": 250, "learning_rate": 0.01, "dropout": 0.05}
 MODES = {"postprocess": SIMULATED, "direct": FORCING_ONLY}
@@ -45,7 +47,6 @@ def test_the_post_processor_comes_near_the_true_distribution(tmp_path):
         predict(method, saved, river(9)[0])
 
 
-@pytest.mark.slow
 def test_the_direct_mode_predicts_a_catchment_it_never_saw_with_no_simulation(tmp_path):
     method = tiny(mode="direct", **LEARNING)
     saved = fit(method, known_catchments(6, FORCING_ONLY), tmp_path)

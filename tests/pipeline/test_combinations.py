@@ -114,12 +114,11 @@ def results_of(config_of):
 
 
 def every_combination():
-    """The fast lane has every refusal, and the methods of one study."""
+    """The refusals are in the fast lane."""
     for source, experiment in itertools.product((*SOURCES, "archive", "level"), EXPERIMENTS):
         for method in TINY:
             names = source, experiment, method
-            is_fast = stated_refusal(*names) or (source, experiment) == ("gr4j", "split")
-            yield pytest.param(*names, marks=() if is_fast else pytest.mark.slow)
+            yield pytest.param(*names, marks=() if stated_refusal(*names) else pytest.mark.slow)
 
 
 @pytest.mark.parametrize(("source", "experiment", "method"), list(every_combination()))

@@ -26,6 +26,8 @@ from tests.support import (
     written,
 )
 
+pytestmark = pytest.mark.slow
+
 COMMAND = [sys.executable, "-m", "hydrodask", "run"]
 ONE_WORKER = {"workers": 1}
 
@@ -47,7 +49,6 @@ def test_a_new_method_or_more_trees_redo_only_their_own_part(study, data, own_st
     assert result.stages.loc["calibrate"].equals(study.stages.loc["calibrate"])
 
 
-@pytest.mark.slow
 def test_changed_data_is_noticed_and_only_its_catchment_recalibrated(
     study, own_data, own_study, tmp_path
 ):
@@ -81,7 +82,6 @@ def test_a_withdrawn_record_stays_withdrawn(tmp_path):
     assert [reopened.is_done(task, "old", []) for task in "ab"] == [False, True]
 
 
-@pytest.mark.slow
 def test_the_driver_killed_at_each_stage_resumes_to_the_same_result(study, data, tmp_path):
     output = tmp_path / "study"
     config = write_config(
@@ -108,7 +108,6 @@ def test_the_driver_killed_at_each_stage_resumes_to_the_same_result(study, data,
     assert_same_results(hydrodask.open_study(output), study)
 
 
-@pytest.mark.slow
 def test_a_worker_killed_while_fitting_and_predicting_changes_nothing(data, client, tmp_path):
     methods = {"qrf-national": {"trees": 200}}
     calm = hydrodask.run(study_config(data, tmp_path / "calm", methods=methods), client)
@@ -129,7 +128,6 @@ def test_a_worker_killed_while_fitting_and_predicting_changes_nothing(data, clie
         assert_same_results(running.result(), calm)
 
 
-@pytest.mark.slow
 def test_a_failed_write_is_explained_and_resumes(study, data, client, tmp_path):
     config = study_config(data, tmp_path / "study", methods=NATIONAL, cluster=ONE_WORKER)
 
@@ -147,7 +145,6 @@ def test_a_failed_write_is_explained_and_resumes(study, data, client, tmp_path):
     assert_same_results(hydrodask.run(config, client), study)
 
 
-@pytest.mark.slow
 def test_ctrl_c_ends_with_130(data, tmp_path):
     config = write_config(
         tmp_path / "s.toml", study_config(data, tmp_path / "s", cluster=ONE_WORKER)

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from tests.generated import YEARS, moved, rivers, since
-from tests.support import cautions, predict_on, run_on, slow_except, words
+from tests.support import cautions, predict_on, run_on, words
 
 BAND = {"predictions": {"quantiles": [0.05, 0.5, 0.975]}}
 
@@ -27,7 +27,6 @@ def test_run_and_predict_say_what_ingest_suspected(tmp_path, capfd):
     assert suspect in capfd.readouterr().err
 
 
-@pytest.mark.slow
 def test_a_remote_river_is_named_with_all_that_is_strange_in_it(study_of, tmp_path, capfd):
     study, table = study_of("ungauged")
     near = table.query("catchment == 'R6'")
@@ -44,12 +43,11 @@ def test_a_remote_river_is_named_with_all_that_is_strange_in_it(study_of, tmp_pa
     assert "Far from every gauge" in words(new.report().read_text())
 
 
-@pytest.mark.parametrize("kind", slow_except(["archive"], ["daily", "external", "archive", "grp"]))
+@pytest.mark.parametrize("kind", ["daily", "external", "archive", "grp"])
 def test_a_sound_study_has_no_caution(kind, study_of):
     assert study_of(kind)[0].table("cautions").empty
 
 
-@pytest.mark.slow
 def test_one_gauge_under_two_ids_is_held_out_whole(study_of, tmp_path):
     study, table = study_of("ungauged")
     table = pd.concat([table, table.query("catchment == 'R1'").assign(catchment="copy")])

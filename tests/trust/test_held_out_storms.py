@@ -6,7 +6,9 @@ import pytest
 import xarray as xr
 
 from tests.generated import storms
-from tests.support import published, run_on, slow_except, words
+from tests.support import published, run_on, words
+
+pytestmark = pytest.mark.slow
 
 METHODS = {
     "qrf-national": {"trees": 5, "transform": "best"},
@@ -32,7 +34,7 @@ def run(table, folder, **experiment):
     return run_on(table, folder, config)
 
 
-@pytest.mark.parametrize("everywhere", slow_except([True], [False, True]))
+@pytest.mark.parametrize("everywhere", [False, True])
 def test_held_out_days_reach_a_pooled_fit_unless_held_out_everywhere(everywhere, tmp_path, capfd):
     table = neighbours()
     study = run(table, tmp_path, hold_out_everywhere=everywhere)
@@ -53,7 +55,6 @@ def test_held_out_days_reach_a_pooled_fit_unless_held_out_everywhere(everywhere,
         assert own.equals(flows.sel(catchment="R0")) == (everywhere or method == "qrf-local")
 
 
-@pytest.mark.slow
 def test_a_gauge_whose_middle_floods_are_all_held_out_elsewhere_still_serves(tmp_path):
     table = neighbours().query("catchment == 'R0'")
     first = run(table, tmp_path)

@@ -9,11 +9,9 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from tests.generated import LATER, moved, since
-from tests.support import predict_on, published, slow_except
+from tests.support import predict_on, published
 
-KINDS = slow_except(
-    ["archive"], ["daily", "external", "no model", "ungauged", "floods", "archive", "grp"]
-)
+KINDS = ["daily", "external", "no model", "ungauged", "floods", "archive", "grp"]
 FEW = settings(max_examples=2, phases=[Phase.generate])
 
 

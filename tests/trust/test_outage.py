@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.generated import archive, blanked, moved, since
-from tests.support import cautions, coverage, predict_on, published, run_on, slow_except
+from tests.support import cautions, coverage, predict_on, published, run_on
 
 OUTAGES = {"archive": ("2021-01-01", "2022-03-01"), "grp": ("2020-02-01", "2020-12-01")}
 
@@ -19,7 +19,7 @@ def widths(flows):
     return (flows.sel(quantile=0.95) - flows.sel(quantile=0.05)).mean()
 
 
-@pytest.mark.parametrize("kind", slow_except(["archive"], OUTAGES))
+@pytest.mark.parametrize("kind", OUTAGES)
 def test_bands_widen_and_hold_through_an_outage(kind, study_of, tmp_path, capfd):
     (study, table), (first, last) = study_of(kind), OUTAGES[kind]
     patchy = blanked(since(table, first[:4]), "q", first, last)

@@ -122,7 +122,6 @@ def test_a_test_period_that_comes_first_is_scored_without_its_warm_up(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["ungauged", "grp"])
-@pytest.mark.slow
 def test_no_kind_of_study_scores_its_warm_up(kind, study_of, tmp_path):
     study, table = study_of(kind)
     year = table["date"].min().year
@@ -136,7 +135,6 @@ def test_no_kind_of_study_scores_its_warm_up(kind, study_of, tmp_path):
     assert first.scores.query("subset == 'all'")["n"].between(1, steps).all()
 
 
-@pytest.mark.slow
 def test_grp_gives_no_band_from_a_soil_that_a_gap_left_unknown(study_of, tmp_path):
     study, table = study_of("grp")
     patchy = blanked(since(table, "2020"), "precip", "2020-03-01", "2020-04-15")
