@@ -4,8 +4,6 @@ import html
 import io
 import json
 import re
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -121,15 +119,3 @@ def drawn_table(chart):
     return pd.read_csv(
         io.StringIO(max(chart.to_dict(validate=False)["datasets"].values(), key=len))
     )
-
-
-def copy_of_package(folder):
-    """A copy to edit, which Python imports once `folder` is first on its path."""
-    source = Path(hydrodask.__file__).parent
-    return shutil.copytree(
-        source, folder / "hydrodask", ignore=shutil.ignore_patterns("__pycache__")
-    )
-
-
-def append(path, line):
-    path.write_text(f"{path.read_text(encoding='utf-8')}{line}\n", encoding="utf-8")

@@ -15,7 +15,7 @@ from hydrodask.cluster.gate import _GATE, MemoryGate
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.errors import HydrodaskError, InputError
 from tests.cluster.support import eventually
-from tests.support import append, copy_of_package
+from tests.release.support import append, copy_of_package
 
 pytestmark = pytest.mark.slow
 
