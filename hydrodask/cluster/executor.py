@@ -1,22 +1,26 @@
 """Computing tasks on Dask workers."""
 
+import statistics
 import time
+from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from distributed import Client, KilledWorker, as_completed
+from distributed import Client, Future, KilledWorker, as_completed
 
-from hydrodask.cluster.gate import run_within_memory
+from hydrodask.cluster.bundle import BUNDLE_SECONDS, Answer, load_arrays, packed, perform
 from hydrodask.cluster.health import capacity, check_alive
 from hydrodask.errors import HydrodaskError
 from hydrodask.methods.tasks import Shared, Task
-from hydrodask.runner.executor import Finished, Outcome, peak_memory
+from hydrodask.runner.executor import Finished, Outcome
 
-_POLL_SECONDS, _CHECK_SECONDS = 0.01, 3
+_POLL_SECONDS, _CHECK_SECONDS = 0.005, 3
+# Bundles out at once: enough to keep every thread fed, and to make an adaptive cluster grow.
+_BUNDLES_A_THREAD, _LEAST_BUNDLES = 3, 128
+_MOST_LOADS = 128  # Dask tasks that read one shared table
 
 
 @dataclass(frozen=True)
@@ -31,41 +35,101 @@ class OnWorkers:
         pass
 
     def compute(self, tasks: Sequence[Task], stage: str) -> Finished:
-        client = self.client
-        wanted = [next((a.paths for a in t.args if isinstance(a, Shared)), ()) for t in tasks]
-        paths = list(dict.fromkeys(path for group in wanted for path in group))
-        loads = client.map(_load, list(map(str, paths)), pure=False) if paths else []
-        held = dict(zip(paths, loads, strict=True))
-        futures = client.map(
-            _perform,
-            list(map(_Call, tasks)),
-            [[held[path] for path in group] for group in wanted],
-            key=tasks[0].function.__name__,
-            pure=False,
-        )
-        waiting = {future.key: task for future, task in zip(futures, tasks, strict=True)}
-        finished = as_completed(futures, loop=client.loop, with_results=True, raise_errors=False)
-        checked = time.monotonic()
+        wave = _Wave(self.client, tasks, stage)
         try:
-            while waiting:
-                if finished.has_ready():
-                    future, outcome = next(finished)
-                    yield waiting.pop(future.key), _unwrap(future, outcome, stage)
-                    continue
-                time.sleep(_POLL_SECONDS)
-                if time.monotonic() - checked > _CHECK_SECONDS:
-                    check_alive(client)
-                    checked = time.monotonic()
+            yield from wave.outcomes()
         except (Exception, GeneratorExit):
             with suppress(Exception):  # the scheduler may be what failed
-                client.cancel([*futures, *loads])
+                wave.cancel()
             raise
 
 
-def _unwrap(future: Any, outcome: Any, stage: str) -> Outcome:
+class _Wave:
+    """Tasks that can run together. Short ones go in bundles, as each Dask task costs the driver."""
+
+    def __init__(self, client: Client, tasks: Sequence[Task], stage: str) -> None:
+        self._client, self._stage = client, stage
+        self._unsent = deque(tasks)
+        self._sent: dict[Future, list[Task]] = {}
+        self._loads: dict[Shared, list[Future]] = {}
+        self._finished = as_completed(loop=client.loop, with_results=True, raise_errors=False)
+        self._seconds: deque[float] = deque(maxlen=25)  # of the latest tasks
+        self._threads = self._count_threads()
+
+    def outcomes(self) -> Finished:
+        checked = time.monotonic()
+        while self._unsent or self._sent:
+            self._send()
+            ready = self._finished.next_batch(block=False)
+            for future, answer in ready:
+                yield from self._take(future, answer)
+            if ready:
+                continue
+            time.sleep(_POLL_SECONDS)
+            if time.monotonic() - checked > _CHECK_SECONDS:
+                check_alive(self._client)
+                self._threads, checked = self._count_threads(), time.monotonic()
+
+    def cancel(self) -> None:
+        self._client.cancel([*self._sent, *(f for loads in self._loads.values() for f in loads)])
+
+    def _count_threads(self) -> int:
+        size = capacity(self._client)
+        return size.workers * size.threads
+
+    def _send(self) -> None:
+        room = max(_LEAST_BUNDLES, _BUNDLES_A_THREAD * self._threads) - len(self._sent)
+        bundles = [self._next_bundle() for _ in range(room) if self._unsent]
+        if not bundles:
+            return
+        futures = self._client.map(
+            perform,
+            list(map(packed, bundles)),
+            [[self._shared_by(task) for task in bundle] for bundle in bundles],
+            key=bundles[0][0].function.__name__,
+            pure=False,
+        )
+        self._sent.update(zip(futures, bundles, strict=True))
+        self._finished.update(futures)
+
+    def _next_bundle(self) -> list[Task]:
+        """Take a lone task until some are timed. Bundles shrink toward the end of the wave."""
+        usual = statistics.median(self._seconds) if self._seconds else BUNDLE_SECONDS
+        size = min(BUNDLE_SECONDS / max(usual, 1e-3), len(self._unsent) / self._threads)
+        return [self._unsent.popleft() for _ in range(max(1, int(size)))]
+
+    def _shared_by(self, task: Task) -> list[Future]:
+        shared = next((arg for arg in task.args if isinstance(arg, Shared)), None)
+        if shared is None:
+            return []
+        if shared not in self._loads:
+            groups = _in_groups(shared.paths)
+            self._loads[shared] = self._client.map(load_arrays, groups, pure=False)
+        return self._loads[shared]
+
+    def _take(self, future: Future, answer: Any) -> Finished:
+        results, bundle = _unwrap(future, answer, self._stage), self._sent.pop(future)
+        # Or Dask would compute it again whenever the worker that holds it leaves.
+        future.release()
+        self._unsent.extendleft(reversed(bundle[len(results) :]))
+        for task, result in zip(bundle, results, strict=False):
+            if isinstance(result, Exception):
+                raise result
+            self._seconds.append(result.seconds)
+            yield task, result
+
+
+def _in_groups(paths: Sequence[Path]) -> list[list[str]]:
+    size = -(-len(paths) // _MOST_LOADS)
+    return [list(map(str, paths[first : first + size])) for first in range(0, len(paths), size)]
+
+
+def _unwrap(future: Future, answer: Any, stage: str) -> list[Outcome | Exception]:
+    if isinstance(answer, Answer):
+        return answer.results
     if future.status == "error":
-        outcome = outcome[1].with_traceback(outcome[2])
-    if isinstance(outcome, KilledWorker):
+        answer = answer[1].with_traceback(answer[2])
+    if isinstance(answer, KilledWorker):
         raise HydrodaskError(
             f"Workers kept dying during {stage}, most likely for lack of memory or time. Raise "
             "cluster.memory or cluster.walltime and run again; what is finished is kept. "
@@ -73,31 +137,4 @@ def _unwrap(future: Any, outcome: Any, stage: str) -> Outcome:
         )
     if future.status == "cancelled":
         raise HydrodaskError(f"The cluster dropped a task of {stage}. Run again to resume.")
-    if isinstance(outcome, BaseException):
-        raise outcome
-    return outcome
-
-
-class _Call:
-    """A task without its predecessors, in a wrapper that Dask does not look into."""
-
-    def __init__(self, task: Task) -> None:
-        self.function, self.args, self.memory = task.function, task.args, task.memory
-
-
-def _load(path: str) -> np.ndarray:
-    return np.load(path)
-
-
-def _perform(call: _Call, shared: list[np.ndarray]) -> Outcome | Exception:
-    # Arrays come back from a spill unaligned, which kernels do not expect.
-    shared = [np.require(array, requirements=["A", "W"]) for array in shared]
-    args = [shared if isinstance(arg, Shared) else arg for arg in call.args]
-    with suppress(OSError):
-        Path("/proc/self/clear_refs").write_text("5")  # restarts the count of peak memory
-    start = time.perf_counter()
-    try:
-        result = run_within_memory(call.memory, call.function, *args)
-    except (HydrodaskError, OSError) as error:
-        return error  # the driver explains it; raised here, the worker would log a traceback
-    return Outcome(result, time.perf_counter() - start, peak_memory())
+    raise answer

@@ -17,9 +17,21 @@ _DASK_CONFIG: dict[str, Any] = {
     "distributed.scheduler.http.routes": [],  # TLS does not cover the HTTP port
     "distributed.scheduler.idle-timeout": None,
     "distributed.scheduler.no-workers-timeout": None,
+    "distributed.scheduler.worker-saturation": 1.0,  # see _QueueingScheduler
+    "distributed.scheduler.work-stealing": False,
     "distributed.worker.profile.enabled": False,  # the scheduler's profiler reads this key too
 }
 _LOGGERS = ("distributed", "distributed.client", "distributed.gc", "tornado.application")
+
+
+class _QueueingScheduler(Scheduler):
+    """Keeps every task in its own queue until a worker is free to start it.
+
+    Dask counts a worker's death against all the tasks that it was given, even those still waiting.
+    """
+
+    def is_rootish(self, ts: Any) -> bool:
+        return not ts.worker_restrictions
 
 
 class OwnScheduler(SchedulerPlugin):
@@ -67,7 +79,7 @@ def own_scheduler(settings: ClusterSettings, security: Security) -> Iterator[Own
     async def start() -> tuple[Scheduler, OwnScheduler]:
         with dask.config.set(_DASK_CONFIG):
             try:
-                scheduler = Scheduler(
+                scheduler = _QueueingScheduler(
                     **place,
                     port=0,
                     security=security,
