@@ -72,9 +72,9 @@ class OwnScheduler(SchedulerPlugin):
 
 @contextmanager
 def own_scheduler(settings: ClusterSettings, security: Security) -> Iterator[OwnScheduler]:
-    place: dict[str, Any] = {"protocol": "tcp", "host": "127.0.0.1"}
+    place: dict[str, Any] = {"host": "127.0.0.1"}
     if settings.is_batch:
-        place = {"protocol": "tls", "interface": settings.interface}
+        place = {"interface": settings.interface}
 
     async def start() -> tuple[Scheduler, OwnScheduler]:
         with dask.config.set(_DASK_CONFIG):
