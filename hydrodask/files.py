@@ -3,6 +3,7 @@
 import json
 import os
 import uuid
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,8 @@ import numpy as np
 from hydrodask.errors import InputError
 
 PARTIAL = ".partial"
+
+_MAPPED: dict[object, int] = {}  # the bytes of each mapping that is in use
 
 
 @contextmanager
@@ -84,9 +87,17 @@ def write_array(path: Path, *parts: np.ndarray) -> None:
 
 
 def map_array(path: Path) -> np.ndarray:
-    """Map a .npy file. Its pages count as this process's memory until the array is dropped."""
+    """Map a .npy file. Windows neither replaces nor deletes it until the array is dropped."""
     # Copy-on-write, so that kernels see one array type whether it was mapped or computed.
-    return np.asarray(np.load(path, mmap_mode="c"))
+    mapped, key = np.load(path, mmap_mode="c"), object()
+    _MAPPED[key] = mapped.nbytes
+    weakref.finalize(mapped.base, _MAPPED.pop, key)
+    return np.asarray(mapped)
+
+
+def mapped_bytes() -> int:
+    """Return the size of the files that this process has mapped just now."""
+    return sum(_MAPPED.copy().values())
 
 
 def write_arrays(path: Path, arrays: dict[str, Any]) -> None:

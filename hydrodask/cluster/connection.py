@@ -4,12 +4,13 @@ import logging
 import secrets
 import signal
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from distributed import Client, Security
+from distributed import Client
 
 from hydrodask.cluster.batch import BatchLauncher
 from hydrodask.cluster.existing import existing_client
@@ -63,16 +64,17 @@ def _start_cluster(
     label = f"worker-{secrets.token_hex(3)}"
     stack.enter_context(_termination_unwinds())
     logs = stack.enter_context(worker_logs(folder, label))
+    # Batch nodes share only the study folder. Local keys stay out of it: it may lie on a drive that
+    # keeps no permissions, while the temporary folder is the user's own even on Windows.
+    place = folder if settings.is_batch else Path(tempfile.gettempdir())
+    security, keys = stack.enter_context(temporary_keys(place))
+    scheduler = stack.enter_context(own_scheduler(settings, security))
     launcher: Launcher
     if settings.is_batch:
-        security, keys = stack.enter_context(temporary_keys(folder))
-        scheduler = stack.enter_context(own_scheduler(settings, security))
         launcher = BatchLauncher(settings, scheduler.address, logs, keys)
         logger.info("Waiting for a worker from the %s queue", settings.kind)
     else:
-        security = Security(require_encryption=False)
-        scheduler = stack.enter_context(own_scheduler(settings, security))
-        launcher = LocalLauncher(settings, scheduler.address, logs)
+        launcher = LocalLauncher(settings, scheduler.address, logs, keys)
     fleet = Fleet(settings, scheduler, launcher, label)
     stack.enter_context(fleet.running())
     client = Client(scheduler.address, security=security, set_as_default=False)

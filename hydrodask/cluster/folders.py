@@ -1,4 +1,4 @@
-"""The files a cluster keeps in the study folder while it runs: TLS keys and worker logs."""
+"""The files a cluster keeps while it runs: TLS keys and worker logs."""
 
 import shutil
 import tempfile
@@ -10,6 +10,7 @@ from distributed import Security
 from filelock import FileLock
 
 from hydrodask.cluster.worker import CERTIFICATE, KEY
+from hydrodask.scratch import is_own_folder
 
 KEYS_PREFIX = ".cluster-keys-"
 LOGS = "logs"
@@ -18,9 +19,7 @@ LOGS = "logs"
 @contextmanager
 def temporary_keys(folder: Path) -> Iterator[tuple[Security, Path]]:
     """A certificate for this run alone, in a folder that only this user can open."""
-    for stale in folder.glob(f"{KEYS_PREFIX}*"):  # of a driver that was killed
-        with suppress(OSError), FileLock(stale / "lock", timeout=0):
-            shutil.rmtree(stale, ignore_errors=True)
+    _remove_stale_keys(folder)
     security = Security.temporary()
     keys = Path(tempfile.mkdtemp(prefix=KEYS_PREFIX, dir=folder))
     try:
@@ -31,6 +30,17 @@ def temporary_keys(folder: Path) -> Iterator[tuple[Security, Path]]:
             yield security, keys
     finally:
         shutil.rmtree(keys, ignore_errors=True)
+
+
+def _remove_stale_keys(folder: Path) -> None:
+    """Delete the keys of this user's drivers that were killed."""
+    for keys in folder.glob(f"{KEYS_PREFIX}*"):
+        with suppress(OSError):
+            # A folder with no key yet may be of a driver that is about to lock it.
+            if is_own_folder(keys) and (keys / KEY).exists():
+                with FileLock(keys / "lock", timeout=0):
+                    (keys / KEY).unlink()
+                shutil.rmtree(keys)  # not while locked: Windows deletes no open file
 
 
 @contextmanager

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from distributed import Client
 
-from hydrodask.cluster.worker import MEMORY_FILESYSTEMS, filesystem
 from hydrodask.errors import HydrodaskError
 from hydrodask.fingerprint import CODE
+from hydrodask.scratch import MEMORY_FILESYSTEMS, filesystem
 from hydrodask.version import __version__
 
 _NETWORK_FILESYSTEMS = ("nfs", "nfs4", "lustre", "gpfs", "beegfs", "cifs", "ceph", "panfs")

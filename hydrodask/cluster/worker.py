@@ -1,7 +1,7 @@
 """The program of one worker process, run by path.
 
-It imports nothing from hydrodask, and Dask only late: the environment must be settled before NumPy
-and numba load. There is no nanny, which would cost a second process; the driver replaces workers.
+It imports Dask only late: the environment must be settled before NumPy and numba load. There is no
+nanny, which would cost a second process; the driver replaces workers.
 """
 
 import argparse
@@ -12,9 +12,7 @@ import os
 import random
 import shutil
 import signal
-import string
 import sys
-import tempfile
 import threading
 import time
 from pathlib import Path
@@ -22,9 +20,11 @@ from typing import Any, NoReturn
 
 import psutil
 
+from hydrodask.errors import HydrodaskError
+from hydrodask.scratch import private_scratch
+
 CERTIFICATE = "certificate.pem"
 KEY = "key.pem"
-MEMORY_FILESYSTEMS = ("tmpfs", "ramfs")
 
 _DASK_CONFIG = {
     # Tasks hold most of the memory themselves, so stored results get little and go to disk early.
@@ -39,55 +39,33 @@ _LOOKS_OVER_LIMIT = 12  # in a row, four a second: time to spill and get back un
 _LONGEST_MARGIN = 300  # seconds kept free at the end of the walltime
 
 
-def filesystem(folder: Path) -> str:
-    """The type of the filesystem that holds `folder`, such as "ext4"; empty if unknown."""
-    folder = folder.resolve()
-    mounts = {Path(mount.mountpoint): mount.fstype for mount in psutil.disk_partitions(all=True)}
-    return next((mounts[level] for level in (folder, *folder.parents) if level in mounts), "")
-
-
-def private_scratch(setting: str | None) -> Path:
-    """This user's own folder under the scratch folder. Others must not plant files in it."""
-    if setting is None:
-        choices = [Path(tempfile.gettempdir()), Path("/var/tmp")]
-        usable = (path for path in choices if os.access(path, os.W_OK))
-        base = next((p for p in usable if filesystem(p) not in MEMORY_FILESYSTEMS), choices[0])
-    else:
-        try:
-            base = Path(string.Template(setting).substitute(os.environ)).expanduser()
-        except KeyError as error:
-            sys.exit(f"cluster.scratch names ${error.args[0]}, which is not set on this node")
-        except ValueError:
-            sys.exit(f"cluster.scratch: in {setting!r}, write $NAME, or $$ for a dollar sign")
-    user = os.getuid() if hasattr(os, "getuid") else 0
-    folder = base / f"hydrodask-{user}"
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if folder.lstat().st_uid != user:
-            raise PermissionError("it belongs to another user")
-    except OSError as error:
-        sys.exit(f"cannot spill to {folder} ({error}): set cluster.scratch to another folder")
-    return folder
-
-
 def _leave(worker: Any, status: int = 0) -> NoReturn:
     """End at once: a normal exit would wait for the running task."""
     shutil.rmtree(worker.local_directory, ignore_errors=True)
     os._exit(status)
 
 
-def _leave_with_driver(worker: Any) -> None:
-    os.read(0, 1)  # the driver never writes, so this returns when it closes the pipe or dies
+def _leave_with_driver(worker: Any, driver: int) -> None:
+    # Not by reading a pipe: on Windows, a thread that waits on stdin hangs the import of SciPy.
+    while psutil.pid_exists(driver):
+        time.sleep(0.2)
     _leave(worker)
 
 
+def _own_memory(memory: Any) -> int:
+    """The resident bytes less mapped files, which the system takes back when it needs to."""
+    from hydrodask.files import mapped_bytes
+
+    # Only Linux says how much of the resident memory is files.
+    return memory.rss - (memory.shared if hasattr(memory, "shared") else mapped_bytes())
+
+
 async def _enforce_memory(limit: int) -> None:
-    """Return when the process has stayed over its limit. Mapped files do not count."""
+    """Return when the process has stayed over its limit."""
     process, looks_over = psutil.Process(), 0
     while looks_over < _LOOKS_OVER_LIMIT:
         await asyncio.sleep(0.25)
-        memory = process.memory_info()
-        used = memory.rss - getattr(memory, "shared", 0)
+        used = _own_memory(process.memory_info())
         looks_over = looks_over + 1 if used > limit else 0
     print(
         f"A worker used {used / 1e6:.0f} MB, over its limit of {limit / 1e6:.0f} MB, and was "
@@ -126,14 +104,12 @@ async def _serve(options: argparse.Namespace, scratch: Path) -> NoReturn:
 
     dask.config.set(_DASK_CONFIG)
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    security = Security(require_encryption=False)
-    if options.keys:
-        security = Security(
-            require_encryption=True,
-            tls_ca_file=str(options.keys / CERTIFICATE),
-            tls_worker_cert=str(options.keys / CERTIFICATE),
-            tls_worker_key=str(options.keys / KEY),
-        )
+    security = Security(
+        require_encryption=True,
+        tls_ca_file=str(options.keys / CERTIFICATE),
+        tls_worker_cert=str(options.keys / CERTIFICATE),
+        tls_worker_key=str(options.keys / KEY),
+    )
     worker = Worker(
         options.scheduler,
         name=options.name,
@@ -148,8 +124,8 @@ async def _serve(options: argparse.Namespace, scratch: Path) -> NoReturn:
         death_timeout=60,
     )
     signal.signal(signal.SIGTERM, lambda *_: _leave(worker))
-    if not options.walltime:
-        threading.Thread(target=_leave_with_driver, args=(worker,), daemon=True).start()
+    if driver := options.driver:
+        threading.Thread(target=_leave_with_driver, args=(worker, driver), daemon=True).start()
     try:
         await worker
     except (OSError, RuntimeError) as error:
@@ -174,15 +150,23 @@ def main() -> None:
     parser.add_argument("--memory", type=int, required=True, help="bytes")
     parser.add_argument("--scratch")
     parser.add_argument("--interface")
-    parser.add_argument("--keys", type=Path, help="folder of the TLS certificate and key")
+    parser.add_argument("--keys", type=Path, required=True, help="folder of the TLS files")
+    parser.add_argument("--driver", type=int, help="its process id; given to a local worker only")
     parser.add_argument("--walltime", type=float, help="seconds; given in a batch job only")
     parser.add_argument("--started", type=float, help="Unix time at which the job began")
     options = parser.parse_args()
-    scratch = private_scratch(options.scratch)
+    try:
+        scratch = private_scratch(options.scratch)
+    except HydrodaskError as error:
+        sys.exit(str(error))
     if options.walltime:
         # Nodes that compile at the same time would corrupt a cache on a network filesystem.
         os.environ["NUMBA_CACHE_DIR"] = str(scratch / "numba")
-    asyncio.run(_serve(options, scratch))
+    from distributed.config import get_loop_factory
+
+    # Dask's choice of event loop: the default one of Windows cannot serve its sockets.
+    with asyncio.Runner(loop_factory=get_loop_factory()) as runner:
+        runner.run(_serve(options, scratch))
 
 
 if __name__ == "__main__":

@@ -1,19 +1,27 @@
 import asyncio
 import os
 import signal
+import socket
+import ssl
+import subprocess
+import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
-from distributed import KilledWorker, default_client
+from distributed import KilledWorker, Security, default_client, rpc
 
 from hydrodask.cluster import capacity, connect, fleet, scheduler
-from hydrodask.cluster.worker import filesystem, private_scratch
+from hydrodask.cluster.folders import temporary_keys
+from hydrodask.cluster.launch import worker_command
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.errors import HydrodaskError
+from hydrodask.scratch import filesystem, private_scratch
 from tests.cluster.support import (
     busy_driver,
     eventually,
@@ -42,6 +50,69 @@ def test_workers_are_single_threaded_private_and_leave_nothing(tmp_path, capfd):
     assert all(map(gone, pids))
     assert not list(tmp_path.iterdir())
     assert capfd.readouterr() == ("", "")
+
+
+def answers(address, context):
+    async def ask():
+        arguments = {"ssl_context": context}
+        async with rpc(address, connection_args=arguments, timeout=1) as server:
+            return await server.identity()
+
+    try:
+        return "type" in asyncio.run(ask())
+    except OSError:
+        return False
+
+
+def test_only_the_holder_of_the_runs_key_is_served(tmp_path, monkeypatch):
+    def context_of(security):
+        context = security.get_connection_args("client")["ssl_context"]
+        context.verify_mode = ssl.CERT_NONE  # so that it is the server that refuses
+        return context
+
+    anonymous = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    anonymous.check_hostname, anonymous.verify_mode = False, ssl.CERT_NONE
+    temporary, study = tmp_path / "temporary", tmp_path / "study"
+    temporary.mkdir(), study.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(temporary))
+    with connect(ONE, study) as client:
+        ((worker, pid),) = client.run(os.getpid).items()
+        for address in (client.scheduler.address, worker):
+            assert not answers(address.replace("tls://", "tcp://"), None)
+            assert not answers(address, anonymous)
+            assert not answers(address, context_of(Security.temporary()))
+            eventually(partial(answers, address, context_of(client.security)))
+        (key,) = temporary.rglob("key.pem")
+        assert not (key.stat().st_mode | key.parent.stat().st_mode) & 0o077
+        process = psutil.Process(pid)
+        assert key.read_text().splitlines()[1] not in str([process.cmdline(), process.environ()])
+        assert [path.name for path in study.iterdir()] == ["logs"]
+    assert not key.parent.exists()
+
+
+def test_a_worker_waits_on_no_pipe_and_runs_dasks_event_loop(tmp_path, monkeypatch):
+    """Windows needs both. Here a setting makes Dask's loop differ from the default one."""
+    (tmp_path / "uvloop.py").write_text(
+        "import asyncio\nclass new_event_loop(asyncio.SelectorEventLoop): pass"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("DASK_DISTRIBUTED__ADMIN__EVENT_LOOP", "uvloop")
+    with connect(ONE, tmp_path) as client:
+        loops = client.run(lambda: type(asyncio.get_running_loop()).__module__)
+        assert list(loops.values()) == ["uvloop"]
+        assert os.path.samestat(client.submit(os.fstat, 0).result(), Path(os.devnull).stat())
+
+
+def test_a_worker_that_is_still_connecting_ends_with_the_driver(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as mute, temporary_keys(tmp_path) as (_, keys):
+        mute.settimeout(60)
+        command = worker_command(ONE, f"tls://127.0.0.1:{mute.getsockname()[1]}", "early")
+        waiting = [sys.executable, "-c", "import sys; sys.stdin.read()"]
+        with subprocess.Popen(waiting, stdin=subprocess.PIPE) as driver:
+            worker = subprocess.Popen([*command, f"--keys={keys}", f"--driver={driver.pid}"])
+            connection, _ = mute.accept()
+        with connection:
+            assert worker.wait() == 0  # and not 1, a minute later, for want of an answer
 
 
 def test_it_starts_off_the_main_thread_inside_an_event_loop(tmp_path):
