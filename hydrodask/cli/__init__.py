@@ -16,6 +16,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    # Else no NetCDF file opens where flock fails. An export is not seen until it is whole anyway.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     handler = logging.StreamHandler()
     logger = logging.getLogger("hydrodask")
     logger.addHandler(handler)

@@ -7,9 +7,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from distributed import Security
-from filelock import FileLock
 
 from hydrodask.cluster.worker import CERTIFICATE, KEY
+from hydrodask.locks import LockedError, locked
 from hydrodask.scratch import is_own_folder
 
 KEYS_PREFIX = ".cluster-keys-"
@@ -23,7 +23,7 @@ def temporary_keys(folder: Path) -> Iterator[tuple[Security, Path]]:
     security = Security.temporary()
     keys = Path(tempfile.mkdtemp(prefix=KEYS_PREFIX, dir=folder))
     try:
-        with FileLock(keys / "lock", mode=0o600):
+        with locked(keys / "lock"):
             for name, text in (CERTIFICATE, security.tls_ca_file), (KEY, security.tls_worker_key):
                 (keys / name).touch(mode=0o600)
                 (keys / name).write_text(text)
@@ -35,10 +35,10 @@ def temporary_keys(folder: Path) -> Iterator[tuple[Security, Path]]:
 def _remove_stale_keys(folder: Path) -> None:
     """Delete the keys of this user's drivers that were killed."""
     for keys in folder.glob(f"{KEYS_PREFIX}*"):
-        with suppress(OSError):
+        with suppress(OSError, LockedError):
             # A folder with no key yet may be of a driver that is about to lock it.
             if is_own_folder(keys) and (keys / KEY).exists():
-                with FileLock(keys / "lock", timeout=0):
+                with locked(keys / "lock", wait=False):
                     (keys / KEY).unlink()
                 shutil.rmtree(keys)  # not while locked: Windows deletes no open file
 

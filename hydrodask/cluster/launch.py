@@ -17,6 +17,7 @@ WORKER_ENVIRONMENT = {
     "MALLOC_TRIM_THRESHOLD_": str(32 * 2**20),
     "MALLOC_MMAP_THRESHOLD_": str(4 * 2**20),
     "MALLOC_ARENA_MAX": "2",
+    "HDF5_USE_FILE_LOCKING": "FALSE",  # else no NetCDF file opens where flock fails
 }
 
 

@@ -10,17 +10,17 @@ import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import filelock
 import numpy as np
 import pandas as pd
 
 from hydrodask.errors import InputError
 from hydrodask.ingestion.duplicates import flag_duplicates
+from hydrodask.locks import LockedError, locked
 from hydrodask.methods.tasks import Task
 from hydrodask.readers.archive import forecast_name, leads_in
 from hydrodask.readers.attributes import clean_id, descriptors_of
@@ -114,38 +114,45 @@ def _replacing(store: Path, source: Path) -> Iterator[tuple[Path, Path]]:
     """Give a place to build and a scratch folder, beside `store`, and swap the result in."""
     if source.is_relative_to(store) or (is_zarr(source) and store.is_relative_to(source)):
         raise InputError(f"The store {store} would overwrite the data {source}. Give another path.")
+    with _work_folder(store) as work:
+        previous = work / "previous"
+        try:
+            if is_store(previous) and not store.exists():  # killed between the two renames
+                previous.rename(store)
+            _remove_folders(work)
+            _check_replaceable(store)
+            scratch = Path(tempfile.mkdtemp(dir=work))  # out of reach of an earlier run's tasks
+            yield scratch / "store", scratch
+            _check_replaceable(store)
+            if store.exists():
+                store.rename(previous)
+            (scratch / "store").rename(store)
+        finally:
+            if previous.exists() and not store.exists():
+                previous.rename(store)
+            _remove_folders(work)
+
+
+@contextmanager
+def _work_folder(store: Path) -> Iterator[Path]:
+    """Give the folder beside `store` that only one ingest may use."""
     work = store.with_name(f".{store.name}.ingest")
-    previous = work / "previous"
     try:
-        work.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(work / "lock")
-        lock.acquire(timeout=0)
-    except filelock.Timeout:
-        raise InputError(f"Another ingest is writing {store}. Wait for it to end.") from None
-    except OSError as error:
-        raise InputError(
-            f"{store} cannot be written: {error.strerror}. Give another path."
-        ) from None
-    try:
-        if (
-            is_store(previous) and not store.exists()
-        ):  # an ingest was killed between its two renames
-            previous.rename(store)
-        _remove_folders(work)
-        _check_replaceable(store)
-        scratch = Path(tempfile.mkdtemp(dir=work))  # out of reach of an earlier run's stray tasks
-        yield scratch / "store", scratch
-        _check_replaceable(store)
-        if store.exists():
-            store.rename(previous)
-        (scratch / "store").rename(store)
+        with ExitStack() as stack:
+            try:
+                work.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(locked(work / "lock"))
+            except LockedError as holder:
+                raise InputError(
+                    f"Another ingest is writing {store}: {holder}. Wait for it, or stop it."
+                ) from None
+            except OSError as error:
+                raise InputError(
+                    f"{store} cannot be written: {error.strerror}. Give another path."
+                ) from None
+            yield work
     finally:
-        if previous.exists() and not store.exists():
-            previous.rename(store)
-        _remove_folders(work)
-        lock.release()
         with suppress(OSError):
-            (work / "lock").unlink(missing_ok=True)
             work.rmdir()
 
 

@@ -1,15 +1,14 @@
 """The study folder: where each thing lies, who may write there, and whether it is whole."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from hydrodask.errors import HydrodaskError, InputError
 from hydrodask.files import PARTIAL, read_json, write_json
+from hydrodask.locks import LockedError, locked
 
 FORMAT_VERSION = 2
 STUDY, PREDICTION = "hydrodask study", "hydrodask prediction"
@@ -86,31 +85,29 @@ class StudyFolder:
 
     @contextmanager
     def claim(self, kind: str) -> Iterator[None]:
-        """Be the only writer. The system frees the lock if this process dies."""
+        """Be the only writer."""
         self.check_writable(kind)
-        lock = filelock.FileLock(self.path / _LOCK, timeout=0)
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except filelock.Timeout:
-            raise HydrodaskError(
-                f"Another run is writing {self.path}. Wait for it, or give another output."
-            ) from None
-        except OSError as error:
-            raise InputError(f"{self.path} cannot be written: {error.strerror}") from None
-        try:
+        with ExitStack() as stack:
+            try:
+                self.path.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(locked(self.path / _LOCK))
+            except LockedError as holder:
+                raise HydrodaskError(
+                    f"Another run is writing {self.path}: {holder}. Wait for it, stop it, or give "
+                    "another output."
+                ) from None
+            except OSError as error:
+                raise InputError(f"{self.path} cannot be written: {error.strerror}") from None
             for leftover in self.path.rglob(f"*{PARTIAL}"):
                 leftover.unlink(missing_ok=True)
             if self._is_empty():
                 start = {"kind": kind, "format_version": FORMAT_VERSION, "complete": False}
                 write_json(self.path / "study.json", start)
             yield
-        finally:
-            lock.release()
 
     def _is_empty(self) -> bool:
         return self.path.is_dir() and all(
-            entry.name == _LOCK or entry.suffix == PARTIAL for entry in self.path.iterdir()
+            entry.stem == _LOCK or entry.suffix == PARTIAL for entry in self.path.iterdir()
         )
 
 
