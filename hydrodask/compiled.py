@@ -1,11 +1,16 @@
 """How every kernel is compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
 
 from hydrodask.codehash import module_hash
+from hydrodask.errors import HydrodaskError
+from hydrodask.scratch import private_scratch
 
 # Listed one by one: the flags left out ("nnan", "ninf") would let the compiler drop NaN checks.
 _RELAXED = {"contract", "reassoc", "arcp", "nsz"}
@@ -32,4 +37,35 @@ def _cached(function: Kernel, **options: Any) -> Kernel:
     # numba watches only a kernel's own file, though helpers and constants from others are compiled
     # into it. It names its cache files after __qualname__.
     function.__qualname__ += f"_{module_hash(function.__module__)}"
-    return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # What cache=True does, except that a cache which cannot be written only costs time.
+    with suppress(RuntimeError):  # numba's word for having no folder to write in
+        try:
+            compiled._cache = _Cache(function)
+        except RuntimeError:
+            compiled._cache = _private_cache(function)
+    return compiled
+
+
+class _Cache(FunctionCache):
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # a full disk, or a home over its quota
+            super().save_overload(sig, data)
+
+
+def _private_cache(function: Kernel) -> _Cache:
+    """For a read-only install and home, as in a container. Others' kernels keep their settings."""
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, _private_folder()
+    try:
+        return _Cache(function)
+    finally:
+        config.CACHE_DIR = usual
+
+
+@cache
+def _private_folder() -> str:
+    try:
+        return str(private_scratch(None) / "numba")
+    except HydrodaskError:
+        return ""
