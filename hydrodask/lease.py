@@ -50,8 +50,8 @@ def main() -> None:
             os.kill(run, signal.SIGTERM)
 
     # A batch system signals every process of a job, and the run needs its lock to the end.
-    for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2):
-        signal.signal(number, signal.SIG_IGN)
+    for name in ("SIGHUP", "SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2"):
+        signal.signal(signal.Signals[name], signal.SIG_IGN)
     lease = SoftFileLease(
         path, lease_duration=seconds, heartbeat_interval=_RENEWAL_SECONDS, on_compromise=stop_run
     )

@@ -3,6 +3,7 @@
 import os
 import stat
 import string
+import sys
 import tempfile
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from hydrodask.errors import HydrodaskError
 
 MEMORY_FILESYSTEMS = ("tmpfs", "ramfs")
 
-_POSIX = os.name == "posix"
+_POSIX = sys.platform != "win32"
 _SPARE_TEMPORARY = Path("/var/tmp")
 
 
@@ -50,7 +51,9 @@ def private_scratch(setting: str | None) -> Path:
 
 
 def _user() -> int:
-    return os.getuid() if _POSIX else 0  # Windows gives every file the owner 0
+    if sys.platform == "win32":
+        return 0  # the owner that it gives every file
+    return os.getuid()
 
 
 def _temporary_folders() -> list[Path]:

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import logging
 import os
 import sys
@@ -18,6 +19,9 @@ def main() -> None:
     atexit.register(gc.freeze)
     # Else no NetCDF file opens where flock fails. An export is not seen until it is whole anyway.
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+    # Redirected on Windows, the output has a code page that lacks the letters of some rivers.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
     handler = logging.StreamHandler()
     logger = logging.getLogger("hydrodask")
     logger.addHandler(handler)

@@ -86,11 +86,16 @@ def init(
             model = "external"
         periods, snow = fit_periods(store, warm_up=model != "external"), "temp" in store.variables
         forecasts = model == "grp" or store.archive is not None
-    place = data if data.is_absolute() else os.path.relpath(data.resolve(), output.resolve().parent)
-    write_text(
-        output, study_template(Path(place).as_posix(), periods, model, snow, forecasts, options)
-    )
+    place = _seen_from(output.resolve().parent, data).as_posix()
+    write_text(output, study_template(place, periods, model, snow, forecasts, options))
     print(f"Wrote {output}. Next: hydrodask run {output}")
+
+
+def _seen_from(folder: Path, path: Path) -> Path:
+    try:
+        return path if path.is_absolute() else Path(os.path.relpath(path.resolve(), folder))
+    except ValueError:  # on another drive of Windows
+        return path.resolve()
 
 
 @app.command()
