@@ -1,20 +1,33 @@
 # Every target sets up .venv first. Choose the interpreter with: make demo PYTHON=python3.12
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+SCRIPTS := Scripts
+else
 PYTHON ?= python3
-BIN := .venv/bin
-# Two processes fill two cores, so more threads would only spin.
-PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup
+SCRIPTS := bin
+endif
+BIN := .venv/$(SCRIPTS)
+LOWEST := .venv-lowest
+INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary --editable
+FAST := -n 2 -m "not slow"
 
-.PHONY: demo test test-slow lint benchmarks
+.PHONY: demo test test-slow test-lowest lint benchmarks
 
 demo: .venv/installed
 	$(BIN)/hydrodask demo
 
 test: .venv/installed-test
-	$(PYTEST) -m "not slow" $(ARGS)
+	$(BIN)/pytest $(FAST) $(ARGS)
 
 # Slurm, the browser, the real data, killed processes, and the largest studies.
 test-slow: .venv/installed-test
-	$(PYTEST) -m slow $(ARGS)
+	$(BIN)/pytest -n 2 -m slow $(ARGS)
+
+# The fast lane at the lower bounds of pyproject.toml, without PyTorch. Two versions of numba would
+# overwrite each other's cache.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/$(SCRIPTS)/python -m tests.lowest
+	NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/numba" $(LOWEST)/$(SCRIPTS)/pytest $(FAST) --ignore tests/neural $(ARGS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check
@@ -30,9 +43,17 @@ benchmarks: .venv/installed-benchmarks
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hydrodask needs Python 3.11 or later")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) .
 	touch $@
 
 .venv/installed-%: .venv/installed
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(INSTALL) '.[$*]'
+	touch $@
+
+# The second install keeps what the first chose, and adds today's test tools.
+$(LOWEST)/installed: .venv/installed-lowest
+	rm -rf $(LOWEST)
+	$(BIN)/uv venv --quiet --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: -r pyproject.toml
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --editable '.[test]'
 	touch $@
