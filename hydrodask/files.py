@@ -1,7 +1,9 @@
 """Writing a file so that a reader finds the old one or the new one, never a part."""
 
+import errno
 import json
 import os
+import sys
 import uuid
 import weakref
 from collections.abc import Iterator
@@ -21,18 +23,39 @@ _MAPPED: dict[object, int] = {}  # the bytes of each mapping that is in use
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
     """Open a temporary file that takes the place of `path` once it is whole and on disk."""
+    with replacing_path(path) as temporary, temporary.open("wb") as file:
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def replacing_path(path: Path) -> Iterator[Path]:
+    """The same for a library that opens the file itself. An OS error names `path`."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
     try:
-        with temporary.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
+        yield temporary
         temporary.replace(path)
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), str(path)) from error
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def is_full(error: OSError) -> bool:
+    """Say whether a disk, a quota or a limit on the size of files was reached."""
+    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def explanation(error: OSError, place: Path | None = None) -> str:
+    """Say where and why a file failed, and what to do. `place` is for an error that names none."""
+    where, why, remedy = error.filename or place, error.strerror or str(error), "Put that right"
+    if error.errno and is_full(error):
+        why, remedy = os.strerror(error.errno), "Free some space"  # pyarrow's own words are long
+    elif isinstance(error, PermissionError) and sys.platform == "win32":
+        remedy = "Close any program that has it open,"
+    return f"{f'{where}: ' if where else ''}{why}. {remedy} and run again"
 
 
 def read_text(path: Path) -> str:

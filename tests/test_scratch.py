@@ -46,3 +46,13 @@ def test_clearing_old_keys_follows_no_link_and_spares_a_driver_that_is_starting(
     with temporary_keys(tmp_path):
         assert [path.name for path in (tmp_path / "mine").iterdir()] == ["key.pem"]
         assert (tmp_path / ".cluster-keys-starting").exists()
+
+
+def test_keys_that_cannot_be_kept_private_draw_a_warning(tmp_path, monkeypatch, caplog):
+    with temporary_keys(tmp_path):
+        assert not caplog.records
+    (tmp_path / "open").mkdir()
+    (tmp_path / "open").chmod(0o755)  # as every folder is on some Windows shares
+    monkeypatch.setattr(tempfile, "mkdtemp", lambda **_: tmp_path / "open")
+    with temporary_keys(tmp_path):
+        assert "keeps no permissions" in caplog.text

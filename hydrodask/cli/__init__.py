@@ -28,8 +28,13 @@ def main() -> None:
     logger.setLevel(logging.INFO)
     try:
         app(prog_name="hydrodask")
-    except (HydrodaskError, OSError) as error:
+    except HydrodaskError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        from hydrodask.files import explanation  # which would slow --help
+
+        print(f"Error: {explanation(error)}.", file=sys.stderr)
+        sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(130)

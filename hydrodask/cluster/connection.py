@@ -23,6 +23,7 @@ from hydrodask.cluster.probe import warn_of_poor_scratch
 from hydrodask.cluster.scheduler import own_scheduler
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.errors import HydrodaskError, InputError
+from hydrodask.files import explanation
 
 logger = logging.getLogger("hydrodask")
 
@@ -52,7 +53,9 @@ def connect(
             stack.callback(WATCHES.pop, client, None)
             watch.wait_for(client, fleet.least if fleet and not settings.is_batch else 1)
         except OSError as error:
-            raise HydrodaskError(f"Cannot set up the cluster for {folder}: {error}") from error
+            raise HydrodaskError(
+                f"Cannot set up the cluster. {explanation(error, folder)}."
+            ) from error
         if fleet:
             warn_of_poor_scratch(next(iter(watch.findings.values())))
         yield client

@@ -1,5 +1,7 @@
 """The files a cluster keeps while it runs: TLS keys and worker logs."""
 
+import logging
+import os
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -9,11 +11,14 @@ from pathlib import Path
 from distributed import Security
 
 from hydrodask.cluster.worker import CERTIFICATE, KEY
+from hydrodask.files import write_text
 from hydrodask.locks import LockedError, locked
 from hydrodask.scratch import is_own_folder
 
 KEYS_PREFIX = ".cluster-keys-"
 LOGS = "logs"
+
+logger = logging.getLogger("hydrodask")
 
 
 @contextmanager
@@ -23,10 +28,17 @@ def temporary_keys(folder: Path) -> Iterator[tuple[Security, Path]]:
     security = Security.temporary()
     keys = Path(tempfile.mkdtemp(prefix=KEYS_PREFIX, dir=folder))
     try:
+        if os.name == "posix" and keys.stat().st_mode & 0o077:
+            logger.warning(
+                "The filesystem of %s keeps no permissions, so whoever can read that folder can "
+                "take the cluster's key and run code as you. Prefer a folder on another one.",
+                folder,
+            )
         with locked(keys / "lock"):
             for name, text in (CERTIFICATE, security.tls_ca_file), (KEY, security.tls_worker_key):
-                (keys / name).touch(mode=0o600)
-                (keys / name).write_text(text)
+                write_text(keys / name, text)
+                with suppress(PermissionError):  # a filesystem that keeps no modes
+                    (keys / name).chmod(0o600)
             yield security, keys
     finally:
         shutil.rmtree(keys, ignore_errors=True)

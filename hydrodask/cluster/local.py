@@ -8,6 +8,7 @@ from pathlib import Path
 from hydrodask.cluster.launch import WORKER_ENVIRONMENT, last_lines, worker_command
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.errors import HydrodaskError
+from hydrodask.files import explanation
 
 # Ctrl-C is for the driver to handle, and under a desktop program a worker must open no console.
 if sys.platform == "win32":
@@ -42,7 +43,7 @@ class LocalLauncher:
                     creationflags=_CREATION_FLAGS,
                 )
         except OSError as error:
-            raise HydrodaskError(f"Cannot start a worker process: {error}") from error
+            raise HydrodaskError(f"Cannot start a worker process. {explanation(error)}.") from error
 
     def ended(self, names: list[str]) -> list[str]:
         return [name for name in names if self._processes[name].poll() is not None]

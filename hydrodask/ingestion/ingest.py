@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from hydrodask.errors import InputError
+from hydrodask.files import is_full
 from hydrodask.ingestion.duplicates import flag_duplicates
 from hydrodask.locks import LockedError, locked
 from hydrodask.methods.tasks import Task
@@ -147,6 +148,8 @@ def _work_folder(store: Path) -> Iterator[Path]:
                     f"Another ingest is writing {store}: {holder}. Wait for it, or stop it."
                 ) from None
             except OSError as error:
+                if is_full(error):
+                    raise
                 raise InputError(
                     f"{store} cannot be written: {error.strerror}. Give another path."
                 ) from None

@@ -1,6 +1,5 @@
 """What a command holds while it works: the folder's lock, a runner and, if need be, workers."""
 
-import errno
 import importlib.metadata
 import tempfile
 from collections.abc import Iterator
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.errors import HydrodaskError, InputError
+from hydrodask.files import explanation
 from hydrodask.ingestion.opening import open_data
 from hydrodask.readers.options import ReadOptions
 from hydrodask.runner import Runner
@@ -92,12 +92,7 @@ def explaining_os_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        raise HydrodaskError(
-            f"{error.filename or path}: {error.strerror or error}. "
-            f"{'Free some space' if full else 'Put that right'} and run again; "
-            "what is finished is kept."
-        ) from error
+        raise HydrodaskError(f"{explanation(error, path)}; what is finished is kept.") from error
 
 
 def finish(folder: StudyFolder, runner: Runner, tables: Tables) -> None:

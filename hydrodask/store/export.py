@@ -1,7 +1,8 @@
 """A study's predictions as CSV, Parquet or NetCDF, a few catchments at a time."""
 
+import errno
+import os
 import re
-import uuid
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -10,9 +11,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 import xarray as xr
+from xarray.backends.common import ArrayWriter
 
 from hydrodask.errors import InputError
-from hydrodask.files import PARTIAL
+from hydrodask.files import replacing_path
 from hydrodask.readers.units import water_unit
 from hydrodask.scores import LEVELS, quantile_at
 from hydrodask.store.reader import StudyReader
@@ -72,13 +74,8 @@ def export(selected: xr.Dataset, path: Path) -> None:
     writers = {".csv": _write_csv, ".parquet": _write_parquet, ".nc": _write_netcdf}
     if path.suffix.lower() not in writers:
         raise InputError(f"{path}: the name must end in {', '.join(writers)}")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
-    try:
+    with replacing_path(path) as temporary:
         writers[path.suffix.lower()](selected, temporary)
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def exceedance(flows: np.ndarray, levels: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
@@ -233,6 +230,23 @@ def _write_parquet(selected: xr.Dataset, path: Path) -> None:
 
 
 def _write_netcdf(selected: xr.Dataset, path: Path) -> None:
+    import netCDF4
+
     plain = selected.drop_encoding()
     plain["catchment"] = np.array(plain["catchment"].to_numpy().tolist(), object)
-    plain.to_netcdf(path, engine="netcdf4", compute=False).compute(scheduler="synchronous")
+    try:
+        # Not to_netcdf: it leaves a file that failed to the collector, which prints a traceback.
+        with netCDF4.Dataset(path, "w") as file:
+            writer = ArrayWriter()
+            plain.dump_to_store(xr.backends.NetCDF4DataStore(file), writer=writer)
+            writer.sync(chunkmanager_store_kwargs={"scheduler": "synchronous"})
+    except (RuntimeError, PermissionError) as error:
+        # The library has only these two words for a full disk. A plain write gives the reason.
+        with path.open("ab", buffering=0) as probe:
+            try:
+                for _ in range(16):
+                    probe.write(bytes(2**16))
+                os.fsync(probe.fileno())
+            finally:
+                probe.truncate(0)  # the library may keep the file open, and so its space
+        raise OSError(errno.EIO, str(error)) from error

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hydrodask.errors import HydrodaskError, InputError
-from hydrodask.files import PARTIAL, read_json, write_json
+from hydrodask.files import PARTIAL, is_full, read_json, write_json
 from hydrodask.locks import LockedError, locked
 
 FORMAT_VERSION = 2
@@ -97,6 +97,8 @@ class StudyFolder:
                     "another output."
                 ) from None
             except OSError as error:
+                if is_full(error):
+                    raise
                 raise InputError(f"{self.path} cannot be written: {error.strerror}") from None
             for leftover in self.path.rglob(f"*{PARTIAL}"):
                 leftover.unlink(missing_ok=True)
