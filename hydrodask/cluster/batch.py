@@ -1,27 +1,26 @@
 """Workers as batch jobs, one process a job."""
 
 import asyncio
-import logging
-import re
 import shlex
 import shutil
 import subprocess
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
+from hydrodask.cluster.fleet import NotStopped, UnknownJob
 from hydrodask.cluster.folders import KEYS_PREFIX, LOGS
-from hydrodask.cluster.jobs import SYSTEMS, describe_job
+from hydrodask.cluster.jobs import describe_job
 from hydrodask.cluster.launch import last_lines
+from hydrodask.cluster.systems import SYSTEMS, JobId
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.errors import InputError
 
 _COMMAND_SECONDS = 120
 _LONGEST_POLL = 60  # seconds between two questions about one queued job
-
-logger = logging.getLogger("hydrodask")
 
 
 def job_script(settings: ClusterSettings) -> str | None:
@@ -48,9 +47,14 @@ def _run(command: Sequence[str], stdin: str = "") -> subprocess.CompletedProcess
         return subprocess.CompletedProcess(command, 1, "", str(error))
 
 
+def _said(done: subprocess.CompletedProcess[str]) -> str:
+    """Both streams, as a site's banner may be on either."""
+    return "\n".join(filter(None, (done.stdout.strip(), done.stderr.strip()))) or "(nothing)"
+
+
 @dataclass
 class _Submitted:
-    id: str
+    id: JobId
     at: float
     next_poll: float
 
@@ -63,6 +67,7 @@ class BatchLauncher:
         self._system = SYSTEMS[settings.kind]
         self._address, self._logs, self._keys = address, logs, keys
         self._jobs: dict[str, _Submitted] = {}
+        self._stuck: dict[str, str] = {}  # the scheduler's reasons
         example = self._describe("example")
         self._submit = shlex.split(example.submit_command)
         self._cancel = shlex.split(example.cancel_command)
@@ -76,25 +81,39 @@ class BatchLauncher:
         return describe_job(self._settings, self._address, name, self._logs, self._keys)
 
     def start(self, name: str) -> None:
+        answer = self._submit_job(name)
+        if job := self._system.job_in(answer):
+            now = time.monotonic()
+            self._jobs[name] = _Submitted(job, now, now + 1)
+        elif answer.returncode:
+            raise InputError(
+                f"{self._submit[0]} refused a worker job:\n{_said(answer)}\nCheck queue, account, "
+                "memory, walltime and directives in [cluster]; `hydrodask run --dry-run` shows the "
+                "script."
+            )
+        else:
+            raise UnknownJob(
+                f"Cannot tell the job's id from what {self._submit[0]} answered:\n{_said(answer)}\n"
+                'If a job named "hydrodask" is still in the queue, cancel it. Remove any directive '
+                "that changes or silences the answer, then run again."
+            )
+
+    def _submit_job(self, name: str) -> subprocess.CompletedProcess[str]:
         job = self._describe(name)
 
-        async def submit(command: list[str], shell: bool = False) -> str:
+        async def call(command: list[str], shell: bool = False) -> subprocess.CompletedProcess[str]:
             # bsub reads its script from a pipe; dask-jobqueue's shell line for it drops the errors.
-            done = _run(self._submit, job.job_script()) if shell else _run(command)
-            if done.returncode:
-                raise ValueError(done.stderr.strip() or done.stdout.strip())
-            return done.stdout
+            return _run(self._submit, job.job_script()) if shell else _run(command)
 
-        job._call = submit
+        job._call = call
         try:
-            asyncio.run(job.start())
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"{self._submit[0]} refused a worker job:\n{error}\nCheck queue, account, memory, "
-                "walltime and directives in [cluster]; `hydrodask run --dry-run` shows the script."
-            ) from error
-        now = time.monotonic()
-        self._jobs[name] = _Submitted(job.job_id, now, now + 1)
+            with job.job_file() as script:
+                return asyncio.run(job._submit_job(script))
+        except (OSError, ValueError) as error:  # a full disk, or an open quote in a directive
+            return subprocess.CompletedProcess(self._submit, 1, "", str(error))
+
+    def _status(self, job: JobId) -> subprocess.CompletedProcess[str]:
+        return _run([*self._system.status_command, job.id, *job.cluster_options])
 
     def ended(self, names: list[str]) -> list[str]:
         """Asks about one job a call, and ever less often, to spare the controller."""
@@ -105,25 +124,41 @@ class BatchLauncher:
         if now < job.next_poll:
             return []
         job.next_poll = now + min(max(1, (now - job.at) / 2), _LONGEST_POLL)
-        done = _run([*self._system.status_command, job.id])
-        return [name] if re.search(self._system.ended, done.stdout + done.stderr) else []
+        status = self._status(job.id)
+        if reason := self._system.why_stuck(job.id, status):
+            self._stuck[name] = reason
+        return [name] if reason or self._system.has_ended(job.id, status) else []
 
     def stop(self, names: list[str]) -> None:
-        ids = [self._jobs.pop(name).id for name in names]
-        if not ids:
-            return
-        done = _run([*self._cancel, *ids])
-        if done.returncode:  # as it also is for a job that has ended by itself
-            logger.debug("%s: %s", shlex.join(done.args), done.stderr)
-            status = _run([*self._system.status_command, ids[-1]])
-            if not re.search(self._system.ended, status.stdout + status.stderr):
-                logger.warning("Jobs may be left in the queue. Run: %s", shlex.join(done.args))
+        ids = {name: self._jobs[name].id for name in names}
+        left, commands = [], []
+        for options in dict.fromkeys(job.cluster_options for job in ids.values()):
+            group = [name for name in names if ids[name].cluster_options == options]
+            command = [*self._cancel, *options]
+            done = _run([*command, *(ids[name].id for name in group)])
+            # A job that has ended by itself draws a complaint too. The asking stops at the first
+            # doubt, because each question to a controller that is down takes long.
+            if (done.returncode or done.stderr.strip()) and (
+                doubtful := list(dropwhile(self._has_ended, group))
+            ):
+                left += doubtful
+                commands.append(shlex.join([*command, *(ids[name].id for name in doubtful)]))
+        for name in set(names) - set(left):
+            del self._jobs[name]
+        if left:
+            raise NotStopped(left, f"Jobs may be left in the queue. Run: {'; '.join(commands)}")
+
+    def _has_ended(self, name: str) -> bool:
+        job = self._jobs[name].id
+        return self._system.has_ended(job, self._status(job))
 
     def post_mortem(self, name: str) -> str:
         log = self._logs / f"{name}.log"
         opening = f"The {self._settings.kind} jobs end before their worker connects."
         if said := last_lines(log):
             return f"{opening} {log} says:\n{said}"
+        if name in self._stuck:
+            return f"{opening} {self._system.status_command[0]} says:\n{self._stuck[name]}"
         if log.exists():
             return f"{opening} They print nothing. Check cluster.prologue and cluster.memory."
         return (

@@ -5,6 +5,7 @@ connects, and only log a rejected submission.
 """
 
 import itertools
+import logging
 import threading
 import time
 from collections.abc import Iterator
@@ -18,6 +19,21 @@ from hydrodask.errors import HydrodaskError
 IDLE_SECONDS = 60.0  # before an adaptive cluster gives workers back
 _FALSE_STARTS = 3  # in a row for each worker, before giving up
 _RETRY_SECONDS = 30.0
+_LAST_CANCEL_SECONDS = 15.0  # of trying again at the end, before the user is asked to
+
+logger = logging.getLogger("hydrodask")
+
+
+class UnknownJob(HydrodaskError):
+    """A job may have been submitted, but cannot be watched or cancelled. Another would be too."""
+
+
+class NotStopped(Exception):
+    """These workers' jobs may still be in the queue. The launcher can be asked again."""
+
+    def __init__(self, names: list[str], advice: str) -> None:
+        super().__init__(advice)
+        self.names = names
 
 
 class Fleet:
@@ -33,6 +49,8 @@ class Fleet:
         self._launcher = launcher
         self._names = (f"{label}-{number}" for number in itertools.count(1))
         self._started: list[str] = []
+        self._unstopped: list[str] = []
+        self._next_cancel = 0.0
         self._arrivals = 0
         self._false_starts = 0
         self._next_start = 0.0
@@ -63,11 +81,25 @@ class Fleet:
             self.failure = error
         finally:
             try:
-                self._launcher.stop(self._started)
+                self._stop_all()
             finally:
                 self._stopped.set()
 
+    def _stop_all(self) -> None:
+        names, deadline = self._started + self._unstopped, time.monotonic() + _LAST_CANCEL_SECONDS
+        while names:
+            try:
+                return self._launcher.stop(names)
+            except NotStopped as error:
+                if time.monotonic() > deadline:
+                    return logger.warning("%s", error)
+                names = error.names
+                time.sleep(1)
+
     def _tend(self) -> None:
+        if self._unstopped and time.monotonic() >= self._next_cancel:
+            names, self._unstopped = self._unstopped, []
+            self._stop(names)
         self._bury()
         wanted = self.least
         if self.most > self.least:
@@ -84,7 +116,11 @@ class Fleet:
     def _stop(self, names: list[str]) -> None:
         if names:
             self._started = [name for name in self._started if name not in names]
-            self._launcher.stop(names)
+            try:
+                self._launcher.stop(names)
+            except NotStopped as error:
+                self._unstopped += error.names
+                self._next_cancel = time.monotonic() + _RETRY_SECONDS
 
     def _bury(self) -> None:
         scheduler = self._scheduler
@@ -107,7 +143,7 @@ class Fleet:
             try:
                 self._launcher.start(name)
             except HydrodaskError as error:
-                if not self._started and not self._scheduler.arrived:
+                if isinstance(error, UnknownJob) or not (self._started or self._scheduler.arrived):
                     raise
                 # The same job was accepted before: a limit on jobs, or a busy controller.
                 self.refusal = error

@@ -3,71 +3,22 @@
 import functools
 import importlib
 import math
+import re
 import shlex
 import signal
 import threading
 import warnings
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 from hydrodask.cluster.launch import WORKER_ENVIRONMENT, worker_command
+from hydrodask.cluster.systems import SYSTEMS
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.errors import InputError
 
 _CONDOR_DISK = "10GB"
 _IMPORTING = threading.Lock()
-
-
-class BatchSystem(NamedTuple):
-    job_class: str  # in dask_jobqueue.<kind>
-    account_option: str  # of that class
-    # The job redirects its own output, because no quoting of a path suits every directive parser.
-    no_output: tuple[str, ...]
-    status_command: tuple[str, ...]  # followed by the job's id
-    ended: str  # a pattern in that command's output, for a job that will never run again
-
-
-SYSTEMS = {
-    "slurm": BatchSystem(
-        "SLURMJob",
-        "account",
-        ("-o /dev/null",),
-        ("squeue", "-h", "-o", "%T", "-j"),
-        r"\A\s*\Z|Invalid job id|COMPLET|CANCELLED|FAIL|TIMEOUT|OUT_OF_MEMORY",
-    ),
-    "pbs": BatchSystem(
-        "PBSJob",
-        "account",
-        ("-o /dev/null", "-e /dev/null"),
-        ("qstat", "-f"),
-        r"Unknown Job Id|Job has finished|job_state = [CF]",
-    ),
-    "sge": BatchSystem(
-        "SGEJob",
-        "project",
-        ("-o /dev/null", "-S /bin/bash"),
-        ("qstat", "-j"),
-        r"do not exist|error reason",
-    ),
-    "lsf": BatchSystem(
-        "LSFJob",
-        "project",
-        ("-o /dev/null",),
-        ("bjobs", "-noheader", "-o", "stat"),
-        r"DONE|EXIT|is not found",
-    ),
-    "oar": BatchSystem(
-        "OARJob",
-        "project",
-        ("-O /dev/null", "-E /dev/null"),
-        ("oarstat", "-s", "-j"),
-        r": (Terminated|Error)",
-    ),
-    "htcondor": BatchSystem(
-        "HTCondorJob", "", (), ("condor_q", "-af", "JobStatus", "-nobatch"), r"\A\s*[345]?\s*\Z"
-    ),
-}
 
 
 @functools.cache
@@ -110,7 +61,8 @@ def describe_job(settings: ClusterSettings, address: str, name: str, logs: Path,
         )
     # dask-jobqueue would start `dask worker`, and join its arguments without quoting them.
     lines = _shell_lines(settings, address, name, logs, keys)
-    job._command_template = _condor_line(lines) if settings.kind == "htcondor" else "\n".join(lines)
+    join = {"htcondor": _condor_line, "oar": _oar_line}.get(settings.kind, "\n".join)
+    job._command_template = join(lines)
     return job
 
 
@@ -156,9 +108,21 @@ def _shell_lines(
     ]
 
 
+def _one_line(lines: list[str]) -> str:
+    """Join commands, so that a comment or a closing & or ; ends with its command."""
+    return "; ".join(
+        f"eval {shlex.quote(line)}" if re.search(r"#|[&;]\s*$", line) else line for line in lines
+    )
+
+
+def _oar_line(lines: list[str]) -> str:
+    """OAR hands the job to the user's login shell. That may be csh, where quotes do not hide !."""
+    return "exec bash -c " + shlex.quote(_one_line(lines)).replace("!", r"'\!'")
+
+
 def _condor_line(lines: list[str]) -> str:
-    """One line for `sh -c`, in which a comment ends with its command and no macro is expanded."""
-    line = "; ".join(f"eval {shlex.quote(line)}" if "#" in line else line for line in lines)
+    """One line for `sh -c`, in which HTCondor expands no macro."""
+    line = _one_line(lines)
     if "$$(" in line:
         raise InputError("HTCondor would expand $$( in a path or in cluster.prologue. Remove it.")
     return line.replace("$", "$(DOLLAR)")

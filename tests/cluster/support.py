@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import textwrap
@@ -28,6 +29,14 @@ class Slurm:
             subprocess.run(["scancel", *jobs], check=True)
 
 
+def put_on_path(folder, monkeypatch, **commands):
+    """Make commands of shell scripts, which hide any others of their names."""
+    for name, body in commands.items():
+        (folder / name).write_text(f"#!/bin/sh\n{body}\n")
+        (folder / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
+
+
 def eventually(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
@@ -46,8 +55,6 @@ def slow_once(marker):
     """A task that hangs in its first attempt, after writing its process id."""
 
     def task():
-        import os
-
         if marker.exists():
             return os.getpid()
         marker.write_text(str(os.getpid()))
@@ -65,6 +72,13 @@ def gone(pid):
         return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def processes_of(folder):
+    """The daemons of a test scheduler, each with its name in `info`."""
+    first = int((folder / "head.pid").read_text())
+    family = {process.pid for process in psutil.Process(first).children(recursive=True)}
+    return [process for process in psutil.process_iter(["name"]) if process.pid in family]
 
 
 def listening_hosts(pid):

@@ -1,7 +1,6 @@
-"""Job scripts of all six schedulers. Only Slurm is real here; see test_slurm.py."""
+"""Job scripts of all six schedulers. Nothing is submitted."""
 
 import json
-import os
 import re
 import subprocess
 import sys
@@ -9,8 +8,8 @@ import sys
 import pytest
 
 from hydrodask.cluster import connect, job_script
-from hydrodask.cluster.batch import BatchLauncher
-from hydrodask.cluster.jobs import SYSTEMS, describe_job
+from hydrodask.cluster.jobs import describe_job
+from hydrodask.cluster.systems import SYSTEMS
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.errors import InputError
 
@@ -22,7 +21,7 @@ DIRECTIVES = {
     "oar": ["#OAR -q long", "#OAR --project rivers", "#OAR -l /nodes=1/core=1,walltime=26:00:30"],
     "htcondor": ["accounting_group = rivers", f"MY.DaskWorkerMemory = {2**31}"],
 }
-AWKWARD = "a b'c\"d $(touch ran) `touch ran`; %s #é\\"
+AWKWARD = "a b'c\"d $(touch ran) `touch ran`; %s !x #é\\"
 
 
 @pytest.mark.filterwarnings("error")
@@ -65,7 +64,8 @@ def test_awkward_paths_reach_the_worker_as_text(kind, tmp_path, monkeypatch):
     python.write_text(f"#!{sys.executable}\nimport json, sys\nprint(json.dumps(sys.argv))")
     python.chmod(0o755)
     monkeypatch.setattr(sys, "executable", str(python))
-    settings = ClusterSettings(kind=kind, scratch=AWKWARD, prologue=["touch prologue # why"])
+    prologue = ["touch prologue # why", "true;", "true &"]
+    settings = ClusterSettings(kind=kind, scratch=AWKWARD, prologue=prologue)
     script = describe_job(settings, "tls://127.0.0.1:1", "w", folder, folder).job_script()
     shell = ["sh", "-c", condor_command(script)] if kind == "htcondor" else ["bash", "-c", script]
     subprocess.run(shell, cwd=tmp_path, check=True)
@@ -79,35 +79,6 @@ def test_a_line_break_in_the_study_path_is_refused(kind, tmp_path):
     folder = tmp_path / "a\n#$ -q other"
     with pytest.raises(InputError, match="line break"):
         describe_job(ClusterSettings(kind=kind), "tls://127.0.0.1:1", "w", folder, folder)
-
-
-@pytest.mark.parametrize(
-    ("kind", "submit", "reply", "cancel", "job"),
-    [
-        ("pbs", "qsub", "77.server", "qdel", "77"),
-        ("sge", "qsub", "Your job 77 (hydrodask) has been submitted", "qdel", "77"),
-        ("lsf", "bsub", "Job <77> is submitted to default queue <normal>.", "bkill", "77"),
-        ("oar", "oarsub", "OAR_JOB_ID=77", "oardel", "77"),
-        ("htcondor", "condor_submit", "1 job(s) submitted to cluster 77.", "condor_rm", "77.0"),
-    ],
-)
-def test_stand_in_commands_get_the_script_and_the_id(
-    kind, submit, reply, cancel, job, tmp_path, monkeypatch
-):
-    bodies = {
-        submit: f'{{ cat; echo "$@"; cat -- "$1"; }} >submitted 2>&1; echo "{reply}"',
-        cancel: 'echo "$@" >cancelled',
-    }
-    for name, body in bodies.items():
-        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
-        (tmp_path / name).chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
-    monkeypatch.chdir(tmp_path)
-    launcher = BatchLauncher(ClusterSettings(kind=kind), "tls://127.0.0.1:1", tmp_path, tmp_path)
-    launcher.start("first")
-    launcher.stop(["first"])
-    assert "--name=first" in (tmp_path / "submitted").read_text()
-    assert (tmp_path / "cancelled").read_text().split() == [job]
 
 
 def test_a_missing_submit_command_is_named(tmp_path, monkeypatch):
