@@ -1,6 +1,7 @@
 """A Dask scheduler in a thread of the driver."""
 
 import logging
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -103,6 +104,9 @@ def own_scheduler(settings: ClusterSettings, security: Security) -> Iterator[Own
         runner = LoopRunner()
         runner.start()
         stack.callback(runner.stop)
-        scheduler, handle = sync(runner.loop, start)
+        with warnings.catch_warnings():
+            # Many clusters have no default route. Dask then rightly takes the host's name.
+            warnings.filterwarnings("ignore", ".* defaulting to hostname", RuntimeWarning)
+            scheduler, handle = sync(runner.loop, start)
         stack.callback(sync, runner.loop, scheduler.close)
         yield handle

@@ -37,6 +37,7 @@ _DASK_CONFIG = {
 }
 _LOOKS_OVER_LIMIT = 12  # in a row, four a second: time to spill and get back under it
 _LONGEST_MARGIN = 300  # seconds kept free at the end of the walltime
+_ORPHANED = "The run that asked for this worker has ended, or this node cannot see its keys."
 
 
 def _leave(worker: Any, status: int = 0) -> NoReturn:
@@ -98,7 +99,15 @@ async def _closing(worker: Any) -> None:
         await asyncio.sleep(0.2)
 
 
-async def _serve(options: argparse.Namespace, scratch: Path) -> NoReturn:
+async def _leave_when_keys_go(worker: Any, keys: Path) -> None:
+    """Free the node of a job whose driver was killed: the next run deletes that driver's keys."""
+    while (keys / KEY).exists():
+        await asyncio.sleep(1)
+    print(_ORPHANED, file=sys.stderr, flush=True)
+    _leave(worker, 1)
+
+
+def _new_worker(options: argparse.Namespace, scratch: Path) -> Any:
     import dask
     from distributed import Security, Worker
 
@@ -110,7 +119,7 @@ async def _serve(options: argparse.Namespace, scratch: Path) -> NoReturn:
         tls_worker_cert=str(options.keys / CERTIFICATE),
         tls_worker_key=str(options.keys / KEY),
     )
-    worker = Worker(
+    return Worker(
         options.scheduler,
         name=options.name,
         nthreads=1,
@@ -123,9 +132,19 @@ async def _serve(options: argparse.Namespace, scratch: Path) -> NoReturn:
         dashboard_address="127.0.0.1:0",
         death_timeout=60,
     )
+
+
+async def _serve(options: argparse.Namespace, scratch: Path) -> NoReturn:
+    try:
+        worker = _new_worker(options, scratch)
+    except FileNotFoundError:
+        if (options.keys / KEY).exists():
+            raise
+        sys.exit(_ORPHANED)
     signal.signal(signal.SIGTERM, lambda *_: _leave(worker))
     if driver := options.driver:
         threading.Thread(target=_leave_with_driver, args=(worker, driver), daemon=True).start()
+    watching_keys = asyncio.create_task(_leave_when_keys_go(worker, options.keys))
     try:
         await worker
     except (OSError, RuntimeError) as error:
@@ -136,6 +155,7 @@ async def _serve(options: argparse.Namespace, scratch: Path) -> NoReturn:
             flush=True,
         )
         _leave(worker, 1)
+    watching_keys.cancel()
     endings = [_closing(worker), _enforce_memory(options.memory)]
     if options.walltime:
         endings.append(_retire_in_time(worker, options.started, options.walltime))
