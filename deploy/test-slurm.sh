@@ -1,86 +1,50 @@
 #!/usr/bin/env bash
-# A real one-node Slurm for tests, on loopback, with all its files in one folder. Needs root and
-# Debian's slurmctld, slurmd, slurm-client and munge. It does not enforce memory limits.
+# A real Slurm for tests. Needs Debian's slurmctld, slurmd, slurm-client and munge. It does not
+# enforce memory limits. See test-hosts.sh for the commands.
 #
-#   deploy/test-slurm.sh start DIR && export SLURM_CONF=DIR/slurm.conf
-#   deploy/test-slurm.sh stop DIR
+#   deploy/test-slurm.sh start DIR      one node, on loopback; export SLURM_CONF=DIR/slurm.conf
+#   deploy/test-slurm.sh start DIR 3    a controller and node1 to node3, of one core each, on a
+#                                       network of their own; use `login`
 #
 # Partition "main" runs jobs. Partition "closed" accepts them and never runs them.
-set -euo pipefail
-PATH=$PATH:/usr/sbin
+# shellcheck source=deploy/test-hosts.sh
+source "$(dirname -- "$0")/test-hosts.sh"
 
-fail() {
-    echo "$1" >&2
-    exit 2
-}
+environment() { export SLURM_CONF=$dir/slurm.conf; }
+on_loopback() { (($# == 0)); }
+all_idle() { [[ $(sinfo -h -p main -o %t 2>/dev/null) == idle ]]; }
 
-[[ $# == 2 && $1 =~ ^(start|stop)$ ]] || fail "usage: $0 start|stop DIR"
-dir=$(realpath -m -- "$2")
-[[ $dir =~ ^[A-Za-z0-9_./-]{1,90}$ ]] || fail "DIR must be a short path without spaces: $dir"
-export SLURM_CONF=$dir/slurm.conf
-
-# Whether this folder's daemon runs. The number in an old pid file may now be another process's.
-running() {
-    [[ -f $dir/$1.pid ]] && grep -qsF -- "$dir/" "/proc/$(<"$dir/$1.pid")/cmdline"
-}
-
-eventually() {
-    for _ in {1..150}; do
-        "$@" && return
-        sleep 0.1
-    done
-    return 1
-}
-
-node_idle() { [[ $(sinfo -h -p main -o %t 2>/dev/null) == idle ]]; }
-queue_empty() { [[ -z $(squeue -h 2>/dev/null) ]]; }
-ended() { ! running "$1"; }
-
-launch() {
-    setsid "$@" </dev/null >"$dir/$1.log" 2>&1 &
-}
-
-stop() {
-    if running slurmctld; then
-        scancel --user=root || true
-        eventually queue_empty || true
-    fi
-    for daemon in slurmd slurmctld munged; do
-        if running "$daemon"; then
-            kill "$(<"$dir/$daemon.pid")"
-            eventually ended "$daemon" || kill -KILL "$(<"$dir/$daemon.pid")"
-        fi
-    done
-}
-
-start() {
-    [[ $EUID == 0 ]] || fail "the test Slurm must be started as root"
-    ended slurmctld || fail "a Slurm already runs in $dir"
-    local host ports
-    host=$(hostname -s)
-    # The daemons listen on the address of the host's name, whatever slurm.conf says.
-    [[ $(getent ahostsv4 "$(hostname)") == 127.* ]] ||
-        fail "$(hostname) must resolve to a loopback address: add it to 127.0.0.1 in /etc/hosts"
-    read -ra ports < <(python3 -c '
+boot() {
+    local nodes=(head) node ports layout
+    if on_loopback "$@"; then
+        read -ra ports < <(python3 -c '
 import socket
 held = [socket.create_server(("127.0.0.1", 0)) for _ in range(2)]
 print(*(server.getsockname()[1] for server in held))')
-    mkdir -p "$dir/state" "$dir/spool"
-    echo CgroupPlugin=cgroup/v1 >"$dir/cgroup.conf"
-    cat >"$SLURM_CONF" <<CONF
-ClusterName=test
-SlurmctldHost=$host(127.0.0.1)
+        layout="SlurmctldHost=head(127.0.0.1)
 SlurmctldPort=${ports[0]}
 SlurmdPort=${ports[1]}
 CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
+NodeName=head NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000"
+    else
+        [[ $1 =~ ^[1-9][0-9]?$ ]] || fail "the number of nodes must be 1 to 99"
+        mapfile -t nodes < <(seq -f node%g "$1")
+        add_network "${nodes[@]}"
+        layout="SlurmctldHost=head
+NodeName=node[1-$1] CPUs=1 RealMemory=16000"
+    fi
+    mkdir -p /run/slurm/state
+    echo CgroupPlugin=cgroup/v1 >"$dir/cgroup.conf"
+    cat >"$SLURM_CONF" <<CONF
+ClusterName=test
 SlurmUser=root
 AuthType=auth/munge
 AuthInfo=socket=$dir/munge.sock
 CredType=cred/munge
-StateSaveLocation=$dir/state
-SlurmdSpoolDir=$dir/spool
-SlurmctldPidFile=$dir/slurmctld.pid
-SlurmdPidFile=$dir/slurmd.pid
+StateSaveLocation=/run/slurm/state
+SlurmdSpoolDir=/run/slurm/%n
+SlurmctldPidFile=/run/slurm/slurmctld.pid
+SlurmdPidFile=/run/slurm/%n.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 JobAcctGatherType=jobacct_gather/none
@@ -88,22 +52,22 @@ MpiDefault=none
 SelectType=select/cons_tres
 SchedulerParameters=batch_sched_delay=0,sched_min_interval=0,sched_interval=1
 SlurmdParameters=config_overrides
+SlurmdTimeout=30
 ReturnToService=2
-NodeName=$host NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
+$layout
 PartitionName=main Nodes=ALL Default=YES MaxTime=INFINITE State=UP
 PartitionName=closed Nodes=ALL MaxTime=INFINITE State=DOWN
 CONF
-    [[ -f $dir/munge.key ]] || mungekey -c -k "$dir/munge.key"
-    launch munged -F -f --key-file="$dir/munge.key" --socket="$dir/munge.sock" \
-        --pid-file="$dir/munged.pid" --seed-file="$dir/munged.seed"
-    if eventually test -S "$dir/munge.sock"; then
-        launch slurmctld -D -c -f "$SLURM_CONF"
-        launch slurmd -D -f "$SLURM_CONF"
-        eventually node_idle && return
-    fi
-    tail "$dir"/*.log >&2
-    stop
-    fail "the test Slurm did not start"
+    rm -f "$dir/munge.sock"
+    mungekey -c -k /run/munge.key
+    launch munged munged -F -f --key-file=/run/munge.key --socket="$dir/munge.sock" \
+        --pid-file=/run/munged.pid --seed-file=/run/munged.seed
+    eventually test -S "$dir/munge.sock"
+    launch slurmctld slurmctld -D -c -f "$SLURM_CONF"
+    for node in "${nodes[@]}"; do
+        launch "slurmd-$node" "$script" _inside "$dir" "$node" slurmd -D -f "$SLURM_CONF"
+    done
+    eventually all_idle
 }
 
-"$1"
+main "$@"

@@ -26,9 +26,9 @@ gc.set_threshold(50_000)  # as the command line does: the libraries hold a milli
 SHARED = Path(os.environ.get("HYDRODASK_SHARED", Path(__file__).parents[2] / "shared"))
 
 
-# Slurm, the browser, the real data, the release's files and the studies of every method.
+# Schedulers, the browser, the real data, the release's files and the studies of every method.
 # Other slow tests carry the marker.
-SLOW_FIXTURES = {"slurm_folder", "browser", "shared", "release", "study_of"}
+SLOW_FIXTURES = {"slurm_folder", "site", "browser", "shared", "release", "study_of"}
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -44,6 +44,8 @@ def _group_of(item):
     for name in ("slurm_folder", "study_of"):
         if name in item.fixturenames:
             return name
+    if "site" in item.fixturenames:  # each has a scheduler of its own, and mostly waits
+        return item.name.replace("[", "-").removesuffix("]")
     folder = item.path.parent.name
     return folder if "data" in item.fixturenames else f"{folder}-{item.path.stem}"
 

@@ -1,26 +1,16 @@
-import os
-import shutil
-import subprocess
-import tempfile
-from pathlib import Path
-
 import pytest
 
-from tests.cluster.support import DEPLOY, Slurm, eventually
+import hydrodask
+from tests.cluster.sites import CATCHMENTS, STUDY, Site, started
+from tests.cluster.support import Slurm, eventually
+from tests.generated import demo_data
+from tests.support import study_config
 
 
 @pytest.fixture(scope="session")
 def slurm_folder():
-    path = f"{os.environ['PATH']}:/usr/sbin"
-    for program in ("slurmctld", "slurmd", "sbatch", "munged"):
-        if shutil.which(program, path=path) is None:
-            pytest.skip(f"Slurm is not installed: no {program}")
-    if os.geteuid() != 0:
-        pytest.skip("the test Slurm must be started as root")
-    with tempfile.TemporaryDirectory(prefix="slurm-") as folder:  # short: it holds a socket
-        subprocess.run([DEPLOY / "test-slurm.sh", "start", folder], check=True)
-        yield Path(folder)
-        subprocess.run([DEPLOY / "test-slurm.sh", "stop", folder], check=True)
+    with started("slurm") as folder:
+        yield folder
 
 
 @pytest.fixture
@@ -33,3 +23,22 @@ def slurm(slurm_folder, monkeypatch):
         eventually(lambda: not slurm.jobs(), seconds=20)
     finally:
         slurm.cancel(*slurm.jobs())
+
+
+@pytest.fixture
+def site(request):
+    """The scheduler named by the test's parameter, on a network of its own. Slurm has 3 nodes."""
+    kind = request.param
+    with started(kind, *["3"] * (kind == "slurm")) as folder:
+        yield Site(kind, folder)
+
+
+@pytest.fixture(scope="session")
+def site_data(tmp_path_factory):
+    return demo_data(tmp_path_factory.mktemp("site"), CATCHMENTS, years=6)
+
+
+@pytest.fixture(scope="session")
+def local_study(site_data):
+    """What a study on a site must equal."""
+    return hydrodask.run(study_config(site_data, site_data.with_name("study"), **STUDY))

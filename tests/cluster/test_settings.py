@@ -95,7 +95,7 @@ def test_paths_are_relative_to_the_config_file():
         assert ClusterSettings(scratch=given).relative_to(folder).scratch == taken
 
 
-@pytest.mark.parametrize("kind", ["slurm", "pbs"])
+@pytest.mark.parametrize("kind", ["slurm", "pbs", "sge", "oar"])
 def test_profiles_are_valid_with_every_option_switched_on(kind):
     text = (DEPLOY / f"{kind}.toml").read_text()
     table = text[text.rindex("[cluster]") :].replace("\n# ", "\n")

@@ -1,6 +1,7 @@
 """Worker jobs on a real Slurm."""
 
 import os
+import shutil
 import signal
 import socket
 import ssl
@@ -19,13 +20,16 @@ from tests.cluster.support import (
     finish,
     first_attempt,
     listening_hosts,
+    processes_of,
+    put_on_path,
     slow_once,
 )
 
 
 def test_the_test_slurm_listens_on_loopback(slurm_folder):
+    daemons = {process.info["name"]: process.pid for process in processes_of(slurm_folder)}
     for daemon in ("slurmctld", "slurmd"):
-        assert listening_hosts(int((slurm_folder / f"{daemon}.pid").read_text())) == {"127.0.0.1"}
+        assert listening_hosts(daemons[daemon]) == {"127.0.0.1"}
 
 
 def test_only_holders_of_the_certificate_get_in(slurm, tmp_path):
@@ -129,6 +133,24 @@ def test_an_interrupted_driver_cancels_running_and_queued_jobs(slurm, tmp_path, 
 def test_a_queue_that_gives_no_worker_is_explained(slurm, tmp_path, keys, error, message):
     with pytest.raises(error, match=message), connect(slurm.settings(**keys), tmp_path):
         pass
+
+
+def test_banners_hide_neither_a_job_nor_its_end(slurm, tmp_path, monkeypatch):
+    wrappers = {
+        name: f'echo Welcome to Cluster9; {shutil.which(name)} "$@"; echo 2 nodes FAILED today'
+        for name in ("sbatch", "squeue", "scancel")
+    }
+    wrappers["sbatch"] += f"; echo >>{tmp_path}/submitted"
+    with monkeypatch.context() as patch:
+        put_on_path(tmp_path, patch, **wrappers)
+        queued = slurm.settings(queue="closed", wait="3s")
+        with pytest.raises(HydrodaskError, match="gave no worker"), connect(queued, tmp_path):
+            pass
+        assert (tmp_path / "submitted").read_text() == "\n"
+        dying = slurm.settings(prologue=["exit 1"])
+        with pytest.raises(HydrodaskError, match="end before"), connect(dying, tmp_path):
+            pass
+    assert slurm.jobs("--states=PENDING") == []
 
 
 def test_a_busy_job_ends_when_the_driver_is_killed(slurm, tmp_path):
