@@ -44,6 +44,8 @@ def test_a_node_is_cut_off_for_a_minute(site, site_data, local_study):
     assert "node2" not in site.hosts("start", "grow_shard")
     time.sleep(max(0, cut + 60 - time.monotonic()))
     site.on("head", "ip", "link", "set", "node2", "up")
+    # Have it register now. Slurm would take minutes to ask a node that it has marked as down.
+    site.on("node2", "sh", "-c", "kill -HUP $(cat /run/slurm/node2.pid)")
 
     site.until(driver, lambda: site.hosts("start", "predict_block") == site.nodes)
     site.release("predict_block")
