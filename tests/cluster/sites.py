@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from numba.core.caching import UserProvidedCacheLocator
+from numba.core.caching import _CacheLocator
 
 import hydrodask
 from tests.cluster.support import DEPLOY, eventually
@@ -106,7 +106,7 @@ class Site:
         for node in self.nodes:
             private = self.folder / "disks" / node / f"hydrodask-{user}"
             for compiled in Path(hydrodask.__file__).parent.rglob("__pycache__/*.nb[ci]"):
-                name = UserProvidedCacheLocator.get_suitable_cache_subpath(compiled.parent)
+                name = _CacheLocator.get_suitable_cache_subpath(compiled.parent)
                 (private / "numba" / name).mkdir(parents=True, exist_ok=True)
                 shutil.copy(compiled, private / "numba" / name)
             for path in (private, *private.rglob("*")) if private.exists() else ():
