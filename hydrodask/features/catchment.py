@@ -1,7 +1,7 @@
 """What a method is shown of a catchment."""
 
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -75,6 +75,13 @@ class Site:
     # flows for the tasks that score.
     position: int = field(default=0, compare=False)
     flow_hash: str = field(default="", compare=False)
+
+    def changed(self, **fields: Any) -> Self:
+        """Like `dataclasses.replace` at a sixth of the cost, for the driver's loops over sites."""
+        assert fields.keys() <= vars(self).keys()
+        site = object.__new__(type(self))
+        vars(site).update(vars(self), **fields)
+        return site
 
     def settled(self, length: int) -> np.ndarray:
         """A mask of the steps of a time axis that are neither warm-up nor history."""

@@ -19,6 +19,12 @@ def great_circle(point: ArrayLike, others: ArrayLike) -> np.ndarray:
     return 2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(half, 1)))
 
 
+def on_unit_sphere(points: ArrayLike) -> np.ndarray:
+    """Return x, y and z of (lat, lon). Straight lines between them rank as great circles do."""
+    lat, lon = np.radians(points).T
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
 def ranks_among(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Each value's place from 0 to 1 within its column of `known`. A missing value stays NaN.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hydrodask.experiments.ungauged.network import GaugeNetwork, Point
 from hydrodask.features.ungauged import UngaugedSite
-from hydrodask.models.donors import great_circle
+from hydrodask.models.donors import great_circle, on_unit_sphere
 from hydrodask.store.tables import Row
 
 # Times the distance from the study's loneliest gauge to its neighbour; and the least that counts.
@@ -39,7 +39,12 @@ def _loneliest(gauges: np.ndarray) -> float:
     placed = gauges[np.isfinite(gauges).all(axis=1)]
     if len(placed) < 2:
         return 0.0
-    return max(float(np.partition(great_circle(point, placed), 1)[1]) for point in placed)
+    from scipy.spatial import KDTree  # slow to import
+
+    places = on_unit_sphere(placed)
+    chords, numbers = KDTree(places).query(places, 2)  # the nearest is the gauge itself
+    worst = chords[:, 1].argmax()
+    return float(great_circle(placed[worst], placed[numbers[worst, 1]])[0])
 
 
 def _remote(site: UngaugedSite, distances: np.ndarray, loneliest: float) -> str:

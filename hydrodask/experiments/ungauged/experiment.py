@@ -113,9 +113,10 @@ class UngaugedDesign(Design):
             )
         for fold in folds:
             held_out = self._in_fold(fold)
+            barred = set(held_out)
             others = (site for site in gauged.sites if self._fold_of[site.id] != fold)
             try:
-                sites = [self._network.ungauged(site, without=held_out) for site in others]
+                sites = [self._network.ungauged(site, without=barred) for site in others]
             except TooFewDonorsError as error:
                 raise InputError(
                     f"With fold {fold} held out ({named(held_out)}): {error} Raising "

@@ -1,6 +1,6 @@
 """The gauges of a study, and which of them lend their parameters to a catchment."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,17 +8,19 @@ import numpy as np
 import pandas as pd
 
 from hydrodask.errors import InputError
+from hydrodask.experiments.ungauged.neighbours import Neighbours
 from hydrodask.experiments.ungauged.settings import UngaugedSettings
 from hydrodask.features.catchment import Layout, Site
 from hydrodask.features.ungauged import Donor, UngaugedSite
 from hydrodask.files import read_stored, write_json
-from hydrodask.models.donors import dissimilarity, great_circle, ranks_among
+from hydrodask.models.donors import dissimilarity, great_circle, on_unit_sphere, ranks_among
 from hydrodask.store.catchments import CatchmentStore
 from hydrodask.store.sites import load_sites
 from hydrodask.store.study import StudyFolder
 
 Point = Sequence[float]  # latitude and longitude, NaN if unknown
 _NAMED = 10
+_ROUNDING = 1e-6  # more than two ways to measure a distance differ by
 
 
 class TooFewDonorsError(InputError):
@@ -78,6 +80,9 @@ class GaugeNetwork:
         self._descriptors = np.array([self._values(site) for site in sites], float)
         self._ranks = ranks_among(self._descriptors, self._descriptors)
         self.eligible = np.array([nse.get(id, np.nan) > settings.min_nse for id in self._ids])
+        self._by_descriptors = settings.nearest == "descriptors"
+        places = self._ranks if self._by_descriptors else on_unit_sphere(self._points)
+        self._neighbours = Neighbours(places, np.flatnonzero(self.eligible))
 
     def save(self, study: StudyFolder) -> None:
         """Write what models/sites.json lacks to find donors for a new catchment."""
@@ -107,21 +112,21 @@ class GaugeNetwork:
         point = point or self.points[site.id]
         if not self.layout.donor_model:
             return ungauged
-        kilometres, usable = great_circle(point, self._points), self.eligible.copy()
-        usable[self._positions(without)] = False
-        if desert:
-            usable &= kilometres >= desert
+
+        def usable(numbers: np.ndarray) -> np.ndarray:
+            kept = np.array([id not in without for id in self._ids[numbers]], bool)
+            return kept & (great_circle(point, self._points[numbers]) >= desert) if desert else kept
+
         ranks = self._ranks_of(site)
         chosen = self._nearest(point, ranks, usable, [site.id], site.id)
-        donors = []
-        for number in chosen:
+        donors, kilometres = [], great_circle(point, self._points[chosen]).tolist()
+        for number, distance in zip(chosen, kilometres, strict=True):
             gauge, borrowed = self.sites[number], []
             if twice:
                 who = f"{gauge.id}, to be simulated as an ungauged donor of {site.id},"
                 place, barred = (self._points[number], self._ranks[number]), [site.id, gauge.id]
                 borrowed = self._nearest(*place, usable, barred, who)
             sets = tuple(self.sites[other].parameters for other in borrowed)
-            distance = float(kilometres[number])
             donors.append(Donor(gauge.id, distance, gauge.region, gauge.parameters, sets))
         return replace(
             ungauged,
@@ -139,9 +144,6 @@ class GaugeNetwork:
             distances = dissimilarity(self._ranks_of(site), self._ranks)
         return self.sites[int(np.argmin(np.nan_to_num(distances, nan=np.inf)))].region
 
-    def _positions(self, ids: Collection[str]) -> list[int]:
-        return [self._position[id] for id in ids if id in self._position]
-
     def _values(self, site: Site) -> list[float]:
         return [site.descriptors[name] for name in self.layout.descriptors]
 
@@ -154,7 +156,7 @@ class GaugeNetwork:
         self,
         point: Point | np.ndarray,
         ranks: np.ndarray,
-        usable: np.ndarray,
+        usable: Callable[[np.ndarray], np.ndarray],
         barred: Collection[str],
         who: str,
     ) -> list[int]:
@@ -163,17 +165,22 @@ class GaugeNetwork:
         The other ids of a `barred` gauge are no donors either. That is only a suspicion, so where
         it alone leaves too few, the rest serve.
         """
-        if self.settings.nearest == "descriptors":
-            distances = dissimilarity(ranks, self._ranks)
-        else:
-            distances = great_circle(point, self._points)
-        candidates = usable & np.isfinite(distances)
-        candidates[self._positions(barred)] = False
-        enough = candidates.sum() >= self._count
         copies = [other for id in barred for other in self.duplicates.get(id, ())]
-        candidates[self._positions(copies)] = False
-        left = np.flatnonzero(candidates)
-        if not (enough and len(left)):
+        place = ranks if self._by_descriptors else on_unit_sphere(point)
+        for ring, is_all in self._neighbours.rings(place):
+            if self._by_descriptors:
+                distances = dissimilarity(ranks, self._ranks[ring])
+            else:
+                distances = great_circle(point, self._points[ring])
+            ids = self._ids[ring]
+            candidates = usable(ring) & np.isfinite(distances) & ~_among(ids, barred)
+            left = np.flatnonzero(candidates & ~_among(ids, copies))
+            if len(left) >= (1 if is_all else self._count):
+                last = min(self._count, len(left)) - 1
+                furthest = np.partition(distances[left], last)[last]
+                if is_all or furthest < distances[-1] - _ROUNDING:
+                    break
+        if candidates.sum() < self._count or not len(left):
             same = f" Not counted, as they may be the same gauges: {', '.join(copies)}."
             raise TooFewDonorsError(
                 f"Catchment {who} needs {self._count} donors and has {len(left)}. Of the study's "
@@ -181,10 +188,12 @@ class GaugeNetwork:
                 f"{self.settings.min_nse:g} in calibration.{same if copies else ''} Add "
                 "catchments, or lower experiment.donors or experiment.min_nse."
             )
-        last = min(self._count, len(left)) - 1
-        furthest = np.partition(distances[left], last)[last]
-        close = left[distances[left] <= furthest].tolist()
-        return sorted(close, key=lambda n: (distances[n], self._ids[n]))[: self._count]
+        close = sorted(left[distances[left] <= furthest], key=lambda n: (distances[n], ids[n]))
+        return ring[close[: self._count]].tolist()
+
+
+def _among(ids: np.ndarray, few: Collection[str]) -> np.ndarray:
+    return np.logical_or.reduce([np.zeros(len(ids), bool), *(ids == id for id in few)])
 
 
 def donor_table(sites: Sequence[Site]) -> pd.DataFrame:

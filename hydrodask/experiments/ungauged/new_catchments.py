@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -53,16 +54,17 @@ class NewCatchments(Design):
     def _new(self, catchments: CatchmentSet) -> list[Site]:
         return [site for site in catchments.sites if site.id not in self._network.points]
 
+    @cached_property
+    def _always_known(self) -> list[str]:
+        names, sites = self._network.layout.descriptors, self._network.sites
+        return [name for name in names if all(np.isfinite(s.descriptors[name]) for s in sites)]
+
     def _reason(self, site: Site) -> str:
         network, point = self._network, self._points[site.id]
         if network.layout.donor_model and (reason := why_unplaced(site, point, self._settings)):
             return reason
         pooled = any(method.needs.other_gauges for method in self._methods)
-        lacking = [
-            name
-            for name, value in site.descriptors.items()
-            if np.isnan(value) and all(np.isfinite(s.descriptors[name]) for s in network.sites)
-        ]
+        lacking = [name for name in self._always_known if np.isnan(site.descriptors[name])]
         if lacking and (pooled or self._settings.nearest == "descriptors"):
             return f"no {', '.join(lacking)}, which the study learnt from: add to the attributes"
         return ""
