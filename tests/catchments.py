@@ -50,6 +50,9 @@ class Rivers:
         wanted = set(ids)
         return Rivers(tuple(one for one in self.members if one.id in wanted))
 
+    def with_sites(self, sites):
+        return self.select(site.id for site in sites)
+
     def blocks(self):
         return [Rivers(self.members[first : first + 3]) for first in range(0, len(self.members), 3)]
 

@@ -6,7 +6,7 @@ from scipy.stats import norm
 import hydrodask
 from hydrodask.features.series import exponential_mean
 from hydrodask.methods.plus import network
-from hydrodask.methods.plus.recalibration import KNOTS, moved_levels
+from hydrodask.methods.plus.recalibration import KNOTS, moved_levels, rank_summary
 from hydrodask.scores import LEVELS
 from tests.generated import demo_data, edit
 from tests.support import PERIODS, assert_same_predictions, rewritten, study_config, written
@@ -128,11 +128,11 @@ def test_the_gradient_is_that_of_hubers_loss():
 def test_recalibration_widens_bands_that_were_too_narrow():
     truth = np.random.default_rng(0).normal(0, 1.25, 100_000)
     ranks = np.bincount(np.searchsorted(norm.ppf(LEVELS), truth), minlength=201)
-    levels = moved_levels({"seen": ranks, "unseen": 0 * ranks}, steps_a_year=1)
+    seen, unseen = rank_summary(ranks), rank_summary(0 * ranks)
     inner = slice(4, -4)
-    for own in levels.values():
+    for own in moved_levels(np.array([seen, unseen]), ranks, steps_a_year=1):
         np.testing.assert_allclose(norm.ppf(own)[inner], 1.25 * norm.ppf(KNOTS)[inner], atol=0.03)
-    np.testing.assert_allclose(moved_levels({"a": 0 * ranks}, 365)["a"], KNOTS, atol=1e-5)
+    np.testing.assert_allclose(moved_levels(unseen, 0 * ranks, 365), KNOTS, atol=1e-5)
 
 
 def test_the_exponential_mean_is_that_of_pandas():

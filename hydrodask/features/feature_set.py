@@ -92,11 +92,19 @@ class FeatureSet:
         centre, spread = scaling["error"]
         return ((self.error(catchment, scaling)[steps] - centre) / spread).astype(np.float32)
 
+    def first_pass(self, catchment: Catchment) -> tuple[Scaling, np.ndarray | None]:
+        """Fit, and also return any costly column that `training_rows` can take as `kept`."""
+        return self.fit(catchment), None
+
     def training_rows(
-        self, catchment: Catchment, scaling: Scaling
+        self, catchment: Catchment, scaling: Scaling, kept: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         train = catchment.train
         return self.features(catchment, scaling, train), self.target(catchment, scaling, train)
+
+    def errors(self, features: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Turn quantiles of what `training_rows` has a forest learn into those of `target`."""
+        return targets
 
     def flows(
         self, catchment: Catchment, scaling: Scaling, steps: np.ndarray, targets: np.ndarray

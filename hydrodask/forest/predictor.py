@@ -4,7 +4,10 @@ A tree gives each training row in the leaf reached its bootstrap weight over the
 The quantile at level τ is the smallest target whose summed weight reaches τ of the whole.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from hydrodask.compiled import inline, kernel
 from hydrodask.forest.intrinsics import prefetch
@@ -36,9 +39,12 @@ class Weights:
 
     def add(self, forest: Array, first: int = 0, stop: int | None = None) -> None:
         """Add the trees of `forest` from `first` up to `stop`."""
-        starts = np.cumsum([0, *map(len, each_tree(forest))])[:-1][first:stop]
-        for group in range(0, len(starts), _GROUP):
-            _add_trees(forest, starts[group : group + _GROUP], self._features, self._sums)
+        self.add_each(list(each_tree(forest))[first:stop])
+
+    def add_each(self, trees: Sequence[Array]) -> None:
+        """Add trees that may lie in several arrays. A pass over the sums serves many of them."""
+        for group in range(0, len(trees), _GROUP):
+            _add_trees(*_as_one_array(trees[group : group + _GROUP]), self._features, self._sums)
 
     def quantiles(self, probabilities: Array, rows: slice = slice(None)) -> Array:
         """By (row, probability). The probabilities must be in rising order."""
@@ -49,6 +55,17 @@ class Weights:
 
     def mean(self) -> Array:
         return (self._sums * self._levels).sum(axis=1) / self._sums.sum(axis=1, dtype=np.float64)
+
+
+def _as_one_array(trees: Sequence[Array]) -> tuple[Array, Array]:
+    """Return a view from the first tree in memory to the end of the last, and where each starts.
+
+    What lies between the trees must never be read. Copying them would cost a tenth of predicting.
+    """
+    addresses = np.array([tree.ctypes.data for tree in trees], np.int64)
+    lowest, highest = trees[int(addresses.argmin())], trees[int(addresses.argmax())]
+    starts = (addresses - addresses.min()) // lowest.itemsize
+    return as_strided(lowest, (int(starts.max()) + len(highest),)), starts
 
 
 @kernel

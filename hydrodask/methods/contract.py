@@ -34,6 +34,8 @@ class Catchments(Protocol):
 
     def select(self, ids: Iterable[str]) -> "Catchments": ...
 
+    def with_sites(self, sites: Iterable[Site]) -> "Catchments": ...
+
     def blocks(self) -> Sequence["Catchments"]:
         """The same catchments, a few at a time."""
 

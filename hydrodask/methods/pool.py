@@ -1,7 +1,8 @@
 """The tasks that fit one forest to a group of catchments."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hydrodask.features.feature_set import FeatureSet, Scaling
 from hydrodask.forest.coding import SAMPLE_ROWS
@@ -23,30 +24,32 @@ def plan_for(
     return Plan(rows, features, settings.growth(shape, rows, features, seed), settings.engine)
 
 
+class Block(NamedTuple):
+    catchments: Catchments
+    feature_set: FeatureSet
+    after: Sequence[Task] = ()  # which write what the feature set reads
+
+
 class Pool:
     """Sample the rows, place the bins, code each block, then grow shards of trees.
 
-    `name` starts the names of its files, and `after` is what the feature set reads.
+    `name` starts the names of its files. The blocks of `group` all have the same columns.
     """
 
     def __init__(
         self,
         name: str,
         settings: ForestSettings,
-        feature_set: FeatureSet,
         group: Catchments,
+        blocks: Sequence[Block],
         work: Work,
-        after: tuple[Task, ...] = (),
     ) -> None:
-        self.name, self.group = name, group
-        self._settings, self._feature_set, self._work = settings, feature_set, work
-        self._blocks = group.blocks()
+        self.name, self.group, self.blocks = name, group, blocks
+        self._settings, self._work = settings, work
         share = min(1.0, SAMPLE_ROWS / sum(site.rows for site in group.sites))
         self.samples = [
-            self._task(
-                "features", f"sample-{n}.npz", steps.sample_block, (feature_set, b, share), after
-            )
-            for n, b in enumerate(self._blocks)
+            self._task("features", f"sample-{n}.npz", steps.sample_block, (own, b, share), after)
+            for n, (b, own, after) in enumerate(blocks)
         ]
         paths = [task.outputs[0] for task in self.samples]
         self.coding = self._task("features", "coding.npz", steps.fit_coding, (paths,), self.samples)
@@ -62,11 +65,11 @@ class Pool:
                 "features",
                 f"rows-{number}.npy",
                 steps.code_block,
-                (self._feature_set, block, scalings, coding),
-                [self.coding],
+                (block.feature_set, block.catchments, scalings, sample.outputs[0], coding),
+                [self.coding, sample, *block.after],
             )
-            for number, (block, scalings) in enumerate(
-                zip(self._blocks, self._scalings, strict=True)
+            for number, (block, scalings, sample) in enumerate(
+                zip(self.blocks, self._scalings, self.samples, strict=True)
             )
         ]
         return {id: scaling for block in self._scalings for id, scaling in block.items()}
@@ -74,15 +77,14 @@ class Pool:
     def shards(self, shape: dict[str, Any]) -> list[tuple[Task, int]]:
         """Each task, with the trees it grows."""
         work, most = self._work, self._settings.tree_counts[-1]
-        plan = plan_for(self._settings, self._feature_set, self.group, shape, work.seed)
+        plan = plan_for(self._settings, self.blocks[0].feature_set, self.group, shape, work.seed)
         paths = tuple(task.outputs[0] for task in self._coded)
         table = Shared(paths) if plan.holds_table(work.memory) else paths
         stem = f"leaf{plan.growth.min_leaf}-features{plan.growth.max_features}-trees"
-        shards = []
+        shards, after = [], [self.coding, *self._coded]
         for first in range(0, most, plan.shard_trees):
             numbers = range(first, min(most, first + plan.shard_trees))
             args = (table, plan.rows, self.coding.outputs[0], plan.growth, plan.engine, numbers)
-            after = [self.coding, *self._coded]
             task = self._task(
                 "fit", f"{stem}{first}.npy", steps.grow_shard, args, after, plan.task_bytes
             )
@@ -105,11 +107,11 @@ class Pool:
                 "tune",
                 f"{self.name}-trial-{shape['min_leaf']}-{shape['max_features']}-{number}",
                 steps.try_forest,
-                (self._feature_set, block, scalings, *common),
+                (block.feature_set, block.catchments, scalings, *common),
                 after=after,
             )
             for number, (block, scalings) in enumerate(
-                zip(self._blocks, self._scalings, strict=True)
+                zip(self.blocks, self._scalings, strict=True)
             )
         ]
 

@@ -8,8 +8,9 @@ from hydrodask.forest.grower import Growth, drawn_rows, working_bytes
 from hydrodask.forest.library import library_bytes
 from hydrodask.forest.tree import tree_bytes
 
-# A shard is mapped whole when predicting; several keep every worker busy when growing.
-_SHARD_BYTES = 128 * 10**6
+MAPPED_BYTES = 128 * 10**6  # of a forest, at once, when predicting
+# The most in a shard, which is one task: small ones keep many workers busy.
+_SHARD_ROWS = 5_000_000  # drawn for all its trees
 _SHARD_TREES = {"histogram": 25, "quantile-forest": 4}
 
 
@@ -31,7 +32,7 @@ class Plan:
     @property
     def shard_trees(self) -> int:
         """Set by the data alone, so that a study resumes on any cluster."""
-        return max(1, min(_SHARD_TREES[self.engine], _SHARD_BYTES // self.tree_bytes))
+        return max(1, min(_SHARD_TREES[self.engine], _SHARD_ROWS // self.drawn))
 
     @property
     def table_bytes(self) -> int:

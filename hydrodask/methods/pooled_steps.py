@@ -1,6 +1,6 @@
 """What workers do for a forest of many catchments: sample, code, grow and predict."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,10 @@ from hydrodask.forest.coding import Coding
 from hydrodask.forest.grower import Grower, Growth
 from hydrodask.forest.library import grow_with_library
 from hydrodask.forest.predictor import Weights
+from hydrodask.forest.tree import each_tree
 from hydrodask.methods import tuning
 from hydrodask.methods.contract import STEPS_A_TASK, Catchments
+from hydrodask.methods.pooled_plan import MAPPED_BYTES
 from hydrodask.scores import LEVELS
 from hydrodask.stored import Schema
 
@@ -27,10 +29,14 @@ _CODING = Schema(Coding, {"edges": "edges", "levels": "levels"})
 
 
 def _rows(
-    feature_set: FeatureSet, catchments: Sequence[Catchment], scalings: dict[str, Scaling]
+    feature_set: FeatureSet,
+    catchments: Sequence[Catchment],
+    scalings: dict[str, Scaling],
+    kept: Mapping[str, np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray]:
     tables = [
-        feature_set.training_rows(catchment, scalings[catchment.id]) for catchment in catchments
+        feature_set.training_rows(catchment, scalings[catchment.id], kept.get(f"kept_{number}"))
+        for number, catchment in enumerate(catchments)
     ]
     features, target = (np.concatenate(parts) for parts in zip(*tables, strict=True))
     return features, target
@@ -40,21 +46,26 @@ def sample_block(
     feature_set: FeatureSet, block: Catchments, share: float, path: Path
 ) -> dict[str, Scaling]:
     """Save a sample of the block's rows to place bins by, and return its catchments' scalings."""
-    catchments = block.load()
-    scalings = {catchment.id: feature_set.fit(catchment) for catchment in catchments}
-    features, target = _rows(feature_set, catchments, scalings)
+    catchments, scalings, kept = block.load(), {}, dict[str, np.ndarray]()
+    for number, catchment in enumerate(catchments):
+        scalings[catchment.id], column = feature_set.first_pass(catchment)
+        kept |= {} if column is None else {f"kept_{number}": column}
+    features, target = _rows(feature_set, catchments, scalings, kept)
     chosen = np.random.default_rng(seed_for(0, catchments[0].id)).random(len(target)) < share
     chosen[0] = True
     tails = np.zeros_like(chosen)
     order = np.argsort(target, kind="stable")
     tails[order[:_EXTREMES]] = tails[order[-_EXTREMES:]] = True
-    write_arrays(path, {"features": features[chosen], "target": target[chosen | tails]})
+    write_arrays(path, {"features": features[chosen], "target": target[chosen | tails]} | kept)
     return scalings
 
 
 def fit_coding(samples: Sequence[Path], path: Path) -> None:
-    parts = [read_arrays(sample) for sample in samples]
-    coding = Coding.fit(*(np.concatenate([p[n] for p in parts]) for n in ("features", "target")))
+    parts = []
+    for sample in samples:
+        with np.load(sample) as archive:
+            parts.append((archive["features"], archive["target"]))
+    coding = Coding.fit(*map(np.concatenate, zip(*parts, strict=True)))
     write_arrays(path, _CODING.dump(coding))
 
 
@@ -62,11 +73,12 @@ def code_block(
     feature_set: FeatureSet,
     block: Catchments,
     scalings: dict[str, Scaling],
+    sample: Path,
     coding: Path | None,
     path: Path,
 ) -> None:
     """Save the block's rows as bytes or, with no coding, as they are with the target last."""
-    features, target = _rows(feature_set, block.load(), scalings)
+    features, target = _rows(feature_set, block.load(), scalings, read_arrays(sample))
     if coding is None:
         write_array(path, np.column_stack([features, target]))
     else:
@@ -108,7 +120,7 @@ def forest_quantiles(
 ) -> list[np.ndarray]:
     """Quantiles of the target from the first n trees, for each n in rising order.
 
-    One shard is mapped at a time, so memory does not depend on the number of trees.
+    A few shards are mapped at a time, so memory does not depend on the number of trees.
     """
     values = read_arrays(folder / forest["coding"])["levels"].astype(np.float32)
     results = [np.empty((len(features), len(levels)), np.float32) for _ in tree_counts]
@@ -116,14 +128,27 @@ def forest_quantiles(
         rows = slice(start, start + STEPS_A_TASK)
         weights, added = Weights(features[rows], values), 0
         for result, count in zip(results, tree_counts, strict=True):
-            first = 0
-            for name, size in forest["shards"]:
-                if first < count and added < first + size:
-                    weights.add(map_array(folder / name), max(0, added - first), count - first)
-                first += size
+            trees: list[np.ndarray] = []
+            for shard in _trees_by_shard(folder, forest, added, count):
+                trees += shard
+                if sum(tree.nbytes for tree in (*trees, *shard)) > MAPPED_BYTES:
+                    weights.add_each(trees)
+                    trees = shard = []
+            weights.add_each(trees)
             added = count
             result[rows] = weights.quantiles(levels)
     return results
+
+
+def _trees_by_shard(
+    folder: Path, forest: Forest, start: int, stop: int
+) -> Iterator[list[np.ndarray]]:
+    """Map the trees from number `start` up to `stop`."""
+    first = 0
+    for name, size in forest["shards"]:
+        if first < stop and start < first + size:
+            yield list(each_tree(map_array(folder / name)))[max(0, start - first) : stop - first]
+        first += size
 
 
 def predict_together(
@@ -137,10 +162,11 @@ def predict_together(
     tables = [feature_set.features(*one) for one in wanted]
     borders = np.cumsum([len(table) for table in tables])[:-1]
     targets = forest_quantiles(folder, forest, np.concatenate(tables), tree_counts)
-    for (catchment, scaling, steps), *parts in zip(
-        wanted, *(np.split(t, borders) for t in targets), strict=True
+    for (catchment, scaling, steps), table, *parts in zip(
+        wanted, tables, *(np.split(t, borders) for t in targets), strict=True
     ):
-        yield [feature_set.flows(catchment, scaling, steps, part) for part in parts]
+        errors = (feature_set.errors(table, part) for part in parts)
+        yield [feature_set.flows(catchment, scaling, steps, own) for own in errors]
 
 
 def try_forest(

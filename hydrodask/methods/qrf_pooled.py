@@ -1,5 +1,6 @@
 """Forests that learn from many catchments at once (El Ouahabi et al. 2026)."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,9 +15,9 @@ from hydrodask.methods import tuning
 from hydrodask.methods.contract import STEPS_A_TASK, Catchments, Cost, Fitted, Saved, Work
 from hydrodask.methods.forest_settings import GROW_SECONDS, PREDICT_SECONDS, ForestSettings
 from hydrodask.methods.needs import Needs
-from hydrodask.methods.pool import Pool, plan_for
+from hydrodask.methods.pool import Block, Pool, plan_for
+from hydrodask.methods.pooled_plan import MAPPED_BYTES
 from hydrodask.methods.pooled_steps import predict_together
-from hydrodask.methods.tasks import Task
 from hydrodask.methods.ungauged.forests import forest_for
 
 
@@ -49,7 +50,8 @@ class NationalForest(ForestSettings):
             largest = max(plans, key=lambda plan: plan.task_bytes)
             largest.check(memory)
             at_once = min(STEPS_A_TASK, steps * len(group.blocks()[0].sites))
-            predicting = at_once * MAX_LEVELS * 4 + largest.shard_trees * largest.tree_bytes
+            mapped = min(trees * largest.tree_bytes, max(MAPPED_BYTES, largest.tree_bytes))
+            predicting = at_once * MAX_LEVELS * 4 + mapped
             peak = max(peak, largest.peak_bytes(memory), predicting)
             # While tuning, the best forest so far is kept beside the one being tried.
             disk += trees * largest.tree_bytes * min(2, len(plans)) + largest.table_bytes
@@ -59,16 +61,21 @@ class NationalForest(ForestSettings):
         return Cost(peak, disk, files, seconds)
 
     def fit(self, work: Work) -> Fitted:
-        return self.fit_features(work, self.features_for(work.catchments.layout))
-
-    def fit_features(
-        self, work: Work, feature_set: FeatureSet, after: tuple[Task, ...] = ()
-    ) -> Fitted:
+        feature_set = self.features_for(work.catchments.layout)
         # Files are named by number: a region's name is the user's text.
         pools = {
-            label: Pool(f"forest{number}", self, feature_set, group, work, after)
+            label: Pool(
+                f"forest{number}",
+                self,
+                group,
+                [Block(b, feature_set) for b in group.blocks()],
+                work,
+            )
             for number, (label, group) in enumerate(self.groups(work.catchments).items())
         }
+        return self.fit_pools(work, pools)
+
+    def fit_pools(self, work: Work, pools: dict[str, Pool]) -> Fitted:
         work.results([task for pool in pools.values() for task in pool.samples])
         scalings = {id: one for pool in pools.values() for id, one in pool.scale().items()}
         chosen, trials = self._tune(work, pools)
@@ -81,12 +88,15 @@ class NationalForest(ForestSettings):
             forests[pool.name] = pool.forest(shards) | {"settings": chosen[label], "group": label}
             tasks = [pool.coding, *(task for task, _ in shards)]
             kept += tasks
-            for site in pool.group.sites:
-                catchments[site.id] = {"forest": pool.name, "scaling": scalings[site.id]}
-                writers[site.id] = tasks
+            for block in pool.blocks:
+                read = [*block.after, *tasks]
+                for site in block.catchments.sites:
+                    catchments[site.id] = {"forest": pool.name, "scaling": scalings[site.id]}
+                    writers[site.id] = read
         gains = np.sum([gain for gain in work.run(kept) if gain is not None], axis=0)
         shares = (gains / (gains.sum() or 1.0)).tolist()
-        importance = dict(zip(feature_set.names(work.catchments.layout), shares, strict=True))
+        names = block.feature_set.names(work.catchments.layout)
+        importance = dict(zip(names, shares, strict=True))
         saved = Saved(work.folder, {"forests": forests}, catchments)
         return Fitted(saved, writers, trials, importance)
 
@@ -135,10 +145,10 @@ class RegionalForest(NationalForest):
         return FeatureSet(self.transform, static=True)
 
     def groups(self, catchments: Catchments) -> dict[str, Catchments]:
-        return {
-            region: catchments.select(s.id for s in catchments.sites if s.region == region)
-            for region in sorted({site.region for site in catchments.sites})
-        }
+        members = defaultdict(list)
+        for site in catchments.sites:
+            members[site.region].append(site)
+        return {region: catchments.with_sites(members[region]) for region in sorted(members)}
 
 
 class BasicForest(NationalForest):

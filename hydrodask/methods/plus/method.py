@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,16 @@ from hydrodask.features.ungauged import UngaugedRichFeatures
 from hydrodask.fingerprint import seed_for
 from hydrodask.methods.contract import Catchments, Cost, Fitted, Saved, Work, clip_and_sort
 from hydrodask.methods.forest_settings import Counts, ForestSettings
-from hydrodask.methods.plus.expected import FOLDS, ResidualFeatures, network_bytes, with_networks
+from hydrodask.methods.plus.expected import FOLDS, ResidualFeatures
 from hydrodask.methods.plus.recalibration import (
     FINE_LEVELS,
     KNOTS,
-    levels_left_out,
     moved_levels,
     quarter_starts,
+    rank_summary,
 )
+from hydrodask.methods.plus.training import group_count, network_bytes, network_groups
+from hydrodask.methods.pool import Block, Pool
 from hydrodask.methods.pooled_steps import forest_quantiles
 from hydrodask.methods.qrf_pooled import NationalForest
 from hydrodask.methods.tasks import Task
@@ -71,56 +74,53 @@ class PlusForest(NationalForest):
         return Cost(
             max(forest.memory, network_bytes(self.features_for(layout), layout)),
             forest.disk + 3 * rows * len(self.features_for(layout).dynamic_names(layout)),
-            forest.files + len(catchments.blocks()) + FOLDS,
+            forest.files + 2 * len(catchments.blocks()) + FOLDS * group_count(catchments),
             forest.seconds + FOLDS * self.epochs * rows * _NETWORK_SECONDS,
         )
 
     def fit(self, work: Work) -> Fitted:
-        layout = work.catchments.layout
-        feature_set: FeatureSet = self.features_for(layout)
-        networks: tuple[Task, ...] = ()
-        if self.epochs:
-            feature_set, networks = with_networks(self.features_for(layout), self.epochs, work)
-            work.run(networks)
-        fitted = self.fit_features(work, feature_set, networks)
-        tasks = [*networks, *next(iter(fitted.writers.values()))]
-        saved = fitted.saved
-        if isinstance(feature_set, ResidualFeatures):
-            common = {
-                "networks": [path.name for path in feature_set.networks],
-                "span": feature_set.span,
-            }
-            saved = replace(saved, common=saved.common | common)
+        catchments, base = work.catchments, self.features_for(work.catchments.layout)
+        groups = network_groups(base, self.epochs, work) if self.epochs else []
+        work.run([task for group in groups for task in group.tasks])
+        blocks = [Block(b, group.features, group.tasks) for group in groups for b in group.blocks]
+        blocks = blocks or [Block(block, base) for block in catchments.blocks()]
+        fitted = self.fit_pools(work, {"all": Pool("forest0", self, catchments, blocks, work)})
+        if groups:
+            fitted.saved.common["networks"] = [t.name for group in groups for t in group.tasks]
+            fitted.saved.common["span"] = groups[0].features.span
+        for number, group in enumerate(groups[1:], 1):
+            for site in (site for block in group.blocks for site in block.sites):
+                fitted.saved.catchments[site.id]["network_group"] = number
         # The ranks at gauges that were learnt would narrow the bands of rivers that were not.
-        if self.recalibrate and not layout.donor_model:
-            saved = self._recalibrated(work, saved, tasks)
-        return replace(fitted, saved=saved, writers=dict.fromkeys(fitted.writers, tasks))
+        if self.recalibrate and not catchments.layout.donor_model:
+            saved = self._recalibrated(work, fitted, [block.catchments for block in blocks])
+            return replace(fitted, saved=saved)
+        return fitted
 
-    def _recalibrated(self, work: Work, saved: Saved, after: list[Task]) -> Saved:
-        blocks = work.catchments.blocks()
+    def _recalibrated(self, work: Work, fitted: Fitted, blocks: Sequence[Catchments]) -> Saved:
         tasks = [
             Task("recalibrate", f"period-{number}", validation_ends, (block,))
             for number, block in enumerate(blocks)
         ]
         ends = [step for block in work.results(tasks) for step in block] or [0]
-        starts = quarter_starts(min(ends), max(ends))
+        saved, starts = fitted.saved, quarter_starts(min(ends), max(ends))
         tasks = [
             Task(
                 "recalibrate",
                 f"ranks-{number}",
                 validation_ranks,
                 (self, saved.select(site.id for site in block.sites), block, starts, work.seed),
-                after=after,
+                after=fitted.writers[block.sites[0].id],
             )
             for number, block in enumerate(blocks)
         ]
-        ranks = {id: own for block in work.results(tasks) for id, own in block.items()}
+        summaries, pooled = zip(*work.results(tasks), strict=True)
         steps_a_year = 365 * 24 / work.catchments.layout.step_hours
-        levels = moved_levels({id: own[0] for id, own in ranks.items()}, steps_a_year)
-        left_out = levels_left_out({id: own[1:] for id, own in ranks.items()}, steps_a_year)
+        cuts = zip(np.concatenate(summaries).swapaxes(0, 1), np.sum(pooled, axis=0), strict=True)
+        levels = np.stack([moved_levels(*cut, steps_a_year) for cut in cuts], axis=1).tolist()
         entries = {
-            id: entry | {"levels": levels[id], "levels_left_out": left_out[id]}
-            for id, entry in saved.catchments.items()
+            id: entry | {"levels": own[0], "levels_left_out": own[1:]}
+            for (id, entry), own in zip(saved.catchments.items(), levels, strict=True)
         }
         return replace(saved, common=saved.common | {"quarter_starts": starts}, catchments=entries)
 
@@ -132,26 +132,33 @@ class PlusForest(NationalForest):
     def flows(
         self, saved: Saved, wanted: Sequence[tuple[Catchment, np.ndarray]]
     ) -> Iterator[np.ndarray]:
-        base = self.features_for(wanted[0][0].layout)
-        feature_set: FeatureSet = base
-        if "networks" in saved.common:
-            paths, span = (
-                tuple(saved.folder / n for n in saved.common["networks"]),
-                saved.common["span"],
+        features_of = cache(partial(self._saved_features, saved, wanted[0][0].layout))
+        each = []
+        for catchment, steps in wanted:
+            entry = saved.catchments.get(catchment.id) or {"scaling": features_of(0).fit(catchment)}
+            feature_set = features_of(entry.get("network_group", 0))
+            each.append(
+                (entry, feature_set, feature_set.features(catchment, entry["scaling"], steps))
             )
-            feature_set = ResidualFeatures(self.transform, base=base, networks=paths, span=span)
-        (forest,) = saved.common["forests"].values()
-        entries = [saved.catchments.get(c.id) or {"scaling": feature_set.fit(c)} for c, _ in wanted]
-        each = list(zip(wanted, entries, strict=True))
-        tables = [feature_set.features(c, entry["scaling"], at) for (c, at), entry in each]
+        (forest,), tables = saved.common["forests"].values(), [table for *_, table in each]
         trees = [forest["settings"]["trees"]]
         (fine,) = forest_quantiles(saved.folder, forest, np.concatenate(tables), trees, FINE_LEVELS)
         parts = np.split(fine, np.cumsum([len(table) for table in tables])[:-1])
-        for ((catchment, steps), entry), table, part in zip(each, tables, parts, strict=True):
-            errors = _at_moved_levels(part, entry, saved, catchment, steps)
-            if feature_set is not base:
-                errors = errors + table[:, -1:]  # the expected error, without computing it again
-            yield base.flows(catchment, entry["scaling"], steps, errors)
+        for (catchment, steps), (entry, feature_set, table), part in zip(
+            wanted, each, parts, strict=True
+        ):
+            errors = feature_set.errors(
+                table, _at_moved_levels(part, entry, saved, catchment, steps)
+            )
+            yield feature_set.flows(catchment, entry["scaling"], steps, errors)
+
+    def _saved_features(self, saved: Saved, layout: Layout, group: int) -> FeatureSet:
+        base = self.features_for(layout)
+        if "networks" not in saved.common:
+            return base
+        names = saved.common["networks"][FOLDS * group : FOLDS * (group + 1)]
+        paths, span = tuple(saved.folder / name for name in names), saved.common["span"]
+        return ResidualFeatures(self.transform, base=base, networks=paths, span=span)
 
 
 def _at_moved_levels(
@@ -178,18 +185,20 @@ def validation_ends(block: Catchments) -> list[int]:
 
 def validation_ranks(
     method: PlusForest, saved: Saved, block: Catchments, starts: list[int], seed: int
-) -> dict[str, list[np.ndarray]]:
-    """How often the observation had each rank among the quantiles, on days the forest never saw.
+) -> tuple[list[list[np.ndarray]], np.ndarray]:
+    """Count each rank of the observation among the quantiles, on days the forest never saw.
 
-    A catchment's first histogram is of the whole period, and one of each quarter follows.
+    Returns each catchment's `rank_summary`, and the block's histogram: of the whole period first,
+    then without each of its quarters.
     """
     wanted = [(one, one.validation & ~one.train) for one in block.load()]
-    ranks = {}
+    histograms = []
     for (one, steps), flows in zip(wanted, method.flows(saved, wanted), strict=True):
         q, flows = one.q[steps], clip_and_sort(flows, one.present[steps], one.layout.floor)
         quarters, ties = _quarters(one, starts)[steps], seed_for(seed, one.id)
-        ranks[one.id] = [
+        whole, *by_quarter = (
             score_quantiles(q[rows], flows[rows], LEVELS, one.q[one.train], ties).ranks[0]
             for rows in (slice(None), *(quarters == n for n in range(len(starts) + 1)))
-        ]
-    return ranks
+        )
+        histograms.append([whole, *(np.sum(by_quarter, axis=0) - by_quarter)])
+    return [list(map(rank_summary, own)) for own in histograms], np.sum(histograms, axis=0)

@@ -6,10 +6,13 @@ would be a heavy need for the default method.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from hydrodask.compiled import inline, kernel, relaxed_kernel
+from hydrodask.files import read_arrays, write_arrays
+from hydrodask.stored import Schema
 
 BATCH = 256
 HIDDEN = (128, 64)
@@ -32,6 +35,29 @@ class Network:
         """Without BLAS, whose sums for a row depend on its place and on the processor."""
         hidden = self.first, self.own[catchment], self.second, self.second_bias
         return _forward(inputs, *hidden, self.last) + self.last_bias
+
+
+_NETWORK = Schema(
+    Network,
+    {
+        "first": "first",
+        "own": "own",
+        "second": "second",
+        "second_bias": "second_bias",
+        "last": "last",
+        "last_bias": "last_bias",
+    },
+)
+
+
+def write_network(path: Path, network: Network, ids: list[str]) -> None:
+    write_arrays(path, _NETWORK.dump(network) | {"ids": np.array(ids, str)})
+
+
+def read_network(path: Path) -> tuple[Network, dict[str, int]]:
+    """Also return the number by which it knows each catchment."""
+    arrays = read_arrays(path)
+    return _NETWORK.load(arrays), {id: n for n, id in enumerate(arrays["ids"].tolist())}
 
 
 @kernel

@@ -1,7 +1,5 @@
 """Moving the quantile levels to where the validation period's observations really fell."""
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 
 from hydrodask.scores import LEVELS
@@ -17,15 +15,21 @@ KNOTS = LEVELS[[0, 1, 3, 6, *range(10, 191, 15), 193, 196, 198, 199]]
 _QUARTERS = 4
 
 
-def moved_levels(ranks: Mapping[str, Sequence[int]], steps_a_year: float) -> dict[str, list[float]]:
-    """By catchment, the levels that stand in for KNOTS, from its histogram of validation ranks."""
-    counts = {id: np.array(own, float) for id, own in ranks.items()}
-    pooled = sum(counts.values(), np.zeros(len(LEVELS) + 1))
-    shared = _toward(KNOTS, pooled, 1, _POOLED_YEARS * steps_a_year)
-    return {
-        id: _toward(shared, own, _OWN_WEIGHT, _OWN_YEARS * steps_a_year).round(5).tolist()
-        for id, own in counts.items()
-    }
+def rank_summary(counts: np.ndarray) -> np.ndarray:
+    """Return a histogram's total, then the levels below which KNOTS of its ranks fell."""
+    if not (total := counts.sum()):
+        return np.zeros(1 + len(KNOTS))
+    below = np.concatenate([[0], np.cumsum(counts)]) / total
+    return np.concatenate([[total], np.interp(KNOTS, below, np.concatenate([[0], LEVELS, [1]]))])
+
+
+def moved_levels(summaries: np.ndarray, pooled: np.ndarray, steps_a_year: float) -> np.ndarray:
+    """Return the levels that stand in for KNOTS, for each catchment's `rank_summary`.
+
+    `pooled` is the sum of all the catchments' histograms of validation ranks.
+    """
+    shared = _toward(KNOTS, rank_summary(pooled), 1, _POOLED_YEARS * steps_a_year)
+    return _toward(shared, summaries, _OWN_WEIGHT, _OWN_YEARS * steps_a_year).round(5)
 
 
 def quarter_starts(first: int, last: int) -> list[int]:
@@ -36,21 +40,6 @@ def quarter_starts(first: int, last: int) -> list[int]:
     return [first + (last + 1 - first) * n // _QUARTERS for n in range(1, _QUARTERS)]
 
 
-def levels_left_out(
-    ranks: Mapping[str, Sequence[Sequence[int]]], steps_a_year: float
-) -> dict[str, list[list[float]]]:
-    """By catchment and quarter, the levels that the ranks of the other quarters give."""
-    by_quarter = [
-        moved_levels({id: np.sum(own, 0) - own[n] for id, own in ranks.items()}, steps_a_year)
-        for n in range(_QUARTERS)
-    ]
-    return {id: [levels[id] for levels in by_quarter] for id in ranks}
-
-
-def _toward(levels: np.ndarray, counts: np.ndarray, most: float, half: float) -> np.ndarray:
-    total = counts.sum()
-    if not total:
-        return levels
-    below = np.concatenate([[0], np.cumsum(counts)]) / total
-    observed = np.interp(KNOTS, below, np.concatenate([[0], LEVELS, [1]]))
+def _toward(levels: np.ndarray, summary: np.ndarray, most: float, half: float) -> np.ndarray:
+    total, observed = summary[..., :1], summary[..., 1:]
     return levels + most * total / (total + half) * (observed - levels)

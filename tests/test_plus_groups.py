@@ -1,0 +1,97 @@
+"""qrf-plus on more catchments and rows than one set of networks, or one part, takes."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import hydrodask
+from hydrodask.methods.plus import expected, network, training
+from tests.generated import demo_data, edit
+from tests.support import PERIODS, assert_same_predictions, study_config
+
+METHODS = {
+    "qrf-plus": {"trees": 20, "epochs": 2},
+    "forest": {"kind": "qrf-plus", "trees": 20, "epochs": 0},
+}
+
+
+@pytest.fixture(scope="module")
+def data(tmp_path_factory):
+    return demo_data(tmp_path_factory.mktemp("groups"), catchments=16, years=10)
+
+
+def in_two_groups(data, output):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(training, "GROUP_CATCHMENTS", 8)
+        return hydrodask.run(study_config(data, output, methods=METHODS))
+
+
+@pytest.fixture(scope="module")
+def study(data, tmp_path_factory):
+    return in_two_groups(data, tmp_path_factory.mktemp("groups") / "study")
+
+
+def networks_of(study):
+    return [network.read_network(p) for p in sorted(study.path.glob("models/qrf-plus/network-*"))]
+
+
+def test_each_group_has_networks_of_its_own_and_they_earn_their_place(study):
+    ids = study.catchments["catchment"].tolist()
+    assert [list(numbers) for _, numbers in networks_of(study)] == [ids[:8]] * 4 + [ids[8:]] * 4
+    scores = study.scores.query("subset == 'all'").pivot(index="catchment", columns="method")
+    gain = 1 - scores["crps", "qrf-plus"] / scores["crps", "forest"]
+    assert gain[:8].median() > 0 and gain[8:].median() > 0
+    assert 0.85 < scores["coverage_90", "qrf-plus"].median() < 0.95
+
+
+def test_predict_finds_each_catchments_group(study, data, tmp_path):
+    ids = ["G0002", "G0015"]  # which now share a block
+    new = hydrodask.predict(study, data, tmp_path, catchments=ids, start=PERIODS["test"][0])
+    np.testing.assert_array_equal(new.predictions(), study.predictions().sel(catchment=ids))
+
+
+@pytest.mark.slow
+def test_test_flows_reach_no_group(study, own_data, tmp_path):
+    edit(own_data, "G0012", "q", *PERIODS["test"], lambda q: 5 * q + 1)
+    assert_same_predictions(in_two_groups(own_data, tmp_path / "out"), study)
+
+
+def test_a_task_reads_the_networks_once_and_a_day_is_evaluated_once(data, tmp_path, monkeypatch):
+    counts, read, predict = Counter(), expected.read_network, network.Network.predict
+    monkeypatch.setattr(expected, "read_network", lambda p: counts.update(reads=1) or read(p))
+    monkeypatch.setattr(
+        network.Network, "predict", lambda s, x, n: counts.update(rows=len(x)) or predict(s, x, n)
+    )
+    ids, methods = ["G0001", "G0002", "G0003"], {"qrf-plus": {"trees": 2, "epochs": 1}}
+    study = hydrodask.run(study_config(data, tmp_path, methods=methods, catchments=ids))
+    learnt = study.simulation["q"].sel(time=slice(PERIODS["train"][0], PERIODS["validation"][1]))
+    new = study.predictions().isel(quantile=0)
+    assert counts["rows"] == learnt.count() + expected.FOLDS * new.size
+    assert counts["reads"] <= 3 * expected.FOLDS  # to fit, to recalibrate and to predict
+
+
+@pytest.mark.parametrize("parts", [1, 5])
+def test_an_epoch_reads_and_gives_each_row_outside_the_fold_once(parts, tmp_path, monkeypatch):
+    """A row's one input is its number within its file, and its target is the file's."""
+    rng, paths, wanted = np.random.default_rng(0), [], Counter()
+    for file, rows in enumerate([1000, 37, 2000]):
+        members, folds = rng.integers(0, 2, rows), rng.integers(0, 4, rows)
+        table = np.column_stack([np.arange(rows), np.full(rows, file), members, folds])
+        paths.append(tmp_path / f"{file}.npy")
+        np.save(paths[-1], table.astype(np.float16))
+        wanted.update((row, 2 * file + member, file) for row, _, member, _ in table[folds != 1])
+    runs, rows_of = Counter(), training._rows_of
+
+    def counting(path, own, fold):
+        runs.update((path, run) for run in own)
+        return rows_of(path, own, fold)
+
+    monkeypatch.setattr(training, "_rows_of", counting)
+    given = Counter()
+    for inputs, catchments, targets in training._batches(paths, [0, 2, 4], 1, parts, rng):
+        given.update(zip(inputs[:, 0], catchments, targets, strict=True))
+        if given.total() >= wanted.total():
+            break
+    assert given == wanted
+    assert set(runs.values()) == {1}
