@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from hydrodask.errors import InputError
 
@@ -81,7 +82,9 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_json(path: Path, content: Any, indent: int | None = None) -> None:
-    write_text(path, json.dumps(content, indent=indent) + "\n")
+    """Without `indent`, by a faster writer: such files grow with the number of catchments."""
+    text = json.dumps(content, indent=indent) if indent else to_json(content).decode()
+    write_text(path, text + "\n")
 
 
 def read_json(path: Path) -> Any:

@@ -3,9 +3,13 @@
 import dataclasses
 import hashlib
 import json
+from collections.abc import Callable
+from functools import cache
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
+import msgpack
 import numpy as np
 
 from hydrodask.codehash import package_hash
@@ -24,9 +28,33 @@ def fingerprint(*parts: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
+def quick_fingerprint(*parts: Any) -> str:
+    """Like `fingerprint`, at a tenth of the cost, which the driver pays for every task.
+
+    The order of a dict's keys counts, and the hash may change with the code: store it only where a
+    mismatch means no more than doing the work again.
+    """
+    packed = msgpack.packb(parts, default=_packable, unicode_errors="surrogatepass")
+    return hashlib.sha256(packed).hexdigest()[:24]
+
+
 def seed_for(seed: int, name: str) -> int:
     """A seed of its own for a named thing, whatever else is in the study."""
     return int(fingerprint(seed, name)[:8], 16)
+
+
+def _packable(value: Any) -> Any:
+    return _packer(type(value))(value)  # type: ignore[arg-type]
+
+
+@cache
+def _packer(kind: type) -> Callable[[Any], Any]:
+    if issubclass(kind, int):  # of more than 64 bits
+        return str
+    if hasattr(kind, "__fingerprint__") or not dataclasses.is_dataclass(kind):
+        return _plain
+    compared = (field.name for field in dataclasses.fields(kind) if field.compare)
+    return attrgetter("__class__.__name__", *compared)
 
 
 def _plain(value: Any) -> Any:

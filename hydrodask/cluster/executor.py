@@ -1,6 +1,5 @@
 """Computing tasks on Dask workers."""
 
-import statistics
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -11,15 +10,21 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker, as_completed
 
-from hydrodask.cluster.bundle import BUNDLE_SECONDS, Answer, load_arrays, packed, perform
+from hydrodask.cluster.bundle import (
+    Answer,
+    bundle_seconds,
+    bundle_size,
+    bundles_out,
+    load_arrays,
+    packed,
+    perform,
+)
 from hydrodask.cluster.health import capacity, check_alive
 from hydrodask.errors import HydrodaskError
 from hydrodask.methods.tasks import Shared, Task
 from hydrodask.runner.executor import Finished, Outcome
 
-_POLL_SECONDS, _CHECK_SECONDS = 0.005, 3
-# Bundles out at once: enough to keep every thread fed, and to make an adaptive cluster grow.
-_BUNDLES_A_THREAD, _LEAST_BUNDLES = 3, 128
+_CHECK_SECONDS = 3
 _MOST_LOADS = 128  # Dask tasks that read one shared table
 
 
@@ -65,7 +70,8 @@ class _Wave:
                 yield from self._take(future, answer)
             if ready:
                 continue
-            time.sleep(_POLL_SECONDS)
+            with self._finished.thread_condition:
+                self._finished.thread_condition.wait_for(self._finished.has_ready, timeout=0.5)
             if time.monotonic() - checked > _CHECK_SECONDS:
                 check_alive(self._client)
                 self._threads, checked = self._count_threads(), time.monotonic()
@@ -78,7 +84,7 @@ class _Wave:
         return size.workers * size.threads
 
     def _send(self) -> None:
-        room = max(_LEAST_BUNDLES, _BUNDLES_A_THREAD * self._threads) - len(self._sent)
+        room = bundles_out(self._threads) - len(self._sent)
         bundles = [self._next_bundle() for _ in range(room) if self._unsent]
         if not bundles:
             return
@@ -86,17 +92,16 @@ class _Wave:
             perform,
             list(map(packed, bundles)),
             [[self._shared_by(task) for task in bundle] for bundle in bundles],
-            key=bundles[0][0].function.__name__,
+            key=self._stage,
             pure=False,
+            seconds=bundle_seconds(self._threads),
         )
         self._sent.update(zip(futures, bundles, strict=True))
         self._finished.update(futures)
 
     def _next_bundle(self) -> list[Task]:
-        """Take a lone task until some are timed. Bundles shrink toward the end of the wave."""
-        usual = statistics.median(self._seconds) if self._seconds else BUNDLE_SECONDS
-        size = min(BUNDLE_SECONDS / max(usual, 1e-3), len(self._unsent) / self._threads)
-        return [self._unsent.popleft() for _ in range(max(1, int(size)))]
+        size = bundle_size(self._seconds, len(self._unsent), self._threads)
+        return [self._unsent.popleft() for _ in range(size)]
 
     def _shared_by(self, task: Task) -> list[Future]:
         shared = next((arg for arg in task.args if isinstance(arg, Shared)), None)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Literal, NamedTuple, Self
 
@@ -25,11 +25,12 @@ from hydrodask.sources.leads import NO_LEAD, Lead
 from hydrodask.sources.limits import Screening
 from hydrodask.spans import mask_of
 from hydrodask.store.axis import day_numbers, day_of_year
-from hydrodask.store.catchments import CHUNK, CatchmentStore
+from hydrodask.store.catchments import CHUNK, CatchmentStore, catchments_within
 from hydrodask.store.results import ResultStore
 from hydrodask.store.tables import Row
 
 _FROM_THE_GAUGE = (*LAST_KNOWN, RECENT, "routing", OPEN_LOOP)
+_STEPS_A_BATCH = 200_000
 
 
 class Steps(NamedTuple):
@@ -107,6 +108,14 @@ class CatchmentSet:
     def blocks(self, size: int = CHUNK) -> list[Self]:
         starts = range(0, len(self.sites), size)
         return [self.with_sites(self.sites[first : first + size]) for first in starts]
+
+    def batches(self) -> list[list[Site]]:
+        """Group the sites that a task should read together from the data.
+
+        They share a chunk. Of long records they are part of one, or a few workers would do all.
+        """
+        size = catchments_within(_STEPS_A_BATCH, self.split.axis.length)
+        return [list(own) for _, own in groupby(self.sites, lambda site: site.position // size)]
 
     def load(self) -> list[Catchment]:
         """Return the catchments as a method sees them when it is fitted."""

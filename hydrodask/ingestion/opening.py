@@ -13,6 +13,7 @@ from hydrodask.readers.attributes import clean_id
 from hydrodask.readers.options import ReadOptions
 from hydrodask.runner import Runner
 from hydrodask.store.catchments import CHECKS, UNCHECKED, CatchmentStore, is_store
+from hydrodask.store.ledger import Receipt
 
 _HEADERS = ("catchment", "id", "gauge_id")
 
@@ -42,7 +43,7 @@ def open_data(
         if not runner.ledger.is_done("ingest", files, outputs):
             runner.ledger.withdraw(["ingest"])
             ingest(source, cache, options, runner, ids)
-            runner.ledger.record("ingest", files, outputs, None)
+            runner.ledger.record("ingest", files, Receipt.of(outputs, None))
             for note in CatchmentStore(cache).notes:
                 runner.monitor.note(f"Note: {note}")
     store = CatchmentStore(source if is_store(source) else cache)

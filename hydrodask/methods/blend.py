@@ -63,16 +63,22 @@ class Blend(Method):
     def fit(self, work: Work) -> Fitted:
         members = []
         own: dict[str, list[Any]] = {site.id: [] for site in work.catchments.sites}
-        writers: dict[str, list[Task]] = {id: [] for id in own}
+        fits = [work.earlier[label][1] for label in self.members]
         for label in self.members:
             method, fitted = work.earlier[label]
             folder = os.path.relpath(fitted.saved.folder, work.folder).replace(os.sep, "/")
             settings = method.model_dump(mode="json")
             members.append({"folder": folder, "settings": settings, "common": fitted.saved.common})
-            for id, entries in own.items():
-                writers[id] += fitted.writers.get(id, ())
-                files = fingerprint([task.fingerprint for task in fitted.writers.get(id, ())])
-                entries.append({"saved": fitted.saved.catchments.get(id), "files": files})
+        writers, shared = {}, dict[tuple[int, ...], tuple[list[Task], list[str]]]()
+        for catchment, entries in own.items():
+            # Most catchments read the very same files as many others.
+            lists = [fitted.writers.get(catchment, ()) for fitted in fits]
+            if (key := tuple(map(id, lists))) not in shared:
+                hashes = [fingerprint([task.fingerprint for task in tasks]) for tasks in lists]
+                shared[key] = list(itertools.chain(*lists)), hashes
+            writers[catchment], hashes = shared[key]
+            for fitted, files in zip(fits, hashes, strict=True):
+                entries.append({"saved": fitted.saved.catchments.get(catchment), "files": files})
         saved = Saved(work.folder, {"members": members}, own)
         weights = np.array(self.weights or self._search(work, saved))
         common = saved.common | {"weights": (weights / weights.sum()).tolist()}

@@ -42,7 +42,7 @@ class LocalMethod(Method):
         for number, block in enumerate(work.catchments.blocks()):
             path = work.folder / f"block-{number}.npz"
             tasks.append(Task("fit", path.name, fit_block, (self, block, work.seed, path), [path]))
-            writers |= {site.id: tasks[-1:] for site in block.sites}
+            writers |= dict.fromkeys((site.id for site in block.sites), tasks[-1:])
         fits = [fit for block in work.run(tasks) for fit in block]
         shares = [fit["importance"] for fit in fits]
         return Fitted(

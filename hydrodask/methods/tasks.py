@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hydrodask.fingerprint import CODE, fingerprint
+from hydrodask.fingerprint import CODE, quick_fingerprint
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +31,10 @@ class Task:
     @cached_property
     def fingerprint(self) -> str:
         earlier = [task.fingerprint for task in self.after]
-        return fingerprint(CODE, self.function.__name__, self.args, earlier)
+        return quick_fingerprint(CODE, self.function.__name__, self.args, earlier)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Shared:
     """A task argument that arrives as the arrays in these .npy files.
 

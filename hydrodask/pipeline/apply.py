@@ -126,7 +126,9 @@ def _prepare(
     history = min(config.history_steps(label, studied.layout) for label in request.labels)
     screened = screened.without(
         {
-            site.id: all_warm_up(site, verdicts[site.id].forced, split, history, studied)
+            site.id: all_warm_up(
+                site, verdicts[site.id].forced, split, history, studied, site.id in known
+            )
             for site in screened.catchments.sites
         }
     )

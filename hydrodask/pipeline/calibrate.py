@@ -1,6 +1,6 @@
 """Each catchment's parameters: calibrated, read from the user's table, or none at all."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,9 @@ import pandas as pd
 from hydrodask.errors import InputError
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.experiments.contract import Screened
+from hydrodask.features.catchment import Series, Site
 from hydrodask.methods.tasks import Task
+from hydrodask.periods import Split
 from hydrodask.readers import read_table
 from hydrodask.readers.attributes import match_ids
 from hydrodask.runner import Runner
@@ -53,38 +55,54 @@ def calibrate(
     catchments, source = screened.catchments, screened.catchments.source
     if not source.parameters:
         return screened, pd.DataFrame({"catchment": catchments.ids, "objective": np.nan})
-    given, sites, tasks = given_parameters(source), [], []
+    given = given_parameters(source)
     spelling = match_ids(catchments.ids, given)
+    sites = [
+        _with_given(s, given[spelling[s.id]]) if s.id in spelling else s for s in catchments.sites
+    ]
     # Only what calibration reads, so that a new region, descriptor or period does not repeat it.
     split = replace(catchments.split, train=range(0), validation=range(0), test=range(0))
     layout = replace(catchments.layout, descriptors=(), regions=())
-    for site in catchments.sites:
-        parameters = dict(given[spelling[site.id]]) if site.id in spelling else {}
-        snowfall = parameters.pop("annual_snowfall", site.annual_snowfall)
-        sites.append(site := replace(site, annual_snowfall=snowfall, parameters=parameters))
-        bare = replace(
-            site, region="", descriptors={}, rows=0, reference=range(0), data=hashes[site.id]
-        )
-        one = replace(catchments, split=split, layout=layout, sites=(bare,))
-        tasks.append(Task("calibrate", f"calibrate-{site.id}", calibrate_catchment, (one,)))
+    common = replace(catchments, split=split, layout=layout, sites=())
+    bare = (
+        site.changed(region="", descriptors={}, rows=0, reference=range(0), data=hashes[site.id])
+        for site in sites
+    )
+    results = runner.run_in_batches(
+        [
+            [Task("calibrate", f"calibrate-{s.id}", calibrate_batch, (common, s)) for s in batch]
+            for batch in common.with_sites(bare).batches()
+        ]
+    )
     kept, reasons, rows = [], {}, []
-    for site, result in zip(sites, runner.run(tasks), strict=True):
+    for site, result in zip(sites, results, strict=True):
         if "reason" in result:
             reasons[site.id] = result["reason"]
             continue
         parameters = result["parameters"]
-        kept.append(replace(site, parameters=parameters, response_time=result["response_time"]))
+        kept.append(site.changed(parameters=parameters, response_time=result["response_time"]))
         snow = {"annual_snowfall": site.annual_snowfall} if "snowpack" in layout.series else {}
         fit = {"objective": result["objective"], "at_bound": " ".join(result["at_bound"])}
         rows.append({"catchment": site.id} | parameters | snow | fit)
     return screened.with_sites(kept).without(reasons), pd.DataFrame(rows)
 
 
-def calibrate_catchment(one: CatchmentSet) -> Row:
+def _with_given(site: Site, given: Mapping[str, float]) -> Site:
+    parameters = dict(given)
+    snowfall = parameters.pop("annual_snowfall", site.annual_snowfall)
+    return site.changed(annual_snowfall=snowfall, parameters=parameters)
+
+
+def calibrate_batch(common: CatchmentSet, sites: Sequence[Site]) -> list[Row]:
+    raws = common.with_sites(sites).raw()
+    return [_calibrated(common.source, raw, site, common.split) for site, raw in raws]
+
+
+def _calibrated(source: Source, raw: Series, site: Site, split: Split) -> Row:
     """Flows outside the calibration days are neither scored nor used to update a model."""
-    ((site, raw),), split, path = one.raw(), one.split, one.source.model.parameters
+    path = source.model.parameters
     try:
-        return one.source.calibrate(
+        return source.calibrate(
             split.for_calibration(raw, site.warm_up), site, split.axis
         )._asdict()
     except ValueError as error:

@@ -108,9 +108,11 @@ def _join(
     catchment_store.create_store(scratch.data, axis, attributes, curves, names, archive)
     catchment_store.finish_store(scratch.data, axis, list(names), new.descriptors, (), archive)
     first_new, tasks = {id: [added + step for step in steps] for id, steps in firsts.items()}, []
+    sites = {site.id: site for site in study.sites}
     for row in range(0, len(ids), CHUNK):
         block = ids[row : row + CHUNK]
-        past = study.select(id for id in block if id in first_new)
+        known = (sites[id] for id in block if id in first_new)
+        past = study.with_sites(sorted(known, key=lambda site: site.position))
         places = [(block.index(id), first_new[id]) for id in past.ids]
         paths, rows = (new.path, scratch.data), positions[row : row + CHUNK]
         tasks.append(

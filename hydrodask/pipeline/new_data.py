@@ -48,11 +48,12 @@ def learnt_from(studied: CatchmentSet, new: CatchmentSet) -> dict[str, int]:
 
 
 def all_warm_up(
-    site: Site, forced: Spans, split: Split, history: int, studied: CatchmentSet
+    site: Site, forced: Spans, split: Split, history: int, studied: CatchmentSet, known: bool
 ) -> str:
     """Say why none of the steps asked for can get a band; nothing if some can, or none is forced.
 
-    Every method reads at least `history` steps before one that it predicts.
+    Every method reads at least `history` steps before one that it predicts. A site is
+    `known` if the study has its record.
     """
     axis, record = split.axis, studied.split.axis
     asked = mask_of(forced, axis.length) & split.mask(split.test)
@@ -70,7 +71,7 @@ def all_warm_up(
         cure = "give a longer unbroken record; it is enough to start on"
     reason = f"{cause}. To predict {date_of(axis, first)}, {cure} {date_of(axis, first - needed)}"
     offset = offset_of(axis, record)
-    if offset is not None and offset + start > record.length and site.id in studied.ids:
+    if offset is not None and offset + start > record.length and known:
         reason += (
             f", or from {date_of(record, record.length)}, where it is joined to the study's record"
         )

@@ -8,7 +8,7 @@ import numpy as np
 from hydrodask.config.schema import Config
 from hydrodask.experiments.case import Case, CatchmentSet
 from hydrodask.features.catchment import RECENT, Series, Site, present_steps
-from hydrodask.fingerprint import seed_for
+from hydrodask.fingerprint import quick_fingerprint, seed_for
 from hydrodask.methods.contract import STEPS_A_TASK, Fitted, Method, Saved, clip_and_sort
 from hydrodask.methods.tasks import Task
 from hydrodask.products.scores import band_values, prediction_rows
@@ -16,7 +16,7 @@ from hydrodask.runner import Runner
 from hydrodask.scores import LEVELS, quantile_at
 from hydrodask.spans import spans_of
 from hydrodask.store.axis import part_of
-from hydrodask.store.catchments import CHUNK
+from hydrodask.store.catchments import catchments_within
 from hydrodask.store.results import ResultStore, water_unit
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import Row
@@ -27,7 +27,7 @@ _STEP_BYTES = 12_000
 
 def catchments_a_chunk(steps: int) -> int:
     """Return a power of two, so that a chunk of predictions lies within one of the simulation."""
-    return min(CHUNK, 2 ** max(0, (STEPS_A_TASK // steps).bit_length() - 1))
+    return catchments_within(STEPS_A_TASK, steps)
 
 
 def predict(
@@ -71,8 +71,9 @@ def _saved_for(fitted: Fitted, sites: Sequence[Site]) -> Saved:
     saved = fitted.saved.select(site.id for site in sites)
     if not all(site.id in fitted.writers for site in sites):
         return saved
-    files = {task.fingerprint for site in sites for task in fitted.writers[site.id]}
-    return replace(saved, version=" ".join(sorted(files)))
+    lists = {id(tasks): tasks for tasks in (fitted.writers[site.id] for site in sites)}.values()
+    files = {task.fingerprint for tasks in lists for task in tasks}
+    return replace(saved, version=quick_fingerprint(sorted(files)))
 
 
 def predict_block(

@@ -137,9 +137,7 @@ def _reference(record: slice, split: Split, train: Period) -> range:
 def usable_sites(verdicts: Mapping[str, Verdict], descriptors: Sequence[str]) -> list[Site]:
     """Return the sites that are usable, each with just these descriptors."""
     return [
-        replace(
-            site, descriptors={name: site.descriptors.get(name, np.nan) for name in descriptors}
-        )
+        site.changed(descriptors={name: site.descriptors.get(name, np.nan) for name in descriptors})
         for site in (verdict.site for verdict in verdicts.values())
         if site
     ]

@@ -39,10 +39,10 @@ def simulate(
         for name in names
     }
     stores[0].create(first.ids, described)
-    tasks = []
+    tasks, written = [], [(s, n) for s in stores for n in names if s is stores[0] or s.has_leads(n)]
     for number, blocks in enumerate(zip(*(one.blocks() for one in by_lead), strict=True)):
         row = number * CHUNK
-        outputs = sorted({store.chunk_file(name, row) for store in stores for name in names})
+        outputs = [store.chunk_file(name, row) for store, name in written]
         args = (blocks, stores, row, limits, blocks[0].flow_hashes)
         tasks.append(Task("simulate", f"simulate-{row}", simulate_block, args, outputs))
     results, stored, scores = runner.run(tasks), [], []
@@ -50,7 +50,7 @@ def simulate(
         summaries = [summary for block in results for summary in block[number]]
         pairs = list(zip(catchments.sites, summaries, strict=True))
         rows, days = (sum(summary[name] for summary in summaries) for name in ("rows", "days"))
-        sites = tuple(replace(s, rows=one["rows"], position=n) for n, (s, one) in enumerate(pairs))
+        sites = tuple(s.changed(rows=one["rows"], position=n) for n, (s, one) in enumerate(pairs))
         excluded = {site.id: one["reason"] for site, one in pairs if one["reason"]}
         rows_a_day = max(1, round(rows / days)) if days else 1
         stored.append(

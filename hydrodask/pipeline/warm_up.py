@@ -1,7 +1,6 @@
 """Finding the steps that get no band, because the state of the catchment is not known yet."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -40,7 +39,7 @@ def with_warm_up(runner: Runner, screened: Screened, learnt_from: Mapping[str, i
         for n, b in enumerate(catchments.blocks())
     ]
     each = zip(catchments.sites, (one for block in runner.run(tasks) for one in block), strict=True)
-    return screened.with_sites(replace(site, unsettled=as_spans(spans)) for site, spans in each)
+    return screened.with_sites(site.changed(unsettled=as_spans(spans)) for site, spans in each)
 
 
 def unsettled_block(block: CatchmentSet, learnt_from: Sequence[int]) -> list[Spans]:

@@ -1,5 +1,6 @@
 """What a command holds while it works: the folder's lock, a runner and, if need be, workers."""
 
+import gc
 import importlib.metadata
 import tempfile
 from collections.abc import Iterator
@@ -10,8 +11,9 @@ from typing import TYPE_CHECKING
 
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.errors import HydrodaskError, InputError
-from hydrodask.files import explanation
+from hydrodask.files import explanation, write_text
 from hydrodask.ingestion.opening import open_data
+from hydrodask.methods.tasks import Task
 from hydrodask.readers.options import ReadOptions
 from hydrodask.runner import Runner
 from hydrodask.runner.executor import BySize, Executor, InProcess
@@ -20,7 +22,7 @@ from hydrodask.store.catchments import CatchmentStore, is_store
 from hydrodask.store.cautions import caution_lines
 from hydrodask.store.ledger import Ledger
 from hydrodask.store.study import StudyFolder
-from hydrodask.store.tables import Tables, write_table
+from hydrodask.store.tables import Tables, as_csv
 from hydrodask.version import __version__
 
 if TYPE_CHECKING:
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
 
 _PACKAGES = ("dask", "distributed", "numba", "numpy", "quantile-forest", "xarray", "zarr")
 _MOST_WORKERS_TO_LOOK = 4  # on a login node, a look at the data should not take every core
+_ROWS_A_PIECE = 5000
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 @contextmanager
@@ -36,6 +40,10 @@ def running(
 ) -> Iterator[Runner]:
     """Yield a runner. `by_size`, it starts the cluster only once a job is too large to do here."""
     with ExitStack() as stack:
+        # A large study's results are millions of small objects, which hold no cycles. Looking for
+        # some as often as Python does by default takes a tenth of the driver's time.
+        stack.callback(gc.set_threshold, *(usual := gc.get_threshold()))
+        gc.set_threshold(usual[0] and max(usual[0], _OBJECTS_BETWEEN_COLLECTIONS))
 
         @cache
         def workers() -> Executor:
@@ -97,11 +105,26 @@ def explaining_os_errors(path: Path) -> Iterator[None]:
 
 def finish(folder: StudyFolder, runner: Runner, tables: Tables) -> None:
     """Write the tables, mark the folder as whole, and name the catchments that need care."""
-    for name, table in tables.items():
-        write_table(folder.table(name), table)
+    _write_tables(folder, runner, tables)
     versions = {"hydrodask": __version__} | {n: importlib.metadata.version(n) for n in _PACKAGES}
     # A stage with nothing to do keeps the figures of when it ran.
     stages = folder.manifest().get("stages", {}) | runner.monitor.stages
     folder.update(complete=True, versions=versions, stages=stages)
     if lines := caution_lines(folder):
         runner.monitor.note("\n".join(["", *lines]))
+
+
+def _write_tables(folder: StudyFolder, runner: Runner, tables: Tables) -> None:
+    """Turning numbers into text is slow, so workers do that for a long table, piece by piece."""
+    pieces = {
+        name: [
+            Task("tables", "", as_csv, (table.iloc[first : first + _ROWS_A_PIECE], first == 0))
+            for first in range(0, len(table), _ROWS_A_PIECE)
+        ]
+        for name, table in tables.items()
+        if len(table) > 2 * _ROWS_A_PIECE
+    }
+    texts = iter(runner.afresh([task for tasks in pieces.values() for task in tasks]))
+    for name, table in tables.items():
+        text = "".join(next(texts) for _ in pieces[name]) if name in pieces else as_csv(table)
+        write_text(folder.table(name), text)

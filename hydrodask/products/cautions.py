@@ -70,7 +70,7 @@ def _warm_up(band: Row, axis: TimeAxis) -> str:
 
 def _outage(band: Row) -> str:
     count = band["in_outage"]
-    if not np.nan_to_num(count):
+    if not count > 0:
         return ""
     forecasts = f"{count:,.0f} forecast{'s' * (count > 1)}"
     if band["unlearnt"]:

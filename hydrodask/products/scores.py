@@ -125,11 +125,10 @@ def score_tables(rows: Mapping[str, Sequence[Row]]) -> Tables:
 def _table(rows: Mapping[str, Sequence[Row]], field: str, columns: list[str]) -> pd.DataFrame:
     """`rows` are by method. Whatever else a row holds, such as a lead, becomes a column too."""
     found = [(method, row) for method, own in rows.items() for row in own if field in row]
+    first = found[0][1] if found else {"catchment": "", "subset": ""}
+    names = [name for name, value in first.items() if not isinstance(value, list | dict)]
     keys = pd.DataFrame(
-        [
-            {"method": method} | {k: v for k, v in row.items() if not isinstance(v, list | dict)}
-            for method, row in found
-        ],
-        columns=None if found else ["method", "catchment", "subset"],
+        [(method, *map(row.get, names)) for method, row in found], columns=["method", *names]
     )
-    return keys.join(pd.DataFrame([row[field] for _, row in found], columns=columns, dtype=float))
+    values = np.array([row[field] for _, row in found], float).reshape(-1, len(columns))
+    return keys.join(pd.DataFrame(values, columns=columns))

@@ -1,15 +1,17 @@
 """Deciding which tasks to run: only those missing or stale, each recorded once it is whole."""
 
-import json
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from hydrodask.methods.tasks import Task
 from hydrodask.runner.executor import Executor
 from hydrodask.runner.progress import Monitor
-from hydrodask.store.ledger import Ledger
+from hydrodask.store.ledger import Ledger, Receipt
+
+Call = tuple[Callable[..., list[Receipt]], tuple[Any, ...]]
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,23 @@ class Runner:
         """Return the tasks' results; their outputs may have been deleted since."""
         return self._ensure(tasks, outputs=False)
 
+    def run_in_batches(self, batches: Sequence[Sequence[Task]]) -> list[Any]:
+        """Run tasks that have a record each, but read the same data and so are computed together.
+
+        A task's arguments are what its batch has in common, and last its own item. The function is
+        given a list of the stale tasks' items in that place, and returns a result for each. Such
+        tasks have no outputs and no predecessors.
+        """
+        stale = [own for batch in batches if (own := [t for t in batch if not self._is_done(t)])]
+        self.ledger.withdraw([self._key(task) for batch in stale for task in batch])
+        calls = [
+            (_batch_receipts, (first.function, *first.args[:-1], [t.args[-1] for t in batch]))
+            for batch in stale
+            for first in batch[:1]
+        ]
+        self._record(stale, calls)
+        return [self.ledger.result(self._key(task)) for batch in batches for task in batch]
+
     def afresh(self, tasks: Sequence[Task]) -> list[Any]:
         """Run tasks and keep no record, so they need no fingerprint and may return any object."""
         results: dict[Task, Any] = {}
@@ -41,24 +60,38 @@ class Runner:
         return f"{self.scope}/{task.name}"
 
     def _is_done(self, task: Task, outputs: bool = True) -> bool:
-        files = task.outputs if outputs else None
-        return self.ledger.is_done(self._key(task), task.fingerprint, files)
+        key, files = self._key(task), task.outputs if outputs else None
+        # A new task's fingerprint is left until it is recorded, when the workers are busy.
+        return key in self.ledger and self.ledger.is_done(key, task.fingerprint, files)
 
     def _ensure(self, tasks: Sequence[Task], outputs: bool) -> list[Any]:
         distinct = {task.name: task for task in tasks}.values()
         if stale := [task for task in distinct if not self._is_done(task, outputs)]:
-            self.run([earlier for task in stale for earlier in task.after])
+            shared = {id(task.after): task.after for task in stale}.values()
+            self.run(list(dict.fromkeys(earlier for after in shared for earlier in after)))
             # One of them may have been needed first by another, and be done by now.
             stale = [task for task in stale if not self._is_done(task)]
             self.ledger.withdraw([self._key(task) for task in stale])
         for stage in dict.fromkeys(task.stage for task in stale):
-            self._compute([task for task in stale if task.stage == stage], self._record)
+            own = [task for task in stale if task.stage == stage]
+            calls = [(_receipts, (task.function, task.outputs, *task.args)) for task in own]
+            self._record([[task] for task in own], calls)
         return [self.ledger.result(self._key(task)) for task in tasks]
 
-    def _record(self, task: Task, result: Any) -> None:
-        # Through JSON, so that a result is the same whether it is new or read from the ledger.
-        plain = json.loads(json.dumps(result, default=lambda value: value.tolist()))
-        self.ledger.record(self._key(task), task.fingerprint, task.outputs, plain)
+    def _record(self, batches: Sequence[Sequence[Task]], calls: Sequence[Call]) -> None:
+        """Make the calls, each of which returns the receipts of one batch."""
+        batch_of = {
+            Task(batch[0].stage, batch[0].name, *call, memory=batch[0].memory): batch
+            for batch, call in zip(batches, calls, strict=True)
+        }
+
+        def record(call: Task, receipts: list[Receipt]) -> None:
+            for task, receipt in zip(batch_of[call], receipts, strict=True):
+                self.ledger.record(self._key(task), task.fingerprint, receipt)
+
+        if batch_of:
+            with self.ledger.kept_open():
+                self._compute(list(batch_of), record)
 
     def _compute(self, tasks: Sequence[Task], take: Callable[[Task, Any], None]) -> None:
         stage = self.within(tasks[0].stage).scope
@@ -69,3 +102,11 @@ class Runner:
             for task, outcome in finished:
                 take(task, outcome.result)
                 advance(outcome.seconds, outcome.peak_memory)
+
+
+def _receipts(function: Callable[..., Any], outputs: Sequence[Path], *args: Any) -> list[Receipt]:
+    return [Receipt.of(outputs, function(*args))]
+
+
+def _batch_receipts(function: Callable[..., Any], *args: Any) -> list[Receipt]:
+    return [Receipt.of((), result) for result in function(*args)]

@@ -92,6 +92,11 @@ AXIS = Schema(
 _ARCHIVE = Schema(Archive, {"leads": "leads", "unit": "unit", "is_level": "is_level"})
 
 
+def catchments_within(limit: int, steps: int) -> int:
+    """Return how many catchments of `steps` fit in `limit`: a power of two that divides a chunk."""
+    return min(CHUNK, 2 ** max(0, (limit // steps).bit_length() - 1))
+
+
 def _root_attributes(path: Path) -> dict[str, Any]:
     try:
         found = json.loads((Path(path) / ".zattrs").read_bytes())

@@ -2,11 +2,26 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, NamedTuple
 
-from hydrodask.files import write_text
+from pydantic_core import from_json
+
+from hydrodask.files import replacing
+
+
+class Receipt(NamedTuple):
+    """What is recorded of a task. Its worker makes it, which spares the driver."""
+
+    sizes: list[int]  # of its outputs
+    result: str  # as JSON
+
+    @classmethod
+    def of(cls, outputs: Sequence[Path], result: Any) -> "Receipt":
+        text = json.dumps(result, separators=(",", ":"), default=lambda value: value.tolist())
+        return cls(_sizes(outputs), text)
 
 
 class Ledger:
@@ -17,17 +32,24 @@ class Ledger:
 
     def __init__(self, path: Path | None = None) -> None:
         self._path = path
+        self._file: IO[bytes] | None = None
         self._entries: dict[str, dict[str, Any]] = {}
         if path is None:
             return
-        for line in path.read_bytes().splitlines() if path.exists() else []:
+        content, lines = path.read_bytes() if path.exists() else None, {}
+        for line in (content or b"").splitlines():
             try:
-                entry = json.loads(line)
-                self._entries[entry["task"]] = entry
+                entry = from_json(line)
+                self._entries[entry["task"]], lines[entry["task"]] = entry, line
             except (ValueError, KeyError, TypeError):
                 continue  # cut short by a kill or a full disk: that task is simply done again
         self._entries = {name: e for name, e in self._entries.items() if "fingerprint" in e}
-        write_text(path, _lines(list(self._entries.values())))
+        if (current := b"".join(lines[name] + b"\n" for name in self._entries)) != content:
+            with replacing(path) as file:
+                file.write(current)
+
+    def __contains__(self, task: str) -> bool:
+        return task in self._entries
 
     def is_done(self, task: str, fingerprint: str, outputs: Sequence[Path] | None) -> bool:
         """With `outputs`, they must also still be there, at the size they were written."""
@@ -41,29 +63,44 @@ class Ledger:
 
     def withdraw(self, tasks: Sequence[str]) -> None:
         """Before outputs are overwritten, so that the old record never vouches for new files."""
-        known = [{"task": task} for task in tasks if self._entries.pop(task, None)]
+        known = [json.dumps({"task": task}) for task in tasks if self._entries.pop(task, None)]
         if known:
-            self._append(known, sync=True)
+            self._append("\n".join(known), sync=True)
 
-    def record(self, task: str, fingerprint: str, outputs: Sequence[Path], result: Any) -> None:
-        entry = {"task": task, "fingerprint": fingerprint, "sizes": _sizes(outputs)}
-        entry["result"] = result
-        self._append([entry], sync=False)
-        self._entries[task] = entry
+    def record(self, task: str, fingerprint: str, receipt: Receipt) -> None:
+        head = f'"task":{json.dumps(task)},"fingerprint":"{fingerprint}","sizes":{receipt.sizes}'
+        line = f'{{{head},"result":{receipt.result}}}'
+        self._append(line, sync=False)
+        # Parsed, so that a result is the same whether it is new or read from the file.
+        self._entries[task] = from_json(line)
 
-    def _append(self, entries: list[dict[str, Any]], sync: bool) -> None:
-        if self._path is None:
+    @contextmanager
+    def kept_open(self) -> Iterator[None]:
+        """Spare a network filesystem the opening and closing of the file for each record."""
+        if self._path is None or self._file:
+            yield
             return
-        with self._path.open("ab") as file:
-            file.write(_lines(entries).encode())
-            if sync:
-                file.flush()
-                os.fsync(file.fileno())
+        with self._path.open("ab") as self._file:
+            try:
+                yield
+            finally:
+                self._file = None
 
-
-def _lines(entries: list[dict[str, Any]]) -> str:
-    return "".join(json.dumps(entry, separators=(",", ":")) + "\n" for entry in entries)
+    def _append(self, lines: str, sync: bool) -> None:
+        with self.kept_open():
+            if self._file:
+                self._file.write(f"{lines}\n".encode())
+                self._file.flush()
+                if sync:
+                    os.fsync(self._file.fileno())
 
 
 def _sizes(paths: Sequence[Path]) -> list[int]:
-    return [path.stat().st_size if path.is_file() else -1 for path in paths]
+    return list(map(_size, paths))
+
+
+def _size(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except (FileNotFoundError, NotADirectoryError):
+        return -1

@@ -110,7 +110,7 @@ class ResultStore:
     def chunk_file(self, name: str, first: int) -> Path:
         """The file of the chunk that starts with the catchment at position `first`."""
         indices = (first // self.chunk, *self._place(name), 0, *[0] * bool(self.levels))
-        return self.path / name / ".".join(map(str, indices))
+        return self.path.joinpath(name, ".".join(map(str, indices)))
 
     def write(self, name: str, first: int, values: np.ndarray) -> None:
         array = zarr.open_array(self.path / name, mode="r+", zarr_format=2)

@@ -39,8 +39,12 @@ def escape_formulas(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: table[name].map(as_text) for name in text})
 
 
+def as_csv(table: pd.DataFrame, header: bool = True) -> str:
+    return escape_formulas(table).to_csv(index=False, header=header, lineterminator="\n")
+
+
 def write_table(path: Path, table: pd.DataFrame) -> None:
-    write_text(path, escape_formulas(table).to_csv(index=False, lineterminator="\n"))
+    write_text(path, as_csv(table))
 
 
 def read_table(path: Path) -> pd.DataFrame:

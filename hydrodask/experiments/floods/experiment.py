@@ -12,6 +12,7 @@ from hydrodask.experiments.case import Case, CatchmentSet
 from hydrodask.experiments.contract import Design, Experiment, Screened
 from hydrodask.experiments.floods.events import Sizes
 from hydrodask.experiments.floods.holdout import FloodHoldout, rounded
+from hydrodask.features.catchment import Site
 from hydrodask.methods.blend import Blend
 from hydrodask.methods.contract import Method
 from hydrodask.methods.forecast.ehup import EmpiricalProcessor
@@ -117,11 +118,12 @@ class FloodDesign(Design):
         if not catchments.source.is_calibrated:
             catchments = replace(catchments, split=replace(catchments.split, calibration=()))
         # A task a catchment, so that setting some aside repeats nothing.
-        tasks = [
-            Task("floods", f"floods-{one.ids[0]}", floods_of, (one, list(holdouts.items())))
-            for one in catchments.blocks(1)
+        common = catchments.with_sites(()), list(holdouts.items())
+        batches = [
+            [Task("floods", f"floods-{site.id}", floods_of, (*common, site)) for site in batch]
+            for batch in catchments.batches()
         ]
-        results = dict(zip(catchments.ids, runner.run(tasks), strict=True))
+        results = dict(zip(catchments.ids, runner.run_in_batches(batches), strict=True))
         self._floods = {
             lead: {id: by_lead[number] for id, by_lead in results.items()}
             for number, lead in enumerate(leads)
@@ -166,10 +168,17 @@ class FloodDesign(Design):
         return tables
 
 
-def floods_of(one: CatchmentSet, holdouts: Sequence[tuple[Lead, FloodHoldout]]) -> list[Row]:
-    ((site, raw),) = one.raw()
-    by_lead = zip(holdouts, one.source.simulate(raw, site, one.split), strict=True)
-    return [holdout.describe(site, series, one.split) for (_, holdout), series in by_lead]
+def floods_of(
+    common: CatchmentSet, holdouts: Sequence[tuple[Lead, FloodHoldout]], sites: Sequence[Site]
+) -> list[list[Row]]:
+    """Describe each site's floods at each lead."""
+    described, split = [], common.split
+    for site, raw in common.with_sites(sites).raw():
+        by_lead = zip(holdouts, common.source.simulate(raw, site, split), strict=True)
+        described.append(
+            [holdout.describe(site, series, split) for (_, holdout), series in by_lead]
+        )
+    return described
 
 
 def _learnt_elsewhere(floods: Sequence[Row], length: int) -> list[Row]:
