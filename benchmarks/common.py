@@ -6,8 +6,9 @@ import os
 import subprocess
 import sys
 import tarfile
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,7 @@ from pathlib import Path
 import psutil
 
 import hydrodask
+from benchmarks.timeline import Timeline
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("HYDRODASK_SHARED", ROOT.parent / "shared"))
@@ -26,6 +28,23 @@ def parser_for(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--quick", action="store_true", help="a tiny size, to see that it runs")
     return parser
+
+
+def run_parts(
+    description: str | None,
+    parts: Mapping[str, Callable[[Path, bool], None]],
+    arguments: list[str] | None,
+) -> None:
+    """Call the parts that the command line names, with a scratch folder and `--quick`."""
+    parser = parser_for(description)
+    parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
+    options = parser.parse_args(arguments)
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"no part {', '.join(unknown)}; choose from {', '.join(parts)}")
+    CACHE.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=CACHE) as folder:
+        for name in options.parts or parts:
+            parts[name](Path(folder), options.quick)
 
 
 def cpu_seconds(job: Callable[[], object]) -> float:
@@ -60,12 +79,17 @@ def british() -> dict:
     }
 
 
+def real_data(quick: bool) -> dict:
+    return {"data": str(SHARED / "data/france")} if quick else british()
+
+
 @dataclass(frozen=True)
 class Watched:
     study: hydrodask.Study
     seconds: float  # from starting Python to the last line printed
     cpu_seconds: float  # of all processes
     memory: int  # the peak of all processes' resident memory together
+    timeline: Timeline
 
     @property
     def catchments(self) -> int:
@@ -74,9 +98,10 @@ class Watched:
 
 def watched_run(config: dict) -> Watched:
     """Run a study in a process of its own, sampling memory twenty times a second."""
-    program = "import json, sys, hydrodask; hydrodask.run(json.loads(sys.argv[1]))"
+    record = Path(config["output"]).absolute().with_name("timeline.json")
+    command = [sys.executable, "-m", "benchmarks.timeline", json.dumps(config), str(record)]
     start, peak, cpu = time.perf_counter(), 0, {}
-    with subprocess.Popen([sys.executable, "-c", program, json.dumps(config)]) as driver:
+    with subprocess.Popen(command) as driver:
         root, family, samples = psutil.Process(driver.pid), [], 0
         while driver.poll() is None:
             with suppress(psutil.NoSuchProcess):
@@ -89,4 +114,5 @@ def watched_run(config: dict) -> Watched:
     if driver.returncode:
         raise SystemExit(driver.returncode)
     seconds = time.perf_counter() - start
-    return Watched(hydrodask.open_study(config["output"]), seconds, sum(cpu.values()), peak)
+    study = hydrodask.open_study(config["output"])
+    return Watched(study, seconds, sum(cpu.values()), peak, Timeline.read(record))

@@ -6,13 +6,13 @@ scaling  564 and 5,640 generated catchments, and one worker against two
 """
 
 import shutil
-import tempfile
 from pathlib import Path
 
 import pandas as pd
 
 from benchmarks.chain import SAMPLED_CATCHMENTS, SAMPLED_TREES, chain_seconds
-from benchmarks.common import CACHE, FEW_LEVELS, SHARED, Watched, british, parser_for, watched_run
+from benchmarks.common import CACHE, FEW_LEVELS, Watched, real_data, run_parts, watched_run
+from benchmarks.simulation import show_simulation
 from hydrodask.demo import write_demo
 
 SMALL_WORKERS = {"workers": 2, "memory": "1.5GB"}
@@ -44,15 +44,12 @@ def show(title: str, run: Watched) -> None:
     print(study.summary().round(3).to_string(), flush=True)
 
 
-def real_data(quick: bool) -> dict:
-    return {"data": str(SHARED / "data/france")} if quick else british()
-
-
 def britain(folder: Path, quick: bool) -> None:
     methods = {"qrf-national": {"trees": 5 if quick else 400}}
     settings = {"output": str(folder / "real"), "methods": methods, "cluster": SMALL_WORKERS}
     run = watched_run(real_data(quick) | settings)
     show("Real catchments", run)
+    show_simulation(run.timeline)
     links = chain_seconds(run.study)
     print(f"By hand, EXTRAPOLATED from {SAMPLED_CATCHMENTS} catchments and {SAMPLED_TREES} trees")
     for name, seconds in links.items():
@@ -102,15 +99,7 @@ PARTS = {"britain": britain, "engine": engine, "scaling": scaling}
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parser = parser_for(__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
-    options = parser.parse_args(arguments)
-    if unknown := set(options.parts) - set(PARTS):
-        parser.error(f"no part {', '.join(unknown)}; choose from {', '.join(PARTS)}")
-    CACHE.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=CACHE) as folder:
-        for name in options.parts or PARTS:
-            PARTS[name](Path(folder), options.quick)
+    run_parts(__doc__, PARTS, arguments)
 
 
 if __name__ == "__main__":
