@@ -92,7 +92,7 @@ class _Wave:
             perform,
             list(map(packed, bundles)),
             [[self._shared_by(task) for task in bundle] for bundle in bundles],
-            key=self._stage,
+            key=bundles[0][0].function.__name__,
             pure=False,
             seconds=bundle_seconds(self._threads),
         )

@@ -42,7 +42,7 @@ class Runner:
         stale = [own for batch in batches if (own := [t for t in batch if not self._is_done(t)])]
         self.ledger.withdraw([self._key(task) for batch in stale for task in batch])
         calls = [
-            (_batch_receipts, (first.function, *first.args[:-1], [t.args[-1] for t in batch]))
+            (_Receipted(first.function), (*first.args[:-1], [task.args[-1] for task in batch]))
             for batch in stale
             for first in batch[:1]
         ]
@@ -74,7 +74,7 @@ class Runner:
             self.ledger.withdraw([self._key(task) for task in stale])
         for stage in dict.fromkeys(task.stage for task in stale):
             own = [task for task in stale if task.stage == stage]
-            calls = [(_receipts, (task.function, task.outputs, *task.args)) for task in own]
+            calls = [(_Receipted(task.function, task.outputs), task.args) for task in own]
             self._record([[task] for task in own], calls)
         return [self.ledger.result(self._key(task)) for task in tasks]
 
@@ -104,9 +104,19 @@ class Runner:
                 advance(outcome.seconds, outcome.peak_memory)
 
 
-def _receipts(function: Callable[..., Any], outputs: Sequence[Path], *args: Any) -> list[Receipt]:
-    return [Receipt.of(outputs, function(*args))]
+@dataclass(frozen=True)
+class _Receipted:
+    """A task's function, returning receipts: one with its `outputs`, or else those of a batch."""
 
+    function: Callable[..., Any]
+    outputs: Sequence[Path] | None = None
 
-def _batch_receipts(function: Callable[..., Any], *args: Any) -> list[Receipt]:
-    return [Receipt.of((), result) for result in function(*args)]
+    @property
+    def __name__(self) -> str:
+        return self.function.__name__
+
+    def __call__(self, *args: Any) -> list[Receipt]:
+        result = self.function(*args)
+        if self.outputs is None:
+            return [Receipt.of((), own) for own in result]
+        return [Receipt.of(self.outputs, result)]

@@ -24,11 +24,11 @@ PROGRAMS = {
     "oar": ("Almighty", "oarsub", "oarnodecheckquery", "pg_ctlcluster", "ip", "tcsh"),
 }
 QUEUE = {"slurm": ("squeue", "-h"), "sge": ("qstat", "-u", "*"), "oar": ("oarstat",)}
-# Three blocks of catchments and three shards of trees: one of each for each of three nodes.
-CATCHMENTS = 24
+# A block of catchments for each of three nodes, and a stage of many tasks.
+CATCHMENTS, SHARDS = 24, 24
 STUDY = {
     "model": {"name": "gr4j"},
-    "methods": {"qrf-national": {"trees": 60}},
+    "methods": {"qrf-national": {"trees": 25 * SHARDS, "max_samples": 0.1}},
     "periods": {"train": ["2016-01-01", "2018-12-31"], "test": ["2019-01-01", "2020-12-31"]},
 }
 

@@ -5,26 +5,26 @@ import time
 import psutil
 import pytest
 
-from tests.cluster.sites import CATCHMENTS
+from tests.cluster.sites import SHARDS
 
 pytestmark = pytest.mark.parametrize("site", ["slurm"], indirect=True)
 
 
 def test_a_stage_outlasts_the_walltime(site, site_data, local_study):
     walltime = 30
-    (site.pacing / "slow-calibrate_catchment").write_text("4")  # 32 s on three nodes
+    (site.pacing / "slow-grow_shard").write_text("4")  # 32 s on three nodes
     site.ends_as(site.submit(site_data, walltime=f"{walltime}s"), local_study)
 
-    starts, ends = (site.journal(event, "calibrate_catchment") for event in ("start", "end"))
+    starts, ends = (site.journal(event, "grow_shard") for event in ("start", "end"))
     assert ends[-1]["time"] - starts[0]["time"] > walltime
     jobs = {entry["worker"] for entry in ends}
     assert len(jobs) > len(site.nodes)
-    assert site.hosts("end", "calibrate_catchment") == site.nodes
+    assert site.hosts("end", "grow_shard") == site.nodes
     # The job that began the stage was gone before its end.
     first = [entry for entry in site.journal("end") if entry["worker"] == starts[0]["worker"]]
     assert first[-1]["time"] < ends[-1]["time"]
     # Only a task that ends just as its worker leaves may be computed twice.
-    assert CATCHMENTS <= len(ends) <= CATCHMENTS + len(jobs)
+    assert SHARDS <= len(ends) <= SHARDS + len(jobs)
 
 
 def test_a_node_is_cut_off_for_a_minute(site, site_data, local_study):
@@ -61,7 +61,7 @@ def test_the_driver_is_killed_and_run_again(site, site_data, local_study):
     (program,) = psutil.Process(driver.pid).children()
     program.kill()
     assert driver.wait() == -9
-    calibrated = len(site.journal("start", "calibrate_catchment"))
+    calibrated = len(site.journal("start", "calibrate_batch"))
 
     site.hold("predict_block")
     driver = site.submit(site_data)
@@ -70,6 +70,6 @@ def test_the_driver_is_killed_and_run_again(site, site_data, local_study):
     site.until(driver, lambda: site.hosts("start", "predict_block") == site.nodes)
     site.release("predict_block")
     site.ends_as(driver, local_study)
-    assert len(site.journal("start", "calibrate_catchment")) == calibrated
+    assert len(site.journal("start", "calibrate_batch")) == calibrated > 0
     (said,) = filter(None, (log.read_text() for log in site.study.glob("logs/*")))
     assert said.startswith("The run that asked for this worker has ended")

@@ -9,6 +9,7 @@ import hydrodask
 from hydrodask.features.catchment import Site
 from hydrodask.fingerprint import quick_fingerprint
 from hydrodask.methods import pooled_plan, pooled_steps
+from hydrodask.pipeline import workspace
 from hydrodask.pipeline.regions import with_regions
 from hydrodask.store.catchments import CatchmentStore
 from tests.support import NATIONAL, study_config
@@ -49,6 +50,15 @@ def test_many_regions_are_as_many_as_asked_for_and_compact(places, count):
     assert (np.diff(centres[:, 1]) > 0).all()  # from west to east
     # Squares that tile the area would have a mean squared radius of a sixth of their own.
     assert ((points - centres[labels]) ** 2).sum(axis=1).mean() < 1.1 * 25 / count / 6
+
+
+def test_long_tables_are_written_in_pieces_to_the_same_bytes(data, tmp_path, monkeypatch):
+    whole = hydrodask.run(study_config(data, tmp_path / "whole", methods={"knn": {}})).path
+    monkeypatch.setattr(workspace, "_ROWS_A_PIECE", 7)
+    cut = hydrodask.run(study_config(data, tmp_path / "cut", methods={"knn": {}}))
+    assert cut.stages.loc["tables", "tasks"] > 10
+    for table in whole.glob("*.csv"):
+        assert (cut.path / table.name).read_bytes() == table.read_bytes()
 
 
 def test_a_quick_fingerprint_tells_apart_what_counts():

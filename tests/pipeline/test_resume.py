@@ -13,7 +13,7 @@ import pytest
 import hydrodask
 from hydrodask.cluster import connect
 from hydrodask.config.cluster import ClusterSettings
-from hydrodask.store.ledger import Ledger
+from hydrodask.store.ledger import Ledger, Receipt
 from hydrodask.store.study import STUDY, StudyFolder
 from tests.generated import edit
 from tests.support import (
@@ -76,7 +76,7 @@ def test_lost_and_cut_files_are_made_again(study, data, own_study, client):
 def test_a_withdrawn_record_stays_withdrawn(tmp_path):
     ledger = Ledger(tmp_path / "ledger")
     for task in "ab":
-        ledger.record(task, "old", [], 1)
+        ledger.record(task, "old", Receipt.of([], 1))
     ledger.withdraw(["a"])
     reopened = Ledger(tmp_path / "ledger")
     assert [reopened.is_done(task, "old", []) for task in "ab"] == [False, True]
