@@ -3,16 +3,20 @@
 growth   the work for each catchment at 500 and at 10,000 generated catchments
 large    20,000 generated catchments, and a SIMULATION of that study on more workers
 britain  605 real catchments with the default settings, and the same simulation
+groups   what smaller groups of networks cost in skill, on British training years
 
 The generated records are of two years, and their forests of four trees.
 """
 
 import shutil
 from pathlib import Path
+from unittest.mock import patch
 
+import hydrodask
 from benchmarks.common import CACHE, FEW_LEVELS, Watched, real_data, run_parts, watched_run
 from benchmarks.simulation import efficiency, show_simulation, stretched
 from hydrodask.demo import write_demo
+from hydrodask.methods.plus import training
 
 WORKERS = {"cluster": {"workers": 2, "memory": "2GB"}}
 
@@ -60,8 +64,25 @@ def britain(folder: Path, quick: bool) -> None:
     show("Real", watched_run(real_data(quick) | settings | WORKERS))
 
 
+def groups(folder: Path, quick: bool) -> None:
+    periods = {"train": ["1990-01-01", "1999-12-31"], "test": ["2000-01-01", "2004-12-31"]}
+    config = real_data(quick) | ({} if quick else {"periods": periods}) | WORKERS
+    config |= {"output": str(folder / "groups"), "predictions": FEW_LEVELS}
+    config["methods"], scores = {"qrf-plus": {"trees": 5 if quick else 50}}, []
+    for most in (training.GROUP_CATCHMENTS, 8 if quick else 160):
+        with patch.object(training, "GROUP_CATCHMENTS", most):
+            table = hydrodask.run(config).scores.query("subset == 'all' and method != 'raw'")
+        scores.append(table.set_index("catchment"))
+        print(f"Groups of {most}: median 90 % coverage {table['coverage_90'].median():.3f}")
+    ratio = (scores[1]["crps"] / scores[0]["crps"]).quantile([0.5, 0.1, 0.9])
+    print(
+        "CRPS, small groups over large: ratio {:.4f} ({:.4f} to {:.4f} in 8 of 10)".format(*ratio)
+    )
+
+
 def main(arguments: list[str] | None = None) -> None:
-    run_parts(__doc__, {"growth": growth, "large": large, "britain": britain}, arguments)
+    parts = {"growth": growth, "large": large, "britain": britain, "groups": groups}
+    run_parts(__doc__, parts, arguments)
 
 
 if __name__ == "__main__":
