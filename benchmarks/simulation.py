@@ -8,44 +8,43 @@ network and the filesystem cost nothing here, and no worker is lost, so a cluste
 
 import heapq
 import statistics
-from collections.abc import Sequence
+from collections import deque
 from dataclasses import replace
 
 import pandas as pd
 
 from benchmarks.timeline import Timeline, Wave
-from hydrodask.cluster.bundle import bundle_size, bundles_out
+from hydrodask.cluster.bundling import PATIENCE, Bundling
 
 WORKERS = (8, 64, 512)
 _MEASURED_ON = 2
 
 
-def bundled(tasks: Sequence[float], workers: int) -> list[float]:
-    bundles, sent = [], 0
-    while sent < len(tasks):
-        timed = tasks[max(0, sent - 25) : sent] if len(bundles) >= bundles_out(workers) else []
-        size = bundle_size(timed, len(tasks) - sent, workers)
-        bundles.append(sum(tasks[sent : sent + size]))
-        sent += size
-    return bundles
-
-
 def wave_seconds(wave: Wave, workers: int, bundle_cpu: float) -> float:
-    """Return the time from the start of a wave to its last result."""
+    """Return the time from the start of a wave until the driver has taken its last result."""
     if not wave.tasks:
         return 0.0
     tasks, loading = list(wave.tasks), 0.0
     if len(tasks) > 2 * _MEASURED_ON:
         loading = max(0, min(tasks[:_MEASURED_ON]) - statistics.median(tasks))
         tasks[:_MEASURED_ON] = [seconds - loading for seconds in tasks[:_MEASURED_ON]]
-    bundles = bundled(tasks, workers)
-    driver = wave.driver_cpu + bundle_cpu * len(bundles)
-    free = [wave.lead_in + loading] * min(workers, len(bundles))
-    for number, seconds in enumerate(bundles):
-        # The first bundles go out together. Each later one waits for a result to be taken.
-        sent = driver * max(0, number + 1 - bundles_out(workers)) / len(bundles)
-        heapq.heapreplace(free, max(free[0], sent) + bundle_cpu + seconds)
-    return max(*free, wave.lead_in + driver)
+    unsent, bundling, clock = deque(tasks), Bundling(workers), 0.0
+    free = [wave.lead_in + loading] * workers  # when each worker is
+    out: list[tuple[float, list[float]]] = []  # when each bundle ends, and its tasks
+    while unsent or out:
+        for _ in range(bundling.most_out(clock) - len(out)):
+            if unsent:
+                bundle = [unsent.popleft() for _ in range(bundling.size(len(unsent)))]
+                clock += bundle_cpu / 2
+                heapq.heapreplace(free, end := max(free[0], clock) + sum(bundle))
+                heapq.heappush(out, (end, bundle))
+        if clock < PATIENCE < out[0][0]:
+            clock = PATIENCE
+            continue
+        end, bundle = heapq.heappop(out)
+        clock = max(clock, end) + bundle_cpu / 2 + wave.driver_cpu * len(bundle) / len(tasks)
+        bundling.timed.extend(bundle)
+    return clock
 
 
 def study_seconds(timeline: Timeline, workers: int) -> float:

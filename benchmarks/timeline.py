@@ -14,7 +14,7 @@ from hydrodask.cluster import OnWorkers
 from hydrodask.methods.tasks import Task
 from hydrodask.runner.executor import Finished
 
-_EMPTY_TASKS = 100  # few enough that each is a bundle of its own
+_EMPTY_WAVES, _EMPTY_TASKS = 4, 32  # few enough that each is a bundle of its own
 
 
 @dataclass
@@ -60,8 +60,9 @@ def recorded_run(config: dict) -> Timeline:
         wave.wall, wave.driver_cpu = time.time() - start, time.thread_time() - cpu
         if stage == "survey":
             cpu = time.process_time()
-            list(compute(workers, [Task("", "", int, ()) for _ in range(_EMPTY_TASKS)], "empty"))
-            timeline.bundle_cpu = (time.process_time() - cpu) / _EMPTY_TASKS
+            for _ in range(_EMPTY_WAVES):
+                list(compute(workers, [Task("", "", int, ()) for _ in range(_EMPTY_TASKS)], ""))
+            timeline.bundle_cpu = (time.process_time() - cpu) / _EMPTY_WAVES / _EMPTY_TASKS
         last_end = time.time()
 
     OnWorkers.compute = recording

@@ -28,11 +28,12 @@ def test_a_recorded_study_is_simulated(tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("wave", "workers", "seconds"),
     [
-        (Wave("", 5, tasks=[10] * 64), 64, 5 + 10),
+        (Wave("", 5, tasks=[10] * 32), 64, 5 + 10),
+        (Wave("", 5, tasks=[10] * 64), 64, 5 + 0.25 + 10),  # half wait to see if tasks are short
         (Wave("", 5, tasks=[10] * 65), 64, 5 + 20),
         (Wave("", 0, tasks=[1, 1, 1, 30, 1]), 2, 1 + 30),
         (Wave("", 0, lead_in=2, tasks=[13, 13, 10, 10, 10, 10]), 6, 2 + 3 + 10),  # all load code
-        (Wave("", 0, driver_cpu=100, tasks=[1] * 64), 64, 100),
+        (Wave("", 0, driver_cpu=100, tasks=[1] * 32), 64, 1 + 100),
     ],
 )
 def test_the_simulation_on_cases_worked_by_hand(wave, workers, seconds):

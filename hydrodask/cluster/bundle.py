@@ -1,7 +1,6 @@
 """What a worker does with a bundle of tasks, which Dask sees as one."""
 
 import pickle
-import statistics
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,33 +15,12 @@ from hydrodask.errors import HydrodaskError
 from hydrodask.methods.tasks import Shared, Task
 from hydrodask.runner.executor import Outcome, peak_memory
 
-# Each bundle costs the driver some milliseconds, so with more threads to feed they last longer.
-_SHORTEST, _SECONDS_A_THREAD, _LONGEST = 0.5, 0.03, 10
-# Bundles out at once: enough to keep every thread fed, and to make an adaptive cluster grow.
-_BUNDLES_A_THREAD, _LEAST_BUNDLES = 2, 128
-
 
 @dataclass(frozen=True)
 class Answer:
     """Not a bare list, which Dask would look into."""
 
     results: list[Outcome | Exception]
-
-
-def bundles_out(threads: int) -> int:
-    return max(_LEAST_BUNDLES, _BUNDLES_A_THREAD * threads)
-
-
-def bundle_seconds(threads: int) -> float:
-    return min(max(_SHORTEST, _SECONDS_A_THREAD * threads), _LONGEST)
-
-
-def bundle_size(timed: Sequence[float], unsent: int, threads: int) -> int:
-    """Return 1 until some tasks are `timed`. Bundles shrink toward the end, so all end together."""
-    if not timed:
-        return 1
-    usual = max(statistics.median(timed), 1e-3)
-    return max(1, min(int(bundle_seconds(threads) / usual), -(-unsent // threads)))
 
 
 def packed(tasks: Sequence[Task]) -> bytes:

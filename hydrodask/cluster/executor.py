@@ -10,15 +10,8 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker, as_completed
 
-from hydrodask.cluster.bundle import (
-    Answer,
-    bundle_seconds,
-    bundle_size,
-    bundles_out,
-    load_arrays,
-    packed,
-    perform,
-)
+from hydrodask.cluster.bundle import Answer, load_arrays, packed, perform
+from hydrodask.cluster.bundling import PATIENCE, Bundling
 from hydrodask.cluster.health import capacity, check_alive
 from hydrodask.errors import HydrodaskError
 from hydrodask.methods.tasks import Shared, Task
@@ -58,23 +51,22 @@ class _Wave:
         self._sent: dict[Future, list[Task]] = {}
         self._loads: dict[Shared, list[Future]] = {}
         self._finished = as_completed(loop=client.loop, with_results=True, raise_errors=False)
-        self._seconds: deque[float] = deque(maxlen=25)  # of the latest tasks
-        self._threads = self._count_threads()
+        self._bundling = Bundling(self._count_threads())
 
     def outcomes(self) -> Finished:
-        checked = time.monotonic()
+        began = checked = time.monotonic()
         while self._unsent or self._sent:
-            self._send()
+            self._send(self._bundling.most_out(time.monotonic() - began) - len(self._sent))
             ready = self._finished.next_batch(block=False)
             for future, answer in ready:
                 yield from self._take(future, answer)
             if ready:
                 continue
             with self._finished.thread_condition:
-                self._finished.thread_condition.wait_for(self._finished.has_ready, timeout=0.5)
+                self._finished.thread_condition.wait_for(self._finished.has_ready, PATIENCE)
             if time.monotonic() - checked > _CHECK_SECONDS:
                 check_alive(self._client)
-                self._threads, checked = self._count_threads(), time.monotonic()
+                self._bundling.threads, checked = self._count_threads(), time.monotonic()
 
     def cancel(self) -> None:
         self._client.cancel([*self._sent, *(f for loads in self._loads.values() for f in loads)])
@@ -83,8 +75,7 @@ class _Wave:
         size = capacity(self._client)
         return size.workers * size.threads
 
-    def _send(self) -> None:
-        room = bundles_out(self._threads) - len(self._sent)
+    def _send(self, room: int) -> None:
         bundles = [self._next_bundle() for _ in range(room) if self._unsent]
         if not bundles:
             return
@@ -94,13 +85,13 @@ class _Wave:
             [[self._shared_by(task) for task in bundle] for bundle in bundles],
             key=bundles[0][0].function.__name__,
             pure=False,
-            seconds=bundle_seconds(self._threads),
+            seconds=self._bundling.seconds,
         )
         self._sent.update(zip(futures, bundles, strict=True))
         self._finished.update(futures)
 
     def _next_bundle(self) -> list[Task]:
-        size = bundle_size(self._seconds, len(self._unsent), self._threads)
+        size = self._bundling.size(len(self._unsent))
         return [self._unsent.popleft() for _ in range(size)]
 
     def _shared_by(self, task: Task) -> list[Future]:
@@ -120,7 +111,7 @@ class _Wave:
         for task, result in zip(bundle, results, strict=False):
             if isinstance(result, Exception):
                 raise result
-            self._seconds.append(result.seconds)
+            self._bundling.timed.append(result.seconds)
             yield task, result
 
 
