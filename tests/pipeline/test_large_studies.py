@@ -12,6 +12,7 @@ from hydrodask.methods import pooled_plan, pooled_steps
 from hydrodask.pipeline import workspace
 from hydrodask.pipeline.regions import with_regions
 from hydrodask.store.catchments import CatchmentStore
+from hydrodask.store.results import ResultStore
 from tests.support import NATIONAL, study_config
 
 
@@ -31,6 +32,7 @@ def test_calibration_reads_a_chunk_once(data, tmp_path, monkeypatch):
     assert chunks == {0: 4, 1: 4}  # to screen, calibrate, find the warm-up and simulate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mapped", [1, 500_000, 10**9])
 def test_the_size_of_shards_changes_no_prediction(study, data, tmp_path, monkeypatch, mapped):
     monkeypatch.setattr(pooled_plan, "_SHARD_ROWS", 50_000)
@@ -52,6 +54,7 @@ def test_many_regions_are_as_many_as_asked_for_and_compact(places, count):
     assert ((points - centres[labels]) ** 2).sum(axis=1).mean() < 1.1 * 25 / count / 6
 
 
+@pytest.mark.slow
 def test_long_tables_are_written_in_pieces_to_the_same_bytes(data, tmp_path, monkeypatch):
     whole = hydrodask.run(study_config(data, tmp_path / "whole", methods={"knn": {}})).path
     monkeypatch.setattr(workspace, "_ROWS_A_PIECE", 7)
@@ -59,6 +62,16 @@ def test_long_tables_are_written_in_pieces_to_the_same_bytes(data, tmp_path, mon
     assert cut.stages.loc["tables", "tasks"] > 10
     for table in whole.glob("*.csv"):
         assert (cut.path / table.name).read_bytes() == table.read_bytes()
+
+
+@pytest.mark.parametrize("positions", [[3], [9, 0, 8], list(range(10))])
+def test_the_simulation_is_read_as_zarr_reads_it(study, own_study, positions):
+    (own_study / "simulation.zarr/q/1.0").unlink()
+    store, opened = ResultStore.open(own_study / "simulation.zarr"), hydrodask.open_study(own_study)
+    for name in ("q", "q_sim"):
+        np.testing.assert_array_equal(
+            store.read(name, positions), opened.simulation[name][positions]
+        )
 
 
 def test_a_quick_fingerprint_tells_apart_what_counts():
