@@ -36,6 +36,7 @@ def networks_of(study):
     return [network.read_network(p) for p in sorted(study.path.glob("models/qrf-plus/network-*"))]
 
 
+@pytest.mark.slow
 def test_each_group_has_networks_of_its_own_and_they_earn_their_place(study):
     ids = study.catchments["catchment"].tolist()
     assert [list(numbers) for _, numbers in networks_of(study)] == [ids[:8]] * 4 + [ids[8:]] * 4
@@ -45,6 +46,7 @@ def test_each_group_has_networks_of_its_own_and_they_earn_their_place(study):
     assert 0.85 < scores["coverage_90", "qrf-plus"].median() < 0.95
 
 
+@pytest.mark.slow
 def test_predict_finds_each_catchments_group(study, data, tmp_path):
     ids = ["G0002", "G0015"]  # which now share a block
     new = hydrodask.predict(study, data, tmp_path, catchments=ids, start=PERIODS["test"][0])

@@ -34,6 +34,7 @@ def temporary_keys(folder: Path) -> Iterator[tuple[Security, Path]]:
                 "take the cluster's key and run code as you. Prefer a folder on another one.",
                 folder,
             )
+        (keys / "lock").touch(mode=0o600)
         with locked(keys / "lock"):
             for name, text in (CERTIFICATE, security.tls_ca_file), (KEY, security.tls_worker_key):
                 write_text(keys / name, text)

@@ -15,6 +15,7 @@ from hydrodask.cluster import connect
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.store.ledger import Ledger, Receipt
 from hydrodask.store.study import STUDY, StudyFolder
+from tests.cluster.support import eventually
 from tests.generated import edit
 from tests.support import (
     METHODS,
@@ -122,9 +123,12 @@ def test_a_worker_killed_while_fitting_and_predicting_changes_nothing(data, clie
             victims = []
             while not victims:
                 assert not running.done(), running.result()
-                found = own.run(busy, on_error="ignore").values()
-                victims = [pid for pid, keys in found if function in keys]
-            os.kill(victims[0], signal.SIGKILL)
+                found = own.run(busy, on_error="ignore").items()
+                victims = [(address, pid) for address, (pid, keys) in found if function in keys]
+            address, pid = victims[0]
+            os.kill(pid, signal.SIGKILL)
+            # Asking a dead worker takes so long that the study would end meanwhile.
+            eventually(lambda address=address: address not in own.nthreads())
         assert_same_results(running.result(), calm)
 
 
