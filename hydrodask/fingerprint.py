@@ -29,7 +29,7 @@ def fingerprint(*parts: Any) -> str:
 
 
 def quick_fingerprint(*parts: Any) -> str:
-    """Like `fingerprint`, at a tenth of the cost, which the driver pays for every task.
+    """Like `fingerprint`, without turning numbers into text: the driver does it for every task.
 
     The order of a dict's keys counts, and the hash may change with the code: store it only where a
     mismatch means no more than doing the work again.

@@ -77,7 +77,7 @@ class Site:
     flow_hash: str = field(default="", compare=False)
 
     def changed(self, **fields: Any) -> Self:
-        """Like `dataclasses.replace` at a sixth of the cost, for the driver's loops over sites."""
+        """Like `dataclasses.replace` but without `__init__`, for the driver's loops over sites."""
         assert fields.keys() <= vars(self).keys()
         site = object.__new__(type(self))
         vars(site).update(vars(self), **fields)

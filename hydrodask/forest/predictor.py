@@ -60,7 +60,7 @@ class Weights:
 def _as_one_array(trees: Sequence[Array]) -> tuple[Array, Array]:
     """Return a view from the first tree in memory to the end of the last, and where each starts.
 
-    What lies between the trees must never be read. Copying them would cost a tenth of predicting.
+    What lies between the trees must never be read. The view spares copying them in every task.
     """
     addresses = np.array([tree.ctypes.data for tree in trees], np.int64)
     lowest, highest = trees[int(addresses.argmin())], trees[int(addresses.argmax())]

@@ -41,7 +41,7 @@ def running(
     """Yield a runner. `by_size`, it starts the cluster only once a job is too large to do here."""
     with ExitStack() as stack:
         # A large study's results are millions of small objects, which hold no cycles. Looking for
-        # some as often as Python does by default takes a tenth of the driver's time.
+        # some as often as Python does by default slows the driver.
         stack.callback(gc.set_threshold, *(usual := gc.get_threshold()))
         gc.set_threshold(usual[0] and max(usual[0], _OBJECTS_BETWEEN_COLLECTIONS))
 

@@ -21,7 +21,7 @@ from hydrodask.methods.plus.network import BATCH, Batch, as_inputs, train, write
 from hydrodask.methods.tasks import Task
 from hydrodask.models.donors import ranks_among
 
-# The most in a group. Any of the CAMELS data sets is one group.
+# The most in a group. The British catchments are one group.
 GROUP_CATCHMENTS, GROUP_ROWS = 768, 8_000_000
 ROWS_HELD = 1_000_000  # a network takes its rows in random parts of at most about this size
 _RUN = 32  # rows that go into a part together: about a page of their file
