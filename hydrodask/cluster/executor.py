@@ -19,6 +19,7 @@ from hydrodask.runner.executor import Finished, Outcome
 
 _CHECK_SECONDS = 3
 _MOST_LOADS = 128  # Dask tasks that read one shared table
+_BYTES_A_GRAPH = 2 * 10**6  # workers start on one while the next is packed, and Dask warns at 10 MB
 
 
 @dataclass(frozen=True)
@@ -76,12 +77,19 @@ class _Wave:
         return size.workers * size.threads
 
     def _send(self, room: int) -> None:
-        bundles = [self._next_bundle() for _ in range(room) if self._unsent]
-        if not bundles:
-            return
+        while room > 0 and self._unsent:
+            bundles, contents, size = [], [], 0
+            while len(bundles) < room and self._unsent and size < _BYTES_A_GRAPH:
+                bundles.append(self._next_bundle())
+                contents.append(packed(bundles[-1]))
+                size += len(contents[-1])
+            self._submit(bundles, contents)
+            room -= len(bundles)
+
+    def _submit(self, bundles: list[list[Task]], contents: list[bytes]) -> None:
         futures = self._client.map(
             perform,
-            list(map(packed, bundles)),
+            contents,
             [[self._shared_by(task) for task in bundle] for bundle in bundles],
             key=bundles[0][0].function.__name__,
             pure=False,
