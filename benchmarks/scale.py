@@ -1,7 +1,7 @@
 """qrf-plus at any size, on two workers of 2 GB: python -m benchmarks.scale [PART ...]
 
 growth   the work for each catchment at 500 and at 10,000 generated catchments
-large    20,000 generated catchments, and a SIMULATION of that study on more workers
+large    over 20,000 generated catchments that can serve, and a SIMULATION on more workers
 britain  605 real catchments with the default settings, and the same simulation
 groups   what smaller groups of networks cost in skill, on British training years
 
@@ -53,7 +53,7 @@ def growth(folder: Path, quick: bool) -> None:
 
 
 def large(folder: Path, quick: bool) -> None:
-    show("Generated", run := generated_run(folder, 16 if quick else 20_000))
+    show("Generated", run := generated_run(folder, 16 if quick else 21_200))
     longer = (f"{efficiency(stretched(run.timeline, n), 64):.0%} at {n} times" for n in (2, 4, 16))
     print("EXTRAPOLATED to longer tasks, as longer records give, on 64:", ", ".join(longer))
 
