@@ -31,7 +31,8 @@ def sources() -> dict[str, tuple]:
         ", ".join(f"`{name}`" for name in alike): (kind(kind.settings(name=alike[0])), False)
         for kind, alike in names.items()
     }
-    archive = source_of(SOURCES["external"].settings(name="external"), [6])
+    archive = source_of(SOURCES["external"].settings(name="external"), [6], "archive")
+    titled["Daily, with `leads`"] = source_of(SOURCES["gr6j"].settings(), [0], "record"), False
     return titled | {"Archive of flows": (archive, False), "Archive of levels": (archive, True)}
 
 

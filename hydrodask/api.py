@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ from hydrodask.errors import InputError
 from hydrodask.ingestion.ingest import ingest as ingest_store
 from hydrodask.ingestion.opening import wanted_ids
 from hydrodask.pipeline.apply import Request, apply_study
+from hydrodask.pipeline.forecast.run import Outlook, forecast_study
 from hydrodask.pipeline.run import run_study
 from hydrodask.pipeline.workspace import explaining_os_errors, running
 from hydrodask.readers.options import ReadOptions
@@ -163,21 +165,99 @@ def predict(
     >>> dict(june.predictions().sizes)
     {'catchment': 1, 'time': 30, 'quantile': 200}
     """
+    request = _request(study, data, output, methods, catchments, settings or {})
+    apply_study(replace(request, period=(_day(start), _day(end))), client)
+    return Study(request.config.output)
+
+
+def forecast(
+    study: Study | PathLike,
+    data: PathLike,
+    output: PathLike,
+    *,
+    weather: PathLike | None = None,
+    days: int | None = None,
+    methods: Sequence[str] | None = None,
+    catchments: Sequence[str] | PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    client: "Client | None" = None,
+) -> Study:
+    """Forecast the coming days, from the recent flows and the weather ahead.
+
+    The bands mix the weather's members with the model's own error. They know nothing of a weather
+    forecast's bias, and with one member they leave out its error altogether.
+
+    Parameters
+    ----------
+    study : Study or path
+        A finished daily study with `leads`.
+    data : path
+        The recent forcing and flow: a store, or anything that `ingest` reads. It is joined to the
+        study's record, which it must follow or overlap unless it has its own warm-up.
+    output : path
+        The folder to write.
+    weather : path, optional
+        The forcing of the coming days, in any such layout, with a `member` column or dimension if
+        it is an ensemble. For an external model it holds `q_sim`. Default: the weather of each past
+        year (ESP).
+    days : int, optional
+        The days to forecast, up to 366. Default: all of the weather's or, with none, 30.
+    methods : list of str, optional
+        The labels of the methods to apply. Default: all.
+    catchments : list of str or path, optional
+        The ids to forecast, or a file of them. Default: all that the data has.
+    settings : dict, optional
+        The tables `input`, `predictions` and `cluster`, as for `predict`, and `weather`, which is
+        to the weather what `input` is to the data. By default both are read alike.
+    client : distributed.Client, optional
+        Your own Dask cluster, as for `run`.
+
+    Returns
+    -------
+    Study
+        Its predictions are by (catchment, time, quantile), in mm a day, with the coordinate `lead`
+        in hours. `table("starts")` gives the flow that each forecast starts from.
+
+    Examples
+    --------
+    >>> import hydrodask
+    >>> config = {"data": "hydrodask-demo/data", "catchments": ["G0001"], "output": "with-leads"}
+    >>> study = hydrodask.run(config | {"leads": [0, 48], "methods": {"ehup": {}}})
+    >>> week = hydrodask.forecast(study, config["data"], "week", days=7, catchments=["G0001"])
+    >>> dict(week.predictions().sizes)
+    {'catchment': 1, 'time': 7, 'quantile': 200}
+    """
+    given = dict(settings or {})
+    table = given.pop("weather", None)
+    request = _request(study, data, output, methods, catchments, given)
+    config = request.config
+    if table is not None:
+        config = config.model_copy(update={"input": validated(ReadOptions, table, "weather")})
+    options = config.read_options(flow=False)
+    options = options if table is not None else options.model_copy(update={"format": None})
+    path = None if weather is None else Path(weather).expanduser().resolve()
+    forecast_study(request, Outlook(path, options, days), client)
+    return Study(config.output)
+
+
+def _request(
+    study: Study | PathLike,
+    data: PathLike,
+    output: PathLike,
+    methods: Sequence[str] | None,
+    catchments: Sequence[str] | PathLike | None,
+    settings: Mapping[str, Any],
+) -> Request:
     fitted = Study(study.path if isinstance(study, Study) else Path(study))
     if fitted._manifest["kind"] != STUDY:
         raise InputError(f"{fitted.path} holds predictions. Give the study that made them.")
-    given = dict(settings or {})
-    if unknown := sorted(set(given) - {"input", "predictions", "cluster"}):
+    if unknown := sorted(set(settings) - {"input", "predictions", "cluster"}):
         raise InputError(f"{unknown[0]} was fixed by the study; set input, predictions or cluster")
     new: dict[str, Any] = {"data": data, "output": output, "catchments": None, "cluster": {}}
     new["input"] = fitted.config["input"] | {"format": None}
     labels = [fitted._method(label) for label in methods or fitted.methods]
-    period = _day(start), _day(end)
-    config = load_config(fitted.config | new | given)
-    apply_study(
-        Request(StudyFolder(fitted.path), config, labels, wanted_ids(catchments), period), client
-    )
-    return Study(config.output)
+    config = load_config(fitted.config | new | dict(settings))
+    return Request(StudyFolder(fitted.path), config, labels, wanted_ids(catchments))
 
 
 def _day(given: date | str | None) -> date | None:

@@ -59,6 +59,7 @@ class Split:
     test: range
     calibration: Spans
     warm_up: int  # steps at the start of each catchment's own record
+    lead_in: int = 0  # steps before the test that are predicted too, for forecasts to start from
 
     @classmethod
     def of(cls, axis: TimeAxis, periods: Periods) -> "Split":
@@ -71,7 +72,8 @@ class Split:
                     f"runs from {_date(days[0])} to {_date(days[-1])}"
                 )
         year, chosen = WARM_UP_DAYS * 86400 // axis.step, steps.pop("calibration")
-        split = cls(axis, **steps, calibration=((chosen.start, chosen.stop),), warm_up=year)
+        train, validation, test = (steps[name] for name in ("train", "validation", "test"))
+        split = cls(axis, train, validation, test, ((chosen.start, chosen.stop),), year)
         if chosen:
             return replace(split, warm_up=min(year, chosen.start))
         before_the_end = split.mask(range(year, max(split.train.stop, split.validation.stop)))
@@ -84,6 +86,10 @@ class Split:
 
     def mask(self, steps: range) -> np.ndarray:
         return mask_of([(steps.start, steps.stop)], self.axis.length)
+
+    @property
+    def with_lead_in(self) -> range:
+        return range(max(0, self.test.start - self.lead_in), self.test.stop)
 
     @property
     def calibration_mask(self) -> np.ndarray:

@@ -12,7 +12,7 @@ from hydrodask.store.reader import StudyReader
 
 
 class Study(StudyReader):
-    """The results in a study folder, as `run`, `predict` and `open_study` return them.
+    """The results in a folder, as `run`, `predict`, `forecast` and `open_study` return them.
 
     Parameters
     ----------
@@ -55,6 +55,7 @@ class Study(StudyReader):
         quantiles: Sequence[float] | None = None,
         units: str = "mm",
         thresholds: Sequence[float] = (),
+        lead: float | None = None,
     ) -> Path:
         """Write predicted quantiles, with the observed and simulated flow, to a file.
 
@@ -79,6 +80,8 @@ class Study(StudyReader):
             m³/s needs each catchment's area.
         thresholds : sequence of float, optional
             Flows, in `units`. Each adds the probability of a greater flow. Needs all 200 levels.
+        lead : float, optional
+            Of forecasts, the one lead to write: hours, or lag times with GRP's default leads.
 
         Returns
         -------
@@ -88,8 +91,8 @@ class Study(StudyReader):
         Raises
         ------
         InputError
-            For a method, catchment, period or level that the study lacks, or a CSV file in the
-            study's own folder.
+            For a method, catchment, period, level or lead that the study lacks, or a CSV file in
+            the study's own folder.
 
         Examples
         --------
@@ -106,7 +109,8 @@ class Study(StudyReader):
             raise InputError(
                 f"{path}: CSV files in that folder are the study's own. Export beside it."
             )
-        export(selection(self, method, catchments, start, end, quantiles, units, thresholds), path)
+        wanted = method, catchments, start, end, quantiles, units, thresholds, lead
+        export(selection(self, *wanted), path)
         return path
 
     def report(
@@ -149,6 +153,7 @@ class Study(StudyReader):
         start: date | str | None = None,
         end: date | str | None = None,
         lead: float | None = None,
+        threshold: float | None = None,
         path: str | os.PathLike[str] | None = None,
     ) -> Any:
         """Draw a catchment's hydrograph, or another chart of the report.
@@ -170,6 +175,10 @@ class Study(StudyReader):
         lead : float, optional
             For forecasts, a value of `lead` in `scores`: hours, or lag times with GRP's default
             leads. Default: the shortest.
+        threshold : float, optional
+            In a folder of `forecast`, whose hydrograph is a fan from the last flow: the flow, in mm
+            a day, whose chance of being passed is shown. Default: one that the record passes on one
+            day in twenty.
         path : str or path-like, optional
             Also save the chart there. Ends in .png, .svg or .pdf, which chooses the format.
 
@@ -191,7 +200,14 @@ class Study(StudyReader):
         >>> reliability = study.plot(chart="reliability")
         """
         drawn = report.chart(
-            self, chart, catchment=catchment, method=method, start=start, end=end, lead=lead
+            self,
+            chart,
+            catchment=catchment,
+            method=method,
+            start=start,
+            end=end,
+            lead=lead,
+            threshold=threshold,
         )
         if path:
             report.save_chart(drawn, Path(path))

@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 import hydrodask
 from hydrodask.features.series import exponential_mean
-from hydrodask.methods.plus import network
+from hydrodask.methods import perceptron
 from hydrodask.methods.plus.recalibration import KNOTS, moved_levels, rank_summary
 from hydrodask.scores import LEVELS
 from tests.generated import demo_data, edit
@@ -116,7 +116,7 @@ def test_the_gradient_is_that_of_hubers_loss():
         return np.where(miss < 1, miss**2 / 2, miss - 0.5).mean()
 
     found = [np.empty(shape) for shape in shapes]
-    network.gradient(values, found, x, catchments, target)
+    perceptron.gradient(values, found, x, catchments, target)
     for value, slope in zip(values, found, strict=True):
         for at in np.ndindex(value.shape):
             before = loss()

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import hydrodask
-from hydrodask.methods.plus import expected, network, training
+from hydrodask.methods import perceptron
+from hydrodask.methods.plus import expected, training
 from tests.generated import demo_data, edit
 from tests.support import PERIODS, assert_same_predictions, study_config
 
@@ -33,7 +34,9 @@ def study(data, tmp_path_factory):
 
 
 def networks_of(study):
-    return [network.read_network(p) for p in sorted(study.path.glob("models/qrf-plus/network-*"))]
+    return [
+        perceptron.read_network(p) for p in sorted(study.path.glob("models/qrf-plus/network-*"))
+    ]
 
 
 @pytest.mark.slow
@@ -60,10 +63,12 @@ def test_test_flows_reach_no_group(study, own_data, tmp_path):
 
 
 def test_a_task_reads_the_networks_once_and_a_day_is_evaluated_once(data, tmp_path, monkeypatch):
-    counts, read, predict = Counter(), expected.read_network, network.Network.predict
+    counts, read, predict = Counter(), expected.read_network, perceptron.Network.predict
     monkeypatch.setattr(expected, "read_network", lambda p: counts.update(reads=1) or read(p))
     monkeypatch.setattr(
-        network.Network, "predict", lambda s, x, n: counts.update(rows=len(x)) or predict(s, x, n)
+        perceptron.Network,
+        "predict",
+        lambda s, x, n: counts.update(rows=len(x)) or predict(s, x, n),
     )
     ids, methods = ["G0001", "G0002", "G0003"], {"qrf-plus": {"trees": 2, "epochs": 1}}
     study = hydrodask.run(study_config(data, tmp_path, methods=methods, catchments=ids))

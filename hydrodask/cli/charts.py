@@ -23,6 +23,9 @@ def plot(
     lead: Annotated[
         float | None, typer.Option(help="Of a forecast. Default: the shortest.")
     ] = None,
+    threshold: Annotated[
+        float | None, typer.Option(help="Of `forecast`: show the chance of passing this flow.")
+    ] = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="A .png, .svg or .pdf file. Default: CHART.png."),
@@ -40,6 +43,7 @@ def plot(
         start=start,
         end=end,
         lead=lead,
+        threshold=threshold,
     )
     name = re.sub(r"[^\w.-]", "_", "-".join(filter(None, (chart, catchment, method))))
     print(f"Wrote {reports.save_chart(drawn, output or Path(f'{name}.png'))}")

@@ -1,7 +1,7 @@
 """The commands that start from a finished study."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,15 +13,23 @@ End = Annotated[str | None, typer.Option(metavar="DATE", help="The last day.")]
 Catchments = Annotated[
     list[str] | None, typer.Option("--catchment", "-c", help="May be repeated. Default: all.")
 ]
+Folder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write.")]
+Methods = Annotated[
+    list[str] | None, typer.Option("--method", "-m", help="May be repeated. Default: all.")
+]
+
+
+def _settings(format: str | None, overrides: list[str] | None) -> dict[str, Any]:
+    from hydrodask.config.loading import overridden
+
+    return overridden({"input": {"format": format}} if format else {}, overrides or [])
 
 
 def predict(
     study: StudyPath,
     data: Annotated[Path, typer.Argument(help="New forcing: a store, or what ingest reads.")],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write.")],
-    methods: Annotated[
-        list[str] | None, typer.Option("--method", "-m", help="May be repeated. Default: all.")
-    ] = None,
+    output: Folder,
+    methods: Methods = None,
     catchments: Catchments = None,
     start: Start = None,
     end: End = None,
@@ -31,12 +39,37 @@ def predict(
     """Apply a fitted study to new forcing. --set takes input, predictions and cluster keys."""
     from hydrodask import api
     from hydrodask.cli.show import show_study
-    from hydrodask.config.loading import overridden
 
-    settings = overridden({"input": {"format": format}} if format else {}, overrides or [])
     result = api.predict(
         study, data, output, methods=methods, catchments=catchments, start=start, end=end,
-        settings=settings,
+        settings=_settings(format, overrides),
+    )  # fmt: skip
+    show_study(result)
+
+
+def forecast(
+    study: StudyPath,
+    data: Annotated[Path, typer.Argument(help="Recent forcing and flow, as ingest reads them.")],
+    output: Folder,
+    weather: Annotated[
+        Path | None,
+        typer.Option(help="The coming days' forcing, perhaps by member. Default: past years'."),
+    ] = None,
+    days: Annotated[
+        int | None, typer.Option(help="Default: all of the weather's or, with none, 30.")
+    ] = None,
+    methods: Methods = None,
+    catchments: Catchments = None,
+    format: Format = None,
+    overrides: Overrides = None,
+) -> None:
+    """Forecast the coming days. --set takes input, weather, predictions and cluster keys."""
+    from hydrodask import api
+    from hydrodask.cli.show import show_study
+
+    result = api.forecast(
+        study, data, output, weather=weather, days=days, methods=methods, catchments=catchments,
+        settings=_settings(format, overrides),
     )  # fmt: skip
     show_study(result)
 
@@ -58,6 +91,9 @@ def export(
         list[float] | None,
         typer.Option("--threshold", help="Add the probability of passing this flow, in --units."),
     ] = None,
+    lead: Annotated[
+        float | None, typer.Option(help="Of forecasts, in hours. Default: all.")
+    ] = None,
 ) -> None:
     """Write predicted flows as CSV, Parquet or NetCDF."""
     from hydrodask.study import Study
@@ -66,8 +102,10 @@ def export(
         levels = [float(level) for text in quantiles or [] for level in text.split(",")]
     except ValueError:
         raise InputError("--quantiles takes numbers between commas, as in 0.05,0.95") from None
-    Study(study).export(
+    (opened := Study(study)).export(
         output, method=method, catchments=catchments, start=start, end=end, quantiles=levels,
-        units=units, thresholds=thresholds or (),
+        units=units, thresholds=thresholds or (), lead=lead,
     )  # fmt: skip
     print(f"Wrote {output}")
+    if limits := opened._limits:
+        print(limits)

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from hydrodask.config.cluster import ClusterSettings
-from hydrodask.scores import SCORES
+from hydrodask.scores import LEVELS, SCORES, quantile_at
 from hydrodask.scores.spread import FAIR_COVERAGE, fair_share
 from hydrodask.store.catchments import CatchmentStore, is_store
 from hydrodask.store.cautions import caution_lines
@@ -73,6 +73,10 @@ def show_study(study: Study) -> None:
             f"Days outside the training range: {shares.median():.1%} in the median catchment, "
             f"{shares.max():.1%} at most ({shares.idxmax()}). See outside.csv."
         )
+    if study._forecast:
+        _show_forecast(study)
+    if study._limits:
+        print(f"\n{study._limits}")
     if not study.scores["n"].any():
         return
     summary = study.summary().reset_index()
@@ -80,6 +84,32 @@ def show_study(study: Study) -> None:
     _table(f"Median test scores over {kept} catchments", titles, summary.itertuples(index=False))
     if kept > 1:
         _show_spread(study)
+    if StudyFolder(study.path).table("baselines").exists():
+        _show_baselines(study.table("baselines").query("n > 0"))
+
+
+def _show_forecast(study: Study) -> None:
+    """Of one catchment every day, or of several the first day."""
+    flows = study.predictions().isel(catchment=slice(_LISTED))
+    single, levels = flows.sizes["catchment"] == 1, flows["quantile"].to_numpy()
+    flows = flows.isel(catchment=0, time=slice(_LISTED)) if single else flows.isel(time=0)
+    wanted = [0.05, 0.5, 0.95] if len(levels) == len(LEVELS) else levels[:_LISTED]
+    values = quantile_at(flows.compute(scheduler="synchronous"), levels, wanted).tolist()
+    names = flows["time"].dt.strftime("%Y-%m-%d") if single else flows["catchment"]
+    what = f"of {flows['catchment'].item()}" if single else f"for {study._forecast['first_day']}"
+    header = ["day" if single else "catchment", *(f"{100 * level:g} %" for level in wanted)]
+    rows = ([name, *own] for name, own in zip(names.to_numpy(), values, strict=True))
+    _table(f"Forecast {what} by {study.methods[0]}, in mm a day", header, rows)
+    print("`hydrodask export`, `plot` and `report` give every catchment and day.")
+
+
+def _show_baselines(table: pd.DataFrame) -> None:
+    names = {"without": "no observations", "ar1": "AR(1)", "persistence": "persistence"}
+    rows = [
+        (*key, *(f"{(own['crps'] / own[f'crps_{name}']).median() - 1:+.0%}" for name in names))
+        for key, own in table.groupby(["method", "lead"], sort=False)
+    ]
+    _table("Median change in CRPS, against", ["method", "lead", *names.values()], rows)
 
 
 def _show_spread(study: Study) -> None:

@@ -78,7 +78,7 @@ class _Wave:
 
     def _send(self, room: int) -> None:
         while room > 0 and self._unsent:
-            bundles, contents, size = [], [], 0
+            bundles, contents, size = list[list[Task]](), [], 0
             while len(bundles) < room and self._unsent and size < _BYTES_A_GRAPH:
                 bundles.append(self._next_bundle())
                 contents.append(packed(bundles[-1]))

@@ -25,7 +25,7 @@ class Combination:
 
 _RULES: list[tuple[Callable[[Combination], bool], str]] = [
     (
-        lambda c: c.experiment.holds_out_gauges and c.source.is_forecast,
+        lambda c: c.experiment.holds_out_gauges and c.source.reads_gauge,
         "a forecast starts from the gauge's own flows, which an ungauged river lacks",
     ),
     (
@@ -54,7 +54,7 @@ _RULES: list[tuple[Callable[[Combination], bool], str]] = [
         "it reads neither the forecast nor the gauge, so it has no lead time",
     ),
     (
-        lambda c: c.source.is_forecast and c.needs.look_ahead,
+        lambda c: c.source.reads_gauge and c.needs.look_ahead,
         "it reads later steps, whose forecasts had not been issued yet",
     ),
     (
@@ -66,6 +66,11 @@ _RULES: list[tuple[Callable[[Combination], bool], str]] = [
         lambda c: bool(c.transform and c.transform.is_searched) > c.experiment.holds_out_floods,
         "transform = {transform!r} is chosen on held-out floods; name a transformation, or set "
         'experiment.kind = "extrapolation"',
+    ),
+    (
+        lambda c: c.experiment.holds_out_floods and bool(c.source.updated_leads),
+        "the days before a held-out flood are learnt from, so their errors are smaller than those "
+        "that a real forecast starts from",
     ),
     (
         lambda c: c.experiment.holds_out_floods and c.is_level,

@@ -11,6 +11,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     Field,
+    PrivateAttr,
     SerializeAsAny,
     field_validator,
     model_validator,
@@ -29,7 +30,7 @@ from hydrodask.periods import Periods
 from hydrodask.readers.options import ReadOptions
 from hydrodask.scores import LEVELS
 from hydrodask.settings import Settings
-from hydrodask.sources import SOURCES, source_of
+from hydrodask.sources import SOURCES, DataKind, source_of
 from hydrodask.sources.contract import Source
 from hydrodask.sources.limits import Screening
 from hydrodask.sources.settings import EXTERNAL, ModelSettings
@@ -108,7 +109,8 @@ class Config(Settings):
     leads: list[Annotated[float, Field(ge=0, strict=True)]] | None = Field(
         default=None,
         min_length=1,
-        description="The hours ahead to forecast. Default: those of a forecast archive or, with "
+        description="The hours ahead to forecast. In a daily study they are whole days, and 0 is "
+        "the day after the last known flow. Default: none; those of a forecast archive; or, with "
         "grp, half, one, two and three times each catchment's lag time.",
     )
     input: ReadOptions = ReadOptions()
@@ -121,6 +123,7 @@ class Config(Settings):
     )
     predictions: Predictions = Predictions()
     cluster: ClusterSettings = ClusterSettings()
+    _data_kind: DataKind = PrivateAttr(default="record")  # until the data says otherwise
 
     @field_validator("catchments", mode="before")
     @classmethod
@@ -161,17 +164,39 @@ class Config(Settings):
                 raise ValueError(
                     f"methods.{label} needs {', '.join(absent)} to come before it in the config"
                 )
-        self.with_experiment_defaults().check_combinations()
+        self.with_experiment_defaults()._check_for_any_data()
         self.read_options()
         return self
 
+    def _check_for_any_data(self) -> None:
+        """Leads with no model of ours may be meant for an archive, and only the data can tell."""
+        if not self.leads or (
+            self.model.name != EXTERNAL and "name" in self.model.model_fields_set
+        ):
+            return self.check_combinations()
+        try:
+            self.for_kind("archive").check_combinations()
+        except InputError:
+            if any(lead % 24 for lead in self.leads):
+                raise
+            self.check_combinations()
+
+    def for_kind(self, data: DataKind) -> Self:
+        config = self.model_copy()
+        config._data_kind = data
+        return config
+
+    @property
+    def _named_source(self) -> Source:
+        return source_of(self.model, self.leads, self._data_kind)
+
     def check_combinations(self, is_level: bool = False) -> None:
         """Raise InputError, with the reason, for a method that makes no sense in this study."""
-        source, experiment = source_of(self.model, self.leads), self.experiment
+        source, experiment = self._named_source, self.experiment
         for label, method in self.methods.items():
             needs, transform = self.needs(label), getattr(method, "transform", None)
             if reason := Combination(source, experiment, needs, transform, is_level).refusal():
-                data = "water levels and " if is_level else "forecasts and " * source.is_forecast
+                data = "water levels and " if is_level else "forecasts and " * source.reads_gauge
                 raise InputError(
                     f"methods.{label} makes no sense with {data}experiment.kind = "
                     f"{experiment.kind!r}: {reason}"
@@ -198,7 +223,7 @@ class Config(Settings):
         config = self._for_archive(store) if store.archive else self
         config = config.with_experiment_defaults()
         config.check_combinations(is_level=bool(store.archive and store.archive.is_level))
-        warm_up = source_of(config.model, config.leads).has_warm_up
+        warm_up = config._named_source.has_warm_up
         periods = config.periods or config.experiment.default_periods(store, warm_up)
         return config.model_copy(update={"periods": periods})
 
@@ -215,7 +240,7 @@ class Config(Settings):
         if store.archive.is_level:
             methods = {label: method.with_transform("none") for label, method in methods.items()}
         model = model.model_copy(update={"name": EXTERNAL})
-        return self.model_copy(
+        return self.for_kind("ensemble" if store.members else "archive").model_copy(
             update={"model": model, "leads": self.leads or leads, "methods": methods}
         )
 
@@ -224,8 +249,8 @@ class Config(Settings):
         """What makes the simulation: the forcing alone, where nothing would use one."""
         used = any(self.needs(label).simulation for label in self.methods)
         if not (used or self.experiment.holds_out_floods):
-            return Source(ModelSettings(name="none", snow=False))
-        return self.experiment.source(source_of(self.model, self.leads))
+            return Source(ModelSettings(name="none", snow=False), tuple(self.leads or ()))
+        return self.experiment.source(self._named_source)
 
     def members(self, label: str) -> list[Method]:
         """Return a method, with all that it is built on."""

@@ -31,6 +31,8 @@ from hydrodask.store.tables import Row
 
 _FROM_THE_GAUGE = (*LAST_KNOWN, RECENT, "routing", OPEN_LOOP)
 _STEPS_A_BATCH = 200_000
+# The validation days that are enough to learn errors from: of the period, and of all catchments.
+_ENOUGH_DAYS, _ENOUGH_ROWS = 3 * 365, 50 * 365
 
 
 class Steps(NamedTuple):
@@ -59,6 +61,18 @@ class Holdout:
 
     def training_days(self, steps: Steps, split: Split) -> float:
         return len(np.unique(day_numbers(split.axis)[steps.train]))
+
+
+@dataclass(frozen=True)
+class EarlyTraining(Holdout):
+    """Learns from the first `site.rows` of a catchment's training days, and predicts the rest."""
+
+    def divide(self, site: Site, series: Series, observed: np.ndarray, split: Split) -> Steps:
+        train, validation, _ = super().divide(site, series, observed, split)
+        usable = train & observed & present_steps(series)
+        usable[: site.warm_up] = False
+        late = train & (np.cumsum(usable) > site.rows)
+        return Steps(train & ~late, validation, late)
 
 
 @dataclass(frozen=True)
@@ -92,6 +106,18 @@ class CatchmentSet:
     def columns(self, site: Site) -> Row:
         """Return the columns that name a catchment at this lead in a table."""
         return {"catchment": site.id} | self.lead.columns(site)
+
+    def result_columns(self, site: Site) -> list[Row]:
+        """Return those of each of its results: a daily study with leads has one for each."""
+        leads = self.source.updated_leads or (NO_LEAD,)
+        return [self.columns(site) | lead.columns() for lead in leads]
+
+    def with_lead_in(self) -> Self:
+        """Return the catchments with the days before the test too, whose errors start forecasts."""
+        if not self.split.lead_in:
+            return self
+        split = replace(self.split, test=self.split.with_lead_in, lead_in=0)
+        return replace(self, split=split).with_sites(s.changed(first_new=0) for s in self.sites)
 
     def with_sites(self, sites: Iterable[Site]) -> Self:
         sites = tuple(sites)
@@ -161,6 +187,10 @@ class CatchmentSet:
         nowhere = np.zeros(len(series["q"]), bool)
         return self._shown(site, series, nowhere, nowhere)
 
+    def to_validate(self, site: Site, series: Series) -> Catchment:
+        """Show no flow, but which steps were learnt: a method keeps what saw a step from it."""
+        return replace(self.to_fit(site, series), q=np.full_like(series["q"], np.nan))
+
     def _shown(
         self, site: Site, series: Series, train: np.ndarray, validation: np.ndarray
     ) -> Catchment:
@@ -191,6 +221,18 @@ class Case:
     training: CatchmentSet | None
     targets: CatchmentSet
     path: tuple[str, ...] = ()  # its folder, within that of the method at this lead
+    is_scored: bool = True  # or its errors only teach the updating
+
+    def with_unseen_days(self) -> list["Case"]:
+        """Add a fit without the last third of training, if validation shows too few errors."""
+        if self.training is None:
+            return [self]
+        days, sites = len(self.training.split.validation), self.training.sites
+        if days >= _ENOUGH_DAYS and days * len(sites) >= _ENOUGH_ROWS:
+            return [self]
+        early = replace(self.training, holdout=EarlyTraining())
+        early = early.with_sites(site.changed(rows=site.rows - site.rows // 3) for site in sites)
+        return [self, Case(early, early, (*self.path, "early-years"), is_scored=False)]
 
     def by_gauge_state(self, needs: Needs) -> list["Case"]:
         """Add a case for forecasts issued in an outage, if that changes what the method is given.

@@ -12,6 +12,7 @@ FORCING = ("precip", "temp", "pet")
 # Of a forecast: the last observation known when it was issued, and the latest forecast of that one.
 LAST_KNOWN = ("q_last", "q_sim_last")
 RECENT = "observed_recently"  # 0 where a forecast was issued in an outage of the gauge
+SPREAD = "q_sim_spread"  # the standard deviation of an ensemble, whose mean is q_sim
 OPEN_LOOP = "q_sim_open_loop"  # the flow of a forecasting model that no observation updates
 
 

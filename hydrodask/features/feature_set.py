@@ -5,14 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from hydrodask.features.catchment import LAST_KNOWN, Catchment, Layout
+from hydrodask.features.catchment import LAST_KNOWN, SPREAD, Catchment, Layout, Series
 from hydrodask.features.series import change, robust_scale, trailing_mean
 from hydrodask.features.transformation import Transformation
+from hydrodask.transforms import Transform
 
 # A catchment's training statistics, as plain numbers that are saved with the method.
 Scaling = dict[str, Any]
 SINCE_ISSUE = ("last_error", "rise")
 _SCALE_FEATURES = ("error_median", "error_iqr", "q_median", "q_sim_median")
+
+
+def transformed_spread(series: Series, transform: Transform) -> list[np.ndarray]:
+    """Return how far a standard deviation of the ensemble lifts its transformed mean, if any."""
+    if SPREAD not in series:
+        return []
+    mean = series["q_sim"].astype(np.float64)
+    return [transform.forward(mean + series[SPREAD]) - transform.forward(mean)]
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,7 @@ class FeatureSet:
             *(f"{name}_change" for name in levels if name != "exchange"),
             *(f"{name}_mean" for name in layout.forcing),
             *(SINCE_ISSUE if "q_last" in layout.series else ()),
+            *[SPREAD] * (SPREAD in layout.series),
         ]
 
     def dynamic(self, catchment: Catchment, scaling: Scaling) -> list[np.ndarray]:
@@ -43,6 +53,7 @@ class FeatureSet:
             *(change(series[name]) for name in levels if name != "exchange"),
             *(trailing_mean(series[name], window) for name in layout.forcing),
             *(self.since_issue(catchment, scaling) if "q_last" in layout.series else ()),
+            *transformed_spread(series, self.transform.load(scaling["transform"])),
         ]
 
     def since_issue(self, catchment: Catchment, scaling: Scaling) -> list[np.ndarray]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrodask.features.catchment import LAST_KNOWN, RECENT, Catchment, Layout
-from hydrodask.features.feature_set import SINCE_ISSUE, FeatureSet, Scaling
+from hydrodask.features.catchment import LAST_KNOWN, RECENT, SPREAD, Catchment, Layout
+from hydrodask.features.feature_set import SINCE_ISSUE, FeatureSet, Scaling, transformed_spread
 from hydrodask.features.series import change, exponential_mean, robust_scale, shifted, trailing_mean
 
 Columns = dict[str, np.ndarray]
@@ -68,7 +68,9 @@ class RichFeatures(FeatureSet):
 
     def _columns(self, catchment: Catchment, scaling: Scaling) -> tuple[Columns, Columns]:
         series = {name: values.astype(np.float64) for name, values in catchment.series.items()}
-        flow = self.transform.load(scaling["transform"]).forward(series["q_sim"])
+        transform = self.transform.load(scaling["transform"])
+        flow = transform.forward(series["q_sim"])
+        series |= zip([SPREAD], transformed_spread(series, transform), strict=False)
         window = max(2, round(catchment.site.response_time))
         relative = _relative(series, flow, catchment.layout, window, exponential_mean)
         if "q_last" in series:
@@ -78,7 +80,7 @@ class RichFeatures(FeatureSet):
 
 def has_long_memory(layout: Layout) -> bool:
     """An archive has none: it is short and scattered, and its last error tells the drift."""
-    return layout.look_ahead or bool(layout.forcing)
+    return "q_last" not in layout.series or bool(layout.forcing)
 
 
 def _standard_scale(values: np.ndarray) -> tuple[float, float]:

@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from hydrodask.errors import InputError
+from hydrodask.features.catchment import SPREAD
 from hydrodask.files import is_full
 from hydrodask.ingestion.duplicates import flag_duplicates
 from hydrodask.locks import LockedError, locked
@@ -28,13 +29,22 @@ from hydrodask.readers.attributes import clean_id, descriptors_of
 from hydrodask.readers.detection import open_reader
 from hydrodask.readers.layouts.base import Catalogue, is_zarr
 from hydrodask.readers.limits import MAX_STEPS
+from hydrodask.readers.members import member_name, members_in
 from hydrodask.readers.names import FORCING, SERIES
 from hydrodask.readers.options import ReadOptions
 from hydrodask.readers.staging import Parked, Receipt, park
 from hydrodask.readers.tables.table import listed
 from hydrodask.runner import Runner
 from hydrodask.store import catchments as catchment_store
-from hydrodask.store.catchments import CHUNK, Archive, CatchmentStore, TimeAxis, is_store
+from hydrodask.store.catchments import (
+    BY_LEAD,
+    CHUNK,
+    Archive,
+    CatchmentStore,
+    TimeAxis,
+    is_store,
+    members_of,
+)
 
 _WRITE_BLOCK = 8 * CHUNK  # catchments a writing task
 _MAX_NOTES = 50
@@ -72,10 +82,11 @@ def ingest(
         axis = _common_axis(receipts, source)
         parked = [receipt.parked for receipt in receipts.values()]
         present = {name for record in parked if record for name in record.variables}
-        leads = leads_in(present)
+        leads, members = leads_in(present), members_in(present)
         archive = _archive(receipts, [lead * axis.step / 3600 for lead in leads], source)
         present |= {"q_sim"} if archive else set()
         variables = [name for name in (*SERIES, *options.extra) if name in present]
+        variables += [SPREAD] if archive and members else []
         units = {name: unit for r in receipts.values() for name, unit in r.extra_units.items()}
         curves = [catalogue.hypsometry.get(name) for name in ids]
         duplicates = flag_duplicates(receipts, axis, run)
@@ -86,16 +97,19 @@ def ingest(
             np.array([np.full(101, np.nan) if curve is None else curve for curve in curves]),
             {name: units.get(name) for name in variables},
             archive,
+            members,
         )
+        ensembles = catchment_store.with_members(variables, archive) if members else []
+        arrays = {name: name for name in variables} | {members_of(n): n for n in ensembles}
         writes = [
-            (_write, building, axis, variables, leads, first, parked[first : first + _WRITE_BLOCK])
+            (_write, building, axis, arrays, leads, first, parked[first : first + _WRITE_BLOCK])
             for first in blocks
         ]
         run(writes)
         notes = dict.fromkeys([*catalogue.notes, *(n for r in receipts.values() for n in r.notes)])
         told = [*notes][:_MAX_NOTES]
         catchment_store.finish_store(
-            building, axis, variables, descriptors, told, archive, duplicates
+            building, axis, variables, descriptors, told, archive, duplicates, members
         )
 
 
@@ -241,6 +255,13 @@ def _archive(receipts: Mapping[str, Receipt], leads: list[float], source: Path) 
         kinds = [f"{name} has {f'forecasts in {u}' if u else 'none'}" for u, name in units.items()]
         raise InputError(f"{source}: {', and '.join(kinds[:2])}. Ingest them apart.")
     (unit,) = units
+    parked = {name: set(r.parked.variables) for name, r in receipts.items() if r.parked}
+    by_kind = {members_in(names) > 0: name for name, names in parked.items() if leads_in(names)}
+    if len(by_kind) > 1:
+        raise InputError(
+            f"{source}: {by_kind[True]} has an ensemble, and {by_kind[False]} single forecasts. "
+            "Ingest them apart."
+        )
     return Archive(leads, unit, any(r.is_level for r in receipts.values())) if unit else None
 
 
@@ -278,21 +299,32 @@ def _bookkeeping(
 def _write(
     path: Path,
     axis: TimeAxis,
-    variables: Sequence[str],
+    arrays: Mapping[str, str],
     leads: Sequence[int],
     first: int,
     block: Sequence[Parked | None],
 ) -> None:
-    for name in variables:
-        array = catchment_store.open_series(path, name)
-        for start in range(0, len(block), CHUNK):
-            records = block[start : start + CHUNK]
+    """`arrays` names the series that each array of the store holds: itself, or its members."""
+    for stored, name in arrays.items():
+        array = catchment_store.open_series(path, stored)
+        by_lead = [((n,), forecast_name(lead, name)) for n, lead in enumerate(leads)]
+        for start in range(0, len(block), size := array.chunks[0]):
+            records = block[start : start + size]
             rows = slice(first + start, first + start + len(records))
-            if array.ndim == 2:
-                array[rows] = _on_axis(axis, records, name)
-            else:
-                for index, lead in enumerate(leads):
-                    array[rows, index] = _on_axis(axis, records, forecast_name(lead))
+            for place, own in by_lead if leads and name in BY_LEAD else [((), name)]:
+                if stored == name:
+                    array[(rows, *place)] = _on_axis(axis, records, own)
+                else:
+                    array[(rows, *place)] = _members_on_axis(axis, records, own, array.shape[-2])
+
+
+def _members_on_axis(
+    axis: TimeAxis, records: Sequence[Parked | None], name: str, count: int
+) -> np.ndarray:
+    values = np.stack([_on_axis(axis, records, member_name(name, n)) for n in range(count)], axis=1)
+    single = np.isnan(values).all(axis=(1, 2))  # a catchment with no ensemble is one member
+    values[single, 0] = _on_axis(axis, records, name)[single]
+    return values
 
 
 def _on_axis(axis: TimeAxis, records: Sequence[Parked | None], name: str) -> np.ndarray:

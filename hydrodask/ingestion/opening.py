@@ -34,16 +34,24 @@ def wanted_ids(setting: Sequence[str] | os.PathLike[str] | None) -> list[str] | 
 
 
 def open_data(
-    runner: Runner, source: Path, options: ReadOptions, ids: list[str] | None, cache: Path
+    runner: Runner,
+    source: Path,
+    options: ReadOptions,
+    ids: list[str] | None,
+    cache: Path,
+    key: str = "ingest",
 ) -> tuple[CatchmentStore, list[str]]:
-    """Open a store where it is, or else ingest the files into `cache` if they have changed."""
+    """Open a store where it is, or else ingest the files into `cache` if they have changed.
+
+    `key` names the work in the ledger.
+    """
     if not is_store(source):
         files = fingerprint(CODE, source_fingerprint(source, options), options, ids)
         outputs = [cache / ".zmetadata"]
-        if not runner.ledger.is_done("ingest", files, outputs):
-            runner.ledger.withdraw(["ingest"])
+        if not runner.ledger.is_done(key, files, outputs):
+            runner.ledger.withdraw([key])
             ingest(source, cache, options, runner, ids)
-            runner.ledger.record("ingest", files, Receipt.of(outputs, None))
+            runner.ledger.record(key, files, Receipt.of(outputs, None))
             for note in CatchmentStore(cache).notes:
                 runner.monitor.note(f"Note: {note}")
     store = CatchmentStore(source if is_store(source) else cache)

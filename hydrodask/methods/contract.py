@@ -130,6 +130,10 @@ class Method(Settings):
         """Return the settings for errors that last for days, when a day's rows count as one."""
         return self
 
+    def lighter(self) -> "Method":
+        """Return cheaper settings with much the same errors, for a fit that only shows those."""
+        return self
+
     @abstractmethod
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         """Estimate a fit and `steps` predicted a catchment. Refuse too little `memory`."""

@@ -19,6 +19,7 @@ Counts = Count | Annotated[list[Count], Field(min_length=1)]
 # Seconds of one core, for rough estimates: a row drawn by a tree, and a step sent down a tree.
 GROW_SECONDS = {"histogram": 3e-7, "quantile-forest": 1.5e-5}
 PREDICT_SECONDS = 2e-7
+_ENOUGH_TREES = 50  # to show how a forest errs
 
 
 class FeatureMethod(Method):
@@ -76,6 +77,9 @@ class ForestSettings(FeatureMethod):
     def counting_days(self, rows_a_day: int) -> Method:
         leaves = [rows_a_day * leaf for leaf in candidates(self.min_leaf)]
         return self.model_copy(update={"min_leaf": leaves})
+
+    def lighter(self) -> Method:
+        return self.model_copy(update={"trees": min(self.tree_counts[-1], _ENOUGH_TREES)})
 
     def growth(self, shape: dict[str, Any], rows: int, features: int, seed: int) -> Growth:
         tried = features_a_split(shape["max_features"], features)

@@ -126,15 +126,15 @@ class NationalForest(ForestSettings):
             or {"forest": forest_for(one, saved.common["forests"]), "scaling": feature_set.fit(one)}
             for one in catchments
         }
-        flows: dict[str, np.ndarray] = {}
+        flows: dict[int, np.ndarray] = {}  # by place, as a forecast's members share an id
         for name, forest in saved.common["forests"].items():
-            members = [one for one in catchments if own[one.id]["forest"] == name]
+            members = {n: one for n, one in enumerate(catchments) if own[one.id]["forest"] == name}
             if members:
-                wanted = [(one, own[one.id]["scaling"], steps) for one in members]
+                wanted = [(one, own[one.id]["scaling"], steps) for one in members.values()]
                 counts = [forest["settings"]["trees"]]
                 results = predict_together(feature_set, saved.folder, forest, counts, wanted)
-                flows |= {one.id: result[0] for one, result in zip(members, results, strict=True)}
-        return (flows.pop(catchment.id) for catchment in catchments)
+                flows |= {n: result[0] for n, result in zip(members, results, strict=True)}
+        return map(flows.pop, range(len(catchments)))
 
 
 class RegionalForest(NationalForest):

@@ -17,7 +17,13 @@ from hydrodask.periods import Split
 from hydrodask.pipeline.join import Joined, joined_to
 from hydrodask.pipeline.loop import Prepared, fit_and_predict
 from hydrodask.pipeline.new_data import all_warm_up, check_new_data, learnt_from
-from hydrodask.pipeline.record import Record, outside_table, read_record, with_new_catchments
+from hydrodask.pipeline.record import (
+    Ranges,
+    Record,
+    outside_table,
+    read_record,
+    with_new_catchments,
+)
 from hydrodask.pipeline.screen import Rules, screen, usable_sites
 from hydrodask.pipeline.simulate import simulate
 from hydrodask.pipeline.warm_up import with_warm_up
@@ -27,7 +33,7 @@ from hydrodask.runner import Runner
 from hydrodask.store.axis import steps_of
 from hydrodask.store.catchments import CatchmentStore
 from hydrodask.store.study import PREDICTION, StudyFolder
-from hydrodask.store.tables import Row, read_table
+from hydrodask.store.tables import Row, Tables, read_table
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -43,7 +49,7 @@ class Request:
     config: Config
     labels: list[str]
     ids: list[str] | None
-    period: tuple[date | None, date | None]
+    period: tuple[date | None, date | None] = (None, None)
 
 
 def apply_study(request: Request, client: "Client | None" = None) -> None:
@@ -52,7 +58,7 @@ def apply_study(request: Request, client: "Client | None" = None) -> None:
         raise InputError(f"{config.data} does not exist")
     record = Record.of(study, config)
     with working_in(folder, PREDICTION, config.cluster, client) as runner:
-        options = config.read_options(flow=record.catchments.source.is_forecast)
+        options = config.read_options(flow=record.catchments.source.reads_gauge)
         store, ids = open_data(runner, config.data, options, request.ids, folder.data)
         check_new_data(store, record.catchments)
         if not (steps := steps_of(store.axis, request.period)):
@@ -62,12 +68,13 @@ def apply_study(request: Request, client: "Client | None" = None) -> None:
         known, ranges = read_record(runner, record)
         with joined_to(record, runner, store, ids, folder) as joined:
             steps = range(steps.start + joined.added, steps.stop + joined.added)
-            prepared = _prepare(runner, request, record.catchments, known, joined, ids, steps)
-            catchments, reasons = prepared.screened.catchments, prepared.screened.reasons
+            prepared = prepare_new_data(
+                runner, request, record.catchments, known, joined, ids, steps
+            )
+            catchments = prepared.screened.catchments
 
             # Up to here an earlier result is untouched, so data that is refused loses nothing.
-            methods = {label: config.methods[label] for label in request.labels}
-            folder.begin(config.model_copy(update={"methods": methods}).model_dump(mode="json"))
+            begin(folder, request)
             simulation = simulate(runner, prepared.by_lead, joined.simulation, config.screening)
             tables = fit_and_predict(runner, prepared, simulation, study, folder)
             stores = [at_lead.store for at_lead in simulation.by_lead if at_lead.store]
@@ -76,19 +83,37 @@ def apply_study(request: Request, client: "Client | None" = None) -> None:
                 ranges[id]["q_sim"] = ranges[id]["q_sim"][0], min(ranges[id]["q_sim"][1], highest)
             ranges = with_new_catchments(ranges, catchments.ids)
             tables["outside"] = outside_table(runner, simulation.by_lead[0], ranges)
-        flows, axis = {id: one["q"] for id, one in ranges.items()}, catchments.split.axis
-        others = [*_northern_seasons(catchments), *prepared.design.cautions(catchments)]
-        tables["cautions"] = caution_table(
-            tables.pop("bands"), flows, catchments.layout, axis, others
-        )
-        del tables["reliability"], tables["diagnostics"]  # new data seldom has flows to judge by
-        tables["catchments"] = _catchment_table(study, store, reasons)
-        if aside := [id for id, reason in reasons.items() if reason]:
-            runner.monitor.note(f"Set aside {len(aside)}, such as {aside[0]}: {reasons[aside[0]]}")
-        finish(folder, runner, tables)
+        cautions = prepared.design.cautions(catchments)
+        finish_prediction(runner, request, store, prepared.screened, tables, ranges, cautions)
 
 
-def _prepare(
+def begin(folder: StudyFolder, request: Request) -> None:
+    methods = {label: request.config.methods[label] for label in request.labels}
+    folder.begin(request.config.model_copy(update={"methods": methods}).model_dump(mode="json"))
+
+
+def finish_prediction(
+    runner: Runner,
+    request: Request,
+    store: CatchmentStore,
+    screened: Screened,
+    tables: Tables,
+    ranges: Mapping[str, Ranges],
+    cautions: Sequence[Row],
+) -> None:
+    """Add the tables of cautions and catchments, and mark the output as whole."""
+    catchments, reasons, folder = screened.catchments, screened.reasons, request.config.output
+    flows, axis = {id: one["q"] for id, one in ranges.items()}, catchments.split.axis
+    others = [*_northern_seasons(catchments), *cautions]
+    tables["cautions"] = caution_table(tables.pop("bands"), flows, catchments.layout, axis, others)
+    del tables["reliability"], tables["diagnostics"]  # new data seldom has flows to judge by
+    tables["catchments"] = _catchment_table(request.study, store, reasons)
+    if aside := [id for id, reason in reasons.items() if reason]:
+        runner.monitor.note(f"Set aside {len(aside)}, such as {aside[0]}: {reasons[aside[0]]}")
+    finish(StudyFolder(folder), runner, tables)
+
+
+def prepare_new_data(
     runner: Runner,
     request: Request,
     studied: CatchmentSet,
@@ -101,6 +126,7 @@ def _prepare(
     config, store, experiment = request.config, joined.store, request.config.experiment
     assert config.periods
     split, oudin = Split.to_predict(store.axis, steps), all(site.oudin for site in known.values())
+    split = replace(split, lead_in=studied.source.lead_in)
     wanted = [id for id in ids if id in known or experiment.holds_out_gauges]
     rules = Rules(studied.source, split, None, config.periods.train, oudin)
     verdicts = screen(runner, store, wanted, rules, known)

@@ -7,9 +7,11 @@ from hydrodask.config.schema import Config
 from hydrodask.errors import InputError
 from hydrodask.experiments.case import Case, CatchmentSet
 from hydrodask.methods.contract import Cost
+from hydrodask.methods.updating.training import updating_cost
 from hydrodask.pipeline.fit import task_memory
 from hydrodask.pipeline.loop import Prepared
 from hydrodask.pipeline.predict import catchments_a_chunk
+from hydrodask.pipeline.updating import unseen_days
 from hydrodask.scores import LEVELS
 from hydrodask.store.catchments import CHUNK
 
@@ -70,17 +72,19 @@ def _method_cost(
     config: Config, label: str, catchments: CatchmentSet, cases: Sequence[Case], worker_memory: int
 ) -> Cost:
     count, steps = len(catchments.sites), len(catchments.split.test)
-    stored = int(count * steps * len(config.predictions.quantiles or LEVELS) * 4 * _COMPRESSED)
-    files = -(-count // catchments_a_chunk(steps)) + 15
-    total, memory = (
-        Cost(0, stored, files, count * steps * _SCORE_SECONDS),
-        task_memory(worker_memory),
-    )
+    leads, memory = catchments.source.updated_leads, task_memory(worker_memory)
+    results, levels = len(leads) or 1, len(config.predictions.quantiles or LEVELS)
+    stored = int(results * count * steps * levels * 4 * _COMPRESSED)
+    files = results * -(-count // catchments_a_chunk(steps)) + 15
+    total = Cost(0, stored, files, results * count * steps * _SCORE_SECONDS)
+    if leads:
+        total += updating_cost(unseen_days(cases), results * count * steps)
     for case in cases:
         learnt = case.training or case.targets
         share = len(case.targets.sites) / len(learnt.sites)  # a fold predicts fewer than it learns
+        method = config.methods[label] if case.is_scored else config.methods[label].lighter()
         try:
-            total += config.methods[label].cost(learnt, round(share * steps), memory)
+            total += method.cost(learnt, round(share * steps), memory)
         except InputError as error:
             raise InputError(f"methods.{label}: {error}") from None
     return total

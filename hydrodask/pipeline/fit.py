@@ -33,11 +33,17 @@ def fit(
         return Fitted(Saved.read(folder), {}) if folder.is_dir() or not case.path else None
     if case.training.gauge == "out":  # errors then last for days
         method = method.counting_days(case.training.rows_a_day)
+    if not case.is_scored:
+        method = method.lighter()
     folder.mkdir(parents=True, exist_ok=True)
     memory = task_memory(runner.executor.worker_memory())
-    fitted = method.fit(
-        Work(case.training, folder, seed, memory, runner.run, runner.results, earlier)
-    )
+    work = Work(case.training, folder, seed, memory, runner.run, runner.results, earlier)
+    return kept(method.fit(work), method)
+
+
+def kept(fitted: Fitted, method: Method) -> Fitted:
+    """Describe a fit in its folder, and delete the files there that no prediction reads."""
+    folder = fitted.saved.folder
     lists = {id(tasks): tasks for tasks in fitted.writers.values()}.values()
     writers = dict.fromkeys(task for tasks in lists for task in tasks)
     saved = replace(fitted.saved, version=fingerprint([task.fingerprint for task in writers]))

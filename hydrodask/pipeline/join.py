@@ -14,7 +14,7 @@ from hydrodask.runner import Runner
 from hydrodask.spans import extent
 from hydrodask.store import catchments as catchment_store
 from hydrodask.store.axis import offset_of, part_of
-from hydrodask.store.catchments import CHUNK, CatchmentStore
+from hydrodask.store.catchments import BY_LEAD, CHUNK, CatchmentStore
 from hydrodask.store.results import ResultStore, copy_ending
 from hydrodask.store.study import StudyFolder
 
@@ -103,7 +103,7 @@ def _join(
     added = max(0, offset_of(new.axis, study.split.axis) or 0)
     axis, archive = part_of(new.axis, range(-added, new.axis.length)), new.archive
     archive = archive and replace(archive, leads=sorted({*archive.leads, *study.source.hours}))
-    names = dict.fromkeys([*new.variables, *["q"] * study.source.is_forecast])
+    names = dict.fromkeys([*new.variables, *["q"] * study.source.reads_gauge])
     attributes, curves = new.attributes().iloc[positions], new.hypsometry(positions)
     catchment_store.create_store(scratch.data, axis, attributes, curves, names, archive)
     catchment_store.finish_store(scratch.data, axis, list(names), new.descriptors, (), archive)
@@ -140,7 +140,7 @@ def join_block(
     source, rows = study.source, slice(first, first + len(positions))
     start = -(offset_of(joined.axis, study.split.axis) or 0)
     kept = {*study.layout.forcing, *source.inputs(False), *source.model.states}
-    kept |= {"q"} if source.is_forecast else set()
+    kept |= {"q"} if source.reads_gauge else set()
 
     def with_past(values: np.ndarray, name: str, lead: int | None, wanted: bool) -> np.ndarray:
         added = joined.axis.length - new.axis.length
@@ -156,10 +156,10 @@ def join_block(
 
     for name in joined.variables:
         array = catchment_store.open_series(target, name)
-        if joined.archive and name == "q_sim":
+        if joined.archive and name in BY_LEAD:
             for index, hours in enumerate(joined.archive.leads):
                 lead = source.hours.index(hours) if hours in source.hours else None
-                values = new.forecasts(positions, hours)
+                values = new.forecasts(positions, hours, name)
                 array[rows, index] = with_past(values, name, lead, lead is not None)
         else:
             array[rows] = with_past(new.read(positions, [name])[name], name, None, name in kept)

@@ -13,6 +13,7 @@ from hydrodask.methods.contract import Fitted, Method
 from hydrodask.pipeline.fit import fit, remove_other_fits
 from hydrodask.pipeline.predict import predict
 from hydrodask.pipeline.simulate import Simulation
+from hydrodask.pipeline.updating import UPDATING, fit_updating
 from hydrodask.products.scores import fit_tables, score_tables
 from hydrodask.runner import Runner
 from hydrodask.store.study import StudyFolder
@@ -34,6 +35,8 @@ class Prepared:
     def cases(self, catchments: CatchmentSet, label: str) -> list[Case]:
         needs, usable = self.config.needs(label), catchments.usable()
         cases = self.design.cases(usable, needs) if usable.sites else []
+        if catchments.source.updated_leads:
+            return [one for case in cases for one in case.with_unseen_days()]
         return [one for case in cases for one in case.by_gauge_state(needs)]
 
 
@@ -62,7 +65,12 @@ def fit_and_predict(
                 fits.append((case, fit(within, method, case, folder, config.seed, earlier)))
             done[label] = {case.path: fitted for case, fitted in fits if fitted}
             reported += [(label, lead.columns(), done[label][()])] if fits else []
-            rows[label] += predict(scoped, config, label, fits, catchments, output)
+            updating = None
+            if catchments.source.updated_leads:
+                folders.add(folder := study.model(label) / UPDATING)
+                updating = fit_updating(scoped.within(UPDATING), method, fits, folder, config.seed)
+            scored = [(case, fitted) for case, fitted in fits if case.is_scored]
+            rows[label] += predict(scoped, config, label, scored, updating, catchments, output)
     tables = score_tables(rows) | _lead_table(by_lead)
     if study == output:
         for label in prepared.labels:
@@ -82,9 +90,10 @@ def _earlier(config: Config, done: dict[str, Fits], case: Case) -> dict[str, tup
 
 def _lead_table(by_lead: Sequence[CatchmentSet]) -> Tables:
     rows = [
-        catchments.columns(site) | {"kept": not reason, "reason": reason}
+        columns | {"kept": not reason, "reason": reason}
         for catchments in by_lead
         for site in catchments.sites
+        for columns in catchments.result_columns(site)
         for reason in [catchments.excluded.get(site.id, "")]
     ]
     return {"leads": pd.DataFrame(rows)} if "lead" in rows[0] else {}

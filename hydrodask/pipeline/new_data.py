@@ -2,7 +2,7 @@
 
 from hydrodask.errors import InputError
 from hydrodask.experiments.case import CatchmentSet
-from hydrodask.features.catchment import Site
+from hydrodask.features.catchment import SPREAD, Site
 from hydrodask.models.settling import LONGEST_YEARS
 from hydrodask.periods import Split
 from hydrodask.readers.units import UNKNOWN
@@ -25,6 +25,10 @@ def check_new_data(store: CatchmentStore, studied: CatchmentSet) -> None:
             f"{'water levels' if archive.is_level else 'flows'} in {archive.unit}. Convert them, "
             "or correct input.units."
         )
+    if archive and bool(store.members) != (SPREAD in layout.series):
+        kinds = ["an ensemble", "single forecasts"]
+        ours, theirs = kinds[::-1] if store.members else kinds
+        raise InputError(f"The study learnt the errors of {ours}, and the new data has {theirs}.")
     if archive and not set(source.hours) & set(archive.leads):
         leads = ", ".join(f"{lead:g}" for lead in source.hours)
         raise InputError(f"The new data has no forecast at the study's leads ({leads} h).")

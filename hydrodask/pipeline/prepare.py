@@ -26,7 +26,8 @@ def check_inputs(config: Config) -> list[str] | None:
     if not config.data.exists():
         raise InputError(f"data: {config.data} does not exist")
     StudyFolder(config.output).check_writable(STUDY)
-    given_parameters(config.source)
+    if config.model.parameters:  # so it is no archive's, whose source only the data can tell
+        given_parameters(config.source)
     return wanted_ids(config.catchments)
 
 
@@ -38,6 +39,7 @@ def prepare(
     config = given.for_data(store)
     assert config.periods
     source, split = config.source, config.experiment.split(store.axis, config.periods)
+    split = replace(split, lead_in=source.lead_in)
     store.require("q", "A study learns from observed flow. Name its column under [input] columns.")
     source.check_data(store)
     verdicts = screen(

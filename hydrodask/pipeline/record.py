@@ -8,7 +8,15 @@ import pandas as pd
 
 from hydrodask.config.schema import Config
 from hydrodask.experiments.case import CatchmentSet
-from hydrodask.features.catchment import FORCING, LAST_KNOWN, Layout, Site, present_steps
+from hydrodask.features.catchment import (
+    FORCING,
+    LAST_KNOWN,
+    SPREAD,
+    Layout,
+    Series,
+    Site,
+    present_steps,
+)
 from hydrodask.methods.tasks import Task
 from hydrodask.products.cautions import Range, range_of
 from hydrodask.runner import Runner
@@ -30,7 +38,9 @@ class Record:
     def of(cls, study: StudyFolder, config: Config) -> "Record":
         assert config.periods
         (layout, sites), axis = load_sites(study), ResultStore.open(study.simulation).axis
-        source, split = config.source, config.experiment.split(axis, config.periods)
+        archive = config.for_kind("ensemble" if SPREAD in layout.series else "archive")
+        source = (archive if layout.unit else config).source
+        split = config.experiment.split(axis, config.periods)
         catchments = CatchmentSet(source, study.data, split, source.adapted(layout), tuple(sites))
         return cls(catchments, source.stores(study.simulation, axis))
 
@@ -90,12 +100,22 @@ def outside_table(
 def outside_block(block: CatchmentSet, learnt: Sequence[Ranges]) -> list[Row]:
     rows = []
     for (site, series), ranges in zip(block.series(), learnt, strict=True):
-        counted, beyond = block.steps(site, series).test & present_steps(series), {}
-        for name in _inputs(block.layout):
-            beyond[name] = (series[name] < ranges[name][0]) | (series[name] > ranges[name][1])
-        if "q_sim" in beyond:
-            beyond["q_sim"] &= site.settled(len(counted))  # a warm-up's flows mean nothing
-        beyond["any"] = np.logical_or.reduce(list(beyond.values()))
-        shares = {name: (b & counted).sum() / max(1, counted.sum()) for name, b in beyond.items()}
-        rows.append({"catchment": site.id} | shares)
+        counted = block.steps(site, series).test & present_steps(series)
+        inputs = {name: series[name][counted] for name in _inputs(block.layout)}
+        if "q_sim" in inputs:
+            inputs["q_sim"][~site.settled(len(counted))[counted]] = (
+                np.nan
+            )  # a warm-up's mean nothing
+        rows.append({"catchment": site.id} | shares_outside(inputs, ranges))
     return rows
+
+
+def shares_outside(series: Series, ranges: Ranges) -> dict[str, float]:
+    """Return the share of each input's values that leave its range, and of steps where any does."""
+    beyond = {
+        name: (series[name] < low) | (series[name] > high)
+        for name, (low, high) in ranges.items()
+        if name != "q"
+    }
+    beyond["any"] = np.logical_or.reduce(list(beyond.values()))
+    return {name: own.sum() / max(1, own.size) for name, own in beyond.items()}

@@ -1,6 +1,5 @@
 """Running a study into its folder, or only finding what it would need."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -35,9 +34,6 @@ def run_study(config: Config, client: "Client | None" = None) -> None:
         tables = fit_and_predict(runner, prepared, simulation, folder, folder)
         bands, axis = tables.pop("bands"), catchments.split.axis
         tables["cautions"] = caution_table(bands, simulation.flow_ranges, catchments.layout, axis)
-        for name in set(folder.manifest().get("tables", ())) - set(tables):
-            folder.table(Path(name).name).unlink(missing_ok=True)  # of another experiment
-        folder.update(tables=list(tables))
         finish(folder, runner, tables)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.features.catchment import Series, Site, present_steps
+from hydrodask.fingerprint import seed_for
 from hydrodask.methods.tasks import Task
 from hydrodask.products.cautions import Range, range_of
 from hydrodask.products.scores import simulation_rows
@@ -30,15 +31,8 @@ def simulate(
 ) -> Simulation:
     """Write the simulation, and exclude a catchment at each lead that has too few steps."""
     first = by_lead[0]
-    source, layout, axis = first.source, first.layout, first.split.axis
-    stores, names = source.stores(path, axis), [*layout.series, "q"]
-    units = {"q": "", "precip": "", "pet": "", "temp": "degC"} | source.outputs
-    described = {
-        name: {"long_name": source.long_names.get(name, name.replace("_", " "))}
-        | ({} if units[name] is None else {"units": units[name] or layout.unit or water_unit(axis)})
-        for name in names
-    }
-    stores[0].create(first.ids, described)
+    stores, names = first.source.stores(path, first.split.axis), described_series(first)
+    stores[0].create(first.ids, names)
     tasks, written = [], [(s, n) for s in stores for n in names if s is stores[0] or s.has_leads(n)]
     for number, blocks in enumerate(zip(*(one.blocks() for one in by_lead), strict=True)):
         row = number * CHUNK
@@ -58,6 +52,17 @@ def simulate(
         )
         scores += [row for summary in summaries for row in summary["scores"]]
     return Simulation(stored, scores, {site.id: tuple(one["flows"]) for site, one in pairs})
+
+
+def described_series(catchments: CatchmentSet) -> dict[str, dict[str, str]]:
+    """Return the attributes of each series in simulation.zarr."""
+    source, layout, axis = catchments.source, catchments.layout, catchments.split.axis
+    units = {"q": "", "precip": "", "pet": "", "temp": "degC"} | source.outputs
+    return {
+        name: {"long_name": source.long_names.get(name, name.replace("_", " "))}
+        | ({} if units[name] is None else {"units": units[name] or layout.unit or water_unit(axis)})
+        for name in (*layout.series, "q")
+    }
 
 
 def simulate_block(
@@ -93,5 +98,7 @@ def _summary(block: CatchmentSet, site: Site, series: Series, limits: Screening)
             steps.test & site.settled(len(verified)),
             block.holdout.climatology(steps),
         )
-        summary["scores"] = simulation_rows(block.columns(site), series, scored, climatology)
+        members = block.source.members(block.data, site, block.lead)
+        rows = simulation_rows(series, members, scored, climatology, seed_for(0, site.id))
+        summary["scores"] = [own | row for own in block.result_columns(site) for row in rows]
     return summary | {"rows": steps.train.sum(), "days": block.holdout.training_days(steps, split)}

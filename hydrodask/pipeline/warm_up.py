@@ -49,8 +49,8 @@ def unsettled_block(block: CatchmentSet, learnt_from: Sequence[int]) -> list[Spa
 
 def _unsettled(source: Source, raw: Series, site: Site, split: Split, learnt_from: int) -> Spans:
     forced, year = source.forced_steps(raw, site.oudin), steps_a_year(split.axis)
-    record, asked = extent(forced), forced & split.mask(split.test)
-    reach = split.test.start - LONGEST_YEARS * year
+    record, asked = extent(forced), forced & split.mask(split.with_lead_in)
+    reach = split.with_lead_in.start - LONGEST_YEARS * year
     if reach > record.start and forced[reach : min(record.stop, split.test.stop)].all():
         return ()  # the start and every gap lie too far back to matter
     if rerun := source.rerun(raw, site, split.axis):

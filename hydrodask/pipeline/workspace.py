@@ -105,6 +105,9 @@ def explaining_os_errors(path: Path) -> Iterator[None]:
 
 def finish(folder: StudyFolder, runner: Runner, tables: Tables) -> None:
     """Write the tables, mark the folder as whole, and name the catchments that need care."""
+    for name in set(folder.manifest().get("tables", ())) - set(tables):
+        folder.table(Path(name).name).unlink(missing_ok=True)  # of another kind of result
+    folder.update(tables=list(tables))
     _write_tables(folder, runner, tables)
     versions = {"hydrodask": __version__} | {n: importlib.metadata.version(n) for n in _PACKAGES}
     # A stage with nothing to do keeps the figures of when it ran.

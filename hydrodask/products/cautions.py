@@ -34,7 +34,8 @@ def caution_table(
         notes = {"huge-band": _huge_band(band, records[band["catchment"]], layout, axis)}
         rows += _rows(band, notes)
     for band in bands.to_dict("records"):
-        rows += _rows(band, {"warm-up": _warm_up(band, axis), "outage": _outage(band)})
+        notes = {"warm-up": _warm_up(band, axis), "outage": _outage(band)}
+        rows += _rows(band, notes | {"suspect-flows": _from_suspect(band)})
     return pd.DataFrame(rows, columns=[n for n in COLUMNS if n != "lead" or n in bands])
 
 
@@ -66,6 +67,11 @@ def _warm_up(band: Row, axis: TimeAxis) -> str:
         return f"no band on {first}"
     unit = "days" if axis.step == 86400 else "steps"
     return f"no band on {band['withheld']:,.0f} {unit} from {first} to {last}"
+
+
+def _from_suspect(band: Row) -> str:
+    count = band["from_suspect"]
+    return f"{count:,.0f} forecast{'s' * (count > 1)} widened after one" if count > 0 else ""
 
 
 def _outage(band: Row) -> str:

@@ -8,15 +8,17 @@ import pandas as pd
 from hydrodask.features.catchment import Layout, Series
 from hydrodask.methods.contract import Fitted
 from hydrodask.models.grp import persistence_skill
-from hydrodask.products import diagnostics
+from hydrodask.products import baselines, diagnostics
 from hydrodask.scores import LEVELS, SCORES, Scored, quantile_at, score_quantiles, score_simulation
-from hydrodask.store.tables import Row, Tables
+from hydrodask.scores.ensembles import score_ensemble
+from hydrodask.store.tables import RAW, Row, Tables
 
 # The levels at which reliability.csv gives the share of observations at or below the quantile.
 RELIABILITY_LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
 
 # What is noted of a catchment's bands: the highest 97.5 % quantile, the steps that were left
 # without, and of forecasts those issued in an outage, and how many of these the study cannot serve.
+# Last, the forecasts that start from a suspect flow.
 BANDS = (
     "highest",
     "highest_step",
@@ -25,6 +27,7 @@ BANDS = (
     "last_withheld",
     "in_outage",
     "unlearnt",
+    "from_suspect",
 )
 
 
@@ -42,11 +45,21 @@ def _score_rows(columns: Row, scored: Scored) -> list[Row]:
 
 
 def simulation_rows(
-    columns: Row, series: Series, scored: np.ndarray, climatology: np.ndarray
+    series: Series,
+    members: np.ndarray | None,
+    scored: np.ndarray,
+    climatology: np.ndarray,
+    seed: int,
 ) -> list[Row]:
-    """Score the simulation itself. `scored` and `climatology` are masks of steps."""
-    q, q_sim = series["q"][scored], series["q_sim"][scored]
-    rows = _score_rows(columns, score_simulation(q, q_sim, series["q"][climatology]))
+    """Score the simulation itself, or its `members`. `scored` and `climatology` mask the steps."""
+    q, q_sim, past = series["q"][scored], series["q_sim"][scored], series["q"][climatology]
+    if members is None:
+        rows = _score_rows({}, score_simulation(q, q_sim, past))
+    else:
+        # In the precision of the observations, so that ties stay ties.
+        scores, ranks = score_ensemble(q, members[:, scored].T.astype(np.float32), past, seed)
+        rows = _score_rows({}, scores)
+        rows[0]["ranks"] = [counts.tolist() for counts in ranks.values()]
     if "q_last" in series:
         skill = persistence_skill(q, q_sim, series["q_last"][scored])
         rows[0]["further"] = {"persistence_skill": skill}
@@ -80,14 +93,16 @@ def _relative_sharpness(q: np.ndarray, flows: np.ndarray) -> float:
     return float(1 - widths.sum() / total) if total > 0 else np.nan
 
 
-def band_values(steps: np.ndarray, flows: np.ndarray, outage: np.ndarray) -> list[float]:
+def band_values(
+    steps: np.ndarray, flows: np.ndarray, outage: np.ndarray, suspect: int
+) -> list[float]:
     """Return the values of BANDS, from the quantiles at `steps`. `outage` is a mask of those."""
     top = quantile_at(flows, LEVELS, 0.975)
     given = np.isfinite(top)
     withheld = steps[~given & ~outage]
     highest = [np.nanmax(top), steps[np.nanargmax(top)]] if given.any() else [np.nan] * 2
     ends = withheld[[0, -1]] if withheld.size else [np.nan] * 2
-    counts = outage.sum(), (outage & ~given).sum()
+    counts = outage.sum(), (outage & ~given).sum(), suspect
     return [float(value) for value in (*highest, withheld.size, *ends, *counts)]
 
 
@@ -112,7 +127,9 @@ def score_tables(rows: Mapping[str, Sequence[Row]]) -> Tables:
     scores = _table(rows, "scores", list(SCORES))
     # Scores that only some studies have, and only for all steps together.
     further = [row.get("further", {}) for own in rows.values() for row in own if "scores" in row]
-    return {
+    compared = _table(rows, "baselines", list(baselines.COLUMNS)).drop(columns="subset")
+    optional = {"baselines": compared.astype({"n": int}), "ranks": _rank_table(rows[RAW])}
+    return {name: table for name, table in optional.items() if len(table)} | {
         "scores": scores.assign(n=scores["n"].fillna(0).astype(int)).join(pd.DataFrame(further)),
         "reliability": _table(rows, "reliability", [f"{at:g}" for at in RELIABILITY_LEVELS]),
         "diagnostics": _table(rows, "diagnostics", list(diagnostics.COLUMNS)).drop(
@@ -120,6 +137,17 @@ def score_tables(rows: Mapping[str, Sequence[Row]]) -> Tables:
         ),
         "bands": _table(rows, "bands", list(BANDS)),
     }
+
+
+def _rank_table(rows: Sequence[Row]) -> pd.DataFrame:
+    """Rank 1 is an observation below all members."""
+    counted = [
+        (row["catchment"], row["lead"], len(counts) - 1, rank, count)
+        for row in rows
+        for counts in row.get("ranks", ())
+        for rank, count in enumerate(counts, 1)
+    ]
+    return pd.DataFrame(counted, columns=["catchment", "lead", "members", "rank", "count"])
 
 
 def _table(rows: Mapping[str, Sequence[Row]], field: str, columns: list[str]) -> pd.DataFrame:

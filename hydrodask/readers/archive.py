@@ -9,8 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from hydrodask.errors import InputError
+from hydrodask.features.catchment import SPREAD
 from hydrodask.readers.columns import Column, Series, check_asked_columns
 from hydrodask.readers.limits import MAX_FORECAST_CELLS, MAX_STEPS
+from hydrodask.readers.members import is_member, member_count, spread_of, with_members
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.records import Record, distinct_rows, is_code, on_grid
 from hydrodask.readers.suspicions import lone_values, series_faults
@@ -23,13 +25,14 @@ _USUAL_GAP = 0.05  # the least share of the intervals that a size needs to count
 _CODES = 3  # as many different negative values may be codes; more are water levels
 
 
-def forecast_name(lead: int) -> str:
-    """The name in a record of the forecasts made `lead` steps ahead."""
-    return f"{_PREFIX}{lead}"
+def forecast_name(lead: int, series: str = "q_sim") -> str:
+    """The name in a record of the forecasts made `lead` steps ahead, or of their spread."""
+    return f"{series}+{lead}"
 
 
 def leads_in(names: set[str]) -> list[int]:
-    return sorted(int(name.removeprefix(_PREFIX)) for name in names if name.startswith(_PREFIX))
+    means = (name for name in names if name.startswith(_PREFIX) and not is_member(name))
+    return sorted(int(name.removeprefix(_PREFIX)) for name in means)
 
 
 def make_archive(parts: Sequence[Series], options: ParseOptions) -> Record:
@@ -56,16 +59,21 @@ def make_archive(parts: Sequence[Series], options: ParseOptions) -> Record:
             "columns."
         )
     length, found = int(slots.max()) + 1, np.unique(leads[ahead])
-    if length > MAX_STEPS or length * len(found) > MAX_FORECAST_CELLS:
+    count, member = 1, np.zeros(len(slots), np.int64)
+    if part.members is not None and len(numbers := np.unique(part.members[ahead])) > 1:
+        member = np.searchsorted(numbers, part.members)  # rows of observations may have no member
+        count = member_count(replace(part, members=member[ahead]))
+    if length > MAX_STEPS or length * len(found) * count > MAX_FORECAST_CELLS:
         raise InputError(
             f"{part.path} has {len(found):,} leads over {length:,} steps, which is past the limit. "
             "Check its first and last dates, or keep fewer leads."
         )
 
-    def series(name: str, rows: np.ndarray) -> np.ndarray:
-        filled = np.full(length, np.nan)
+    def series(name: str, rows: np.ndarray, count: int = 1) -> np.ndarray:
+        filled = np.full(count * length, np.nan)
         if rows.size:
-            kept, places = distinct_rows(_rows_of(part, name, rows), slots[rows])
+            cells = slots[rows] + length * member[rows] * (count > 1)
+            kept, places = distinct_rows(_rows_of(part, name, rows), cells)
             filled[places] = values[name][rows[kept]]
         return filled
 
@@ -78,15 +86,24 @@ def make_archive(parts: Sequence[Series], options: ParseOptions) -> Record:
         standing = rows[part.issued[rows] == latest[slots[rows]]]
         if len(standing) < len(rows):
             record.notes.append("Of several forecasts issued within one step, the last was kept.")
-        record.series[forecast_name(lead)] = series("q_sim", standing)
+        _add_forecasts(record, lead, series("q_sim", standing, count).reshape(count, length))
     record.suspect += _faults(record, values, slots)
     return record
+
+
+def _add_forecasts(record: Record, lead: int, members: np.ndarray) -> None:
+    if len(members) > 1:
+        record.series[forecast_name(lead, SPREAD)] = spread = spread_of(members)
+        if np.isfinite(members[:, np.isnan(spread)]).any():
+            record.notes.append("Forecasts with only one of the ensemble's members were left out.")
+            members[:, np.isnan(spread)] = np.nan
+    record.series |= with_members(forecast_name(lead), members)
 
 
 def _faults(record: Record, columns: dict[str, np.ndarray], slots: np.ndarray) -> list[str]:
     """What looks wrong in the observations, and in the forecasts of the fullest lead."""
     faults, lone = lone_values([record.readings(name, own, slots) for name, own in columns.items()])
-    forecasts = [values for name, values in record.series.items() if name != "q"]
+    forecasts = [record.series[forecast_name(lead)] for lead in leads_in(set(record.series))]
     fullest = min(forecasts, key=lambda values: np.isnan(values).sum())
     for name, values in (("q", record.series.get("q")), ("q_sim", fullest)):
         if values is not None:
@@ -96,9 +113,10 @@ def _faults(record: Record, columns: dict[str, np.ndarray], slots: np.ndarray) -
 
 
 def _rows_of(part: Series, name: str, rows: np.ndarray) -> Series:
-    assert part.lines is not None
     column = replace(part.columns[name], values=part.columns[name].values[rows])
-    return replace(part, columns={name: column}, lines=part.lines[rows])
+    return replace(
+        part, columns={name: column}, lines=rows if part.lines is None else part.lines[rows]
+    )
 
 
 def _step(part: Series) -> int:

@@ -1,7 +1,7 @@
 """One catchment's series as a file gives them: which column is what, and in which unit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +38,7 @@ class Series:
     calendar: str = "standard"
     notes: list[str] = field(default_factory=list)
     issued: np.ndarray | None = None  # of a forecast archive, like `seconds`
+    members: np.ndarray | None = None  # of an ensemble: each row's, counted from 0
 
     def where(self, row: int) -> str:
         return f"time index {row}" if self.lines is None else f"line {self.lines[row]}"
@@ -129,10 +130,23 @@ def table_series(table: Table, published: Published | None = None) -> Series:
         table.named(headers[at])  # refuses a header used twice
         columns[name] = Column(headers[at], unit, numbers(table, at))
     notes = remarks(headers, columns, options, published)
-    if table.find("issued") is None and not options.columns.get("issued"):
-        return Series(table.path, timestamps(table), columns, headers, table.lines, notes=notes)
-    valid, issued = forecast_times(table)
-    return Series(table.path, valid, columns, headers, table.lines, notes=notes, issued=issued)
+    is_archive = table.find("issued") is not None or options.columns.get("issued")
+    valid, issued = forecast_times(table) if is_archive else (timestamps(table), None)
+    series = Series(table.path, valid, columns, headers, table.lines, notes=notes, issued=issued)
+    return replace(series, members=_members(table, valid))
+
+
+def _members(table: Table, seconds: np.ndarray) -> np.ndarray | None:
+    """Number the members by their labels. Where no date comes twice, there is no ensemble."""
+    position = (
+        table.require("member") if table.options.columns.get("member") else table.find("member")
+    )
+    if position is None or len(np.unique(seconds)) == len(seconds):
+        return None
+    encoded = table.text(position).dictionary_encode()
+    labels = encoded.dictionary.to_pylist()
+    order = sorted(range(len(labels)), key=lambda at: (len(labels[at]), labels[at]))
+    return np.argsort(order)[encoded.indices.to_numpy()]
 
 
 def check_asked_columns(parts: Sequence[Series], options: ParseOptions) -> None:

@@ -1,9 +1,6 @@
-"""Series by time, and perhaps by catchment, in NetCDF and Zarr."""
+"""Series by time, and perhaps by catchment and member, in NetCDF and Zarr."""
 
-import threading
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 import cftime
@@ -12,34 +9,16 @@ import xarray as xr
 
 from hydrodask.errors import InputError
 from hydrodask.readers.columns import Column, Published, Series, choose_columns, remarks
+from hydrodask.readers.dimensions import member_dim
 from hydrodask.readers.limits import MAX_STEPS, YEARS
 from hydrodask.readers.names import locate, meaning, split_unit
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables.dates import timestamps
 from hydrodask.readers.tables.table import listed, table_of
 
-NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
-_LIBRARY = threading.Lock()  # the NetCDF library is not thread-safe
 EPOCH = "seconds since 1970-01-01"
 _CALENDARS = {"gregorian": "standard", "proleptic_gregorian": "standard"}
 _CALENDARS |= {"365_day": "noleap", "366_day": "all_leap"}
-
-
-@contextmanager
-def open_cube(path: Path, options: ParseOptions) -> Iterator["Cube"]:
-    with _LIBRARY, warnings.catch_warnings(action="ignore"):
-        try:
-            engine = "zarr" if path.is_dir() else "netcdf4"
-            with xr.open_dataset(
-                path, engine=engine, decode_times=False, decode_timedelta=False, cache=False
-            ) as dataset:
-                yield Cube(path, dataset, options)
-        except InputError:
-            raise
-        except (OSError, RuntimeError, ValueError, KeyError, OverflowError) as error:
-            raise InputError(
-                f"{path} cannot be read as NetCDF or Zarr ({error}). Copy or write it again."
-            ) from None
 
 
 class Cube:
@@ -48,7 +27,9 @@ class Cube:
     def __init__(self, path: Path, dataset: xr.Dataset, options: ParseOptions) -> None:
         self.path, self.dataset, self.options = path, dataset, options
         self.time = self._time_variable()
-        self.time_dim = dataset[self.time].dims[0]
+        self.time_dim = str(dataset[self.time].dims[0])
+        self.member_dim = member_dim(dataset, options.columns)
+        self.axes = tuple(filter(None, (self.member_dim, self.time_dim)))  # of a catchment's values
         if dataset.sizes[self.time_dim] > MAX_STEPS:
             raise InputError(f"{path} has over {MAX_STEPS:,} time steps, the limit. Shorten it.")
         self.names = [
@@ -84,15 +65,22 @@ class Cube:
 
     def catchment_dim(self, published: Published | None = None) -> str | None:
         """The one dimension beside time; None in a file of a single catchment."""
-        names = [name for name, _ in self.chosen(published).values()] or self.names
-        dims = {str(d) for name in names for d in self.dataset[name].dims if d != self.time_dim}
+        names = self._series_names(published)
+        dims = {str(d) for name in names for d in self.dataset[name].dims if d not in self.axes}
         long = sorted(dim for dim in dims if self.dataset.sizes[dim] != 1)
         if len(long) > 1:
             raise InputError(
                 f"{self.path}: the series vary along {listed(long)} beside time. They must be by "
-                "catchment and time only: average a grid over each catchment, or pick one member."
+                "catchment and time only: average a grid over each catchment, or name an "
+                'ensemble\'s dimension with input.columns.member = "...".'
             )
         return next(iter(long or sorted(dims, key=lambda d: (meaning(d) != "catchment", d))), None)
+
+    def _series_names(self, published: Published | None) -> list[str]:
+        return [name for name, _ in self.chosen(published).values()] or self.names
+
+    def values_a_catchment(self) -> int:
+        return int(np.prod([self.dataset.sizes[d] for d in self.axes])) * max(1, len(self.chosen()))
 
     def axis(self) -> tuple[np.ndarray, str]:
         """Seconds since 1970, and their calendar."""
@@ -126,31 +114,37 @@ class Cube:
 
     def read(self, positions: Sequence[int], published: Published | None = None) -> list[Series]:
         """The series of the catchments at `positions`, which ascend and lie close together."""
-        dim, (seconds, calendar) = self.catchment_dim(published), self.axis()
-        blocks = {}
-        for ours, (name, unit) in self.chosen(published).items():
-            variable = self.dataset[name].variable
-            if dim in variable.dims:
-                variable = variable.isel({dim: slice(positions[0], positions[-1] + 1)})
-            elif dim and self.dataset.sizes[dim] > 1:
-                raise InputError(f"{self.path}: {name!r} does not vary along {dim!r}. Add that.")
-            values = variable.load().transpose(..., self.time_dim).to_numpy()
-            blocks[ours] = name, unit, values.reshape(-1, len(seconds))
+        (seconds, calendar), chosen, members = self.axis(), self.chosen(published), None
+        if self.member_dim:
+            count = self.dataset.sizes[self.member_dim]
+            seconds, members = np.tile(seconds, count), np.repeat(np.arange(count), len(seconds))
+        blocks = {
+            ours: self._block(name, positions, published) for ours, (name, _) in chosen.items()
+        }
         found = []
-        for position in positions:
+        for number in range(len(positions)):
             columns = {
-                ours: Column(name, unit, values[position - positions[0]].astype(float, copy=False))
-                for ours, (name, unit, values) in blocks.items()
+                ours: Column(*chosen[ours], values[number].astype(float, copy=False))
+                for ours, values in blocks.items()
             }
             notes = remarks(self.names, columns, self.options, published)
-            found.append(Series(self.path, seconds, columns, self.names, None, calendar, notes))
+            found.append(
+                Series(
+                    self.path, seconds, columns, self.names, None, calendar, notes, None, members
+                )
+            )
         return found
 
-
-def single_series(path: Path, options: ParseOptions, published: Published | None = None) -> Series:
-    """The series of a file that holds one catchment."""
-    with open_cube(path, options) as cube:
-        dim = cube.catchment_dim(published)
-        if dim and cube.dataset.sizes[dim] != 1:
-            raise InputError(f"{path} holds several catchments. Give this file itself as the data.")
-        return cube.read([0], published)[0]
+    def _block(
+        self, name: str, positions: Sequence[int], published: Published | None = None
+    ) -> list[np.ndarray]:
+        """Return each catchment's values, flat in the order of `axes`."""
+        dim, variable = self.catchment_dim(published), self.dataset[name].variable
+        if dim in variable.dims:
+            variable = variable.isel({dim: slice(positions[0], positions[-1] + 1)})
+        elif dim and self.dataset.sizes[dim] > 1:
+            raise InputError(f"{self.path}: {name!r} does not vary along {dim!r}. Add that.")
+        sizes = {axis: self.dataset.sizes[axis] for axis in self.axes}
+        whole = variable.load().set_dims(dict(variable.sizes) | sizes).transpose(..., *self.axes)
+        values = whole.to_numpy().reshape(-1, np.prod(list(sizes.values())))
+        return [values[position - positions[0]] for position in positions]

@@ -2,7 +2,8 @@
 
 MAX_CATCHMENTS = 200_000
 MAX_STEPS = 2_000_000  # 228 years of hours
-MAX_FORECAST_CELLS = 50_000_000  # leads times steps, for one catchment
+MAX_FORECAST_CELLS = 50_000_000  # leads times members times steps, for one catchment
+MAX_MEMBERS = 1_000
 MAX_COLUMNS = 2_000
 MAX_LINE = 1_000_000  # characters
 MAX_TABLE_BYTES = 2**29  # of a table held whole; a long table is streamed and has no limit

@@ -19,6 +19,7 @@ RESERVED = frozenset(
 _SYNONYMS = {
     "date": "date datetime timestamp dates datesr datum fecha yyyymmdd valid_time",
     "issued": "issued issued_at issue_time issue_date forecast_reference_time reference_time",
+    "member": "member ensemble_member realization realisation",
     "time": "time heure zeit uhrzeit",
     "year": "year yr yyyy yy annee jahr",
     "month": "month mnth mon mm mois monat",

@@ -1,7 +1,7 @@
 """What a user can say about the content of their files, whatever the format."""
 
 import re
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -15,6 +15,7 @@ class ParseOptions(BaseModel):
     """The options that a reader obeys. They leave out `format`, which chooses the reader."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
+    known_step: ClassVar[int | None] = None  # seconds, which a single date cannot tell
 
     columns: dict[str, str] = Field(
         default_factory=dict,
@@ -77,7 +78,7 @@ class ParseOptions(BaseModel):
 
     @model_validator(mode="after")
     def _known_names(self) -> "ParseOptions":
-        known = ["date", "issued", "catchment", *SERIES, *ATTRIBUTES]
+        known = ["date", "issued", "member", "catchment", *SERIES, *ATTRIBUTES]
         known += [*self.extra, *(self.descriptors or ())]
         for name in self.columns:
             if name not in known:

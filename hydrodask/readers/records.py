@@ -7,7 +7,8 @@ import numpy as np
 
 from hydrodask.errors import InputError
 from hydrodask.readers.columns import Column, Series, check_asked_columns
-from hydrodask.readers.limits import MAX_STEPS
+from hydrodask.readers.limits import MAX_FORECAST_CELLS, MAX_STEPS
+from hydrodask.readers.members import member_count, with_members
 from hydrodask.readers.names import FORCING, SERIES
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.suspicions import Readings, implausible_means, series_faults
@@ -51,38 +52,46 @@ class Record:
 def make_record(parts: Sequence[Series], area: float, options: ParseOptions) -> Record:
     """Join the files of a catchment whose area is `area` km² (NaN if unknown)."""
     check_asked_columns(parts, options)
-    step = _step(parts[0])
+    step, count = _step(parts[0], options.known_step), member_count(parts[0])
     times = [on_grid(part, step) for part in parts]
     start = min(int(seconds.min()) for seconds in times)
     length = (max(int(seconds.max()) for seconds in times) - start) // step + 1
-    if length > MAX_STEPS:
+    if length > (most := min(MAX_STEPS, MAX_FORECAST_CELLS // count)):
         raise InputError(
-            f"{parts[0].path} spans {length:,} steps; the limit is {MAX_STEPS:,}. "
+            f"{parts[0].path} spans {length:,} steps; the limit is {most:,}. "
             "Check its first and last dates."
         )
-    record = Record(parts[0].calendar, start, step)
+    record, series = Record(parts[0].calendar, start, step), {}  # by (member, step)
     for part, seconds in zip(parts, times, strict=True):
         record.notes += part.notes
-        rows, slots = distinct_rows(part, (seconds - start) // step)
-        if len(slots) > 2 and max(slots[1] - slots[0], slots[-1] - slots[-2]) * step > _YEAR:
+        # Members follow each other, so that the slots below `length` are the first's.
+        member = 0 if part.members is None else part.members
+        rows, slots = distinct_rows(part, (seconds - start) // step + member * length)
+        ends = slots[slots < length]
+        if len(ends) > 2 and max(ends[1] - ends[0], ends[-1] - ends[-2]) * step > _YEAR:
             record.suspect.append("the first or last date lies over a year from the others")
         for name, column in part.columns.items():
-            if name not in record.series:
-                values = _converted(record, part, name, column, rows, slots, area, options)
-                record.series[name] = np.full(length, np.nan)
-                record.series[name][slots] = values
-    if "tmin" in record.series:
-        record.series["temp"] = (record.series.pop("tmin") + record.series.pop("tmax")) / 2
+            if name not in series:
+                series[name] = np.full((count, length), np.nan)
+                series[name].ravel()[slots] = _converted(
+                    record, part, name, column, rows, ends, area, options
+                )
+    if "tmin" in series:
+        series["temp"] = (series.pop("tmin") + series.pop("tmax")) / 2
         record.notes.append("temp is the mean of the minimum and maximum temperatures.")
-    if all(np.isnan(values).all() for values in record.series.values()):
+    if all(np.isnan(values).all() for values in series.values()):
         raise InputError(f"{parts[0].path}: every value is missing. Check the data.")
     for name in FORCING:
-        if name in record.series:
+        if name in series:
             longest = int(options.max_gap * DAY / step + 1e-9)
-            filled = fill_gaps(record.series[name], longest, with_zero=name == "precip")
+            filled = sum(
+                fill_gaps(own, longest, with_zero=name == "precip") for own in series[name]
+            )
             record.filled += filled
-            if filled > max(longest, length / 20):
-                record.suspect.append(f"{filled / length:.0%} of {name} was filled in")
+            if filled > max(longest, count * length / 20):
+                record.suspect.append(f"{filled / count / length:.0%} of {name} was filled in")
+    for name, members in series.items():
+        record.series |= with_members(name, members)
     record.suspect += implausible_means(record.series, step)
     return record
 
@@ -100,7 +109,7 @@ def fill_gaps(values: np.ndarray, longest: int, *, with_zero: bool) -> int:
     return len(gaps)
 
 
-def _step(part: Series) -> int:
+def _step(part: Series, known: int | None) -> int:
     """The commonest interval. Daily readings may wander by some hours."""
     gaps = np.diff(part.seconds)
     if len(gaps) and gaps[0] > 0 and (gaps == gaps[0]).all():
@@ -108,6 +117,8 @@ def _step(part: Series) -> int:
     else:
         gaps = np.diff(np.unique(part.seconds))
     if not len(gaps):
+        if known:
+            return known
         raise InputError(f"{part.path} has fewer than two dates. A series needs more.")
     sizes, counts = np.unique(np.where(abs(gaps - DAY) <= DAY // 4, DAY, gaps), return_counts=True)
     step = int(sizes[counts.argmax()])
@@ -173,7 +184,10 @@ def _converted(
     area: float,
     options: ParseOptions,
 ) -> np.ndarray:
-    """A column in our units. Codes are masked first, so none passes as a converted flow."""
+    """A column in our units. Codes are masked first, so none passes as a converted flow.
+
+    `slots` places the first rows, which are looked at for faults: of an ensemble, one member's.
+    """
     raw = column.values[rows]
     unusable = is_code(raw, options)
     if column.rejected is not None:
@@ -187,7 +201,7 @@ def _converted(
     if np.isnan(values).all():
         return values
     # As given: a wrong unit or a running total shows best before its largest values are masked.
-    readings = record.readings(given_name, values, slots)
+    readings = record.readings(given_name, values[: len(slots)], slots)
     if name != "temp":
         readings = readings.where(readings.values >= _ROUNDED_TO_ZERO.get(name, 0))
     faults = series_faults(readings)

@@ -41,6 +41,7 @@ def chart(
     start: str | date | None = None,
     end: str | date | None = None,
     lead: float | None = None,
+    threshold: float | None = None,
 ) -> Any:
     """A hydrograph, or one of the report's charts, as an Altair chart.
 
@@ -48,7 +49,7 @@ def chart(
     """
     from hydrodask.report.pictures import named_chart
 
-    return named_chart(study, name, catchment, method, start, end, lead)
+    return named_chart(study, name, catchment, method, start, end, lead, threshold)
 
 
 def save_chart(chart: Any, path: Path | str) -> Path:

@@ -1,5 +1,6 @@
 """The chart of one catchment's flows and bands."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from hydrodask.report.wording import number, percent
 
 WIDTH = 920
 _FIRST_SHOWN = 365  # steps
+_LETTERS_A_LINE = 150
 _SHADES = {1: [0.35], 2: [0.22, 0.5], 3: [0.17, 0.33, 0.6]}
 _TIME_LABEL = (
     "utcFormat(datum.value, utchours(datum.value) || utcminutes(datum.value) ? '%H:%M' : "
@@ -29,7 +31,7 @@ def hydrograph(
 ) -> Spec:
     """With `zoom`, a strip of the whole period underneath chooses the part that is shown."""
     table = flows.table
-    time = _time()
+    time = time_axis()
     if zoom:
         time["scale"]["domain"] = {"param": "period"}
     flow = _flow_layers(results, flows, method, time, log)
@@ -48,13 +50,13 @@ def hydrograph(
     }
 
 
-def _time() -> Spec:
+def time_axis() -> Spec:
     axis = {"title": None, "labelExpr": _TIME_LABEL, "tickCount": 9, "grid": False}
     scale: Spec = {"type": "utc"}
     return {"field": "time", "type": "temporal", "scale": scale, "axis": axis}
 
 
-def _subtitle(results: Results, catchment: str, method: str) -> str:
+def _subtitle(results: Results, catchment: str, method: str) -> str | list[str]:
     scores, area = results.of(method).loc[catchment], results.catchments.at[catchment, "area"]
     parts = [f"{method} on {results.model}" if results.model else method]
     if results.lead is not None:
@@ -66,6 +68,8 @@ def _subtitle(results: Results, catchment: str, method: str) -> str:
             f"over {results.scored_on}: CRPSS {number(scores['crpss'], '.2f')}, "
             f"{percent(scores['coverage_90'])} of observations in the 90 % band"
         )
+    if results.forecast:
+        return ["  ·  ".join(parts), *textwrap.wrap(results.study._limits, _LETTERS_A_LINE)]
     return "  ·  ".join(parts)
 
 
@@ -79,7 +83,7 @@ def _flow_layers(results: Results, flows: Flows, method: str, time: Spec, log: b
     lines: list[tuple[str, str, str, Spec]] = [
         (
             "q_sim",
-            f"Raw {'simulation' if results.lead is None else 'forecast'}",
+            f"Raw {'forecast' if results.is_raw_forecast else 'simulation'}",
             GREY,
             {"strokeWidth": 1, "strokeDash": [3, 2]},
         ),
@@ -158,7 +162,7 @@ def _precipitation(results: Results, table: pd.DataFrame, time: Spec) -> Spec:
 def _strip(results: Results, table: pd.DataFrame, method: str) -> Spec:
     name = next((n for n in ("q", "median") if table[n].notna().mean() > 0.5), "q_sim")
     y = {"field": name, "type": "quantitative", "axis": None, "scale": {"type": "sqrt"}}
-    time = _time()
+    time = time_axis()
     time["axis"]["title"] = "Drag here to choose a period; scroll to zoom; double-click for all"
     window = {"fill": results.colours[method], "fillOpacity": 0.18, "stroke": MUTED}
     period = {

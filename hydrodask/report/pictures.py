@@ -7,9 +7,11 @@ from hydrodask.errors import InputError
 from hydrodask.files import replacing
 from hydrodask.report.blocks import Figure
 from hydrodask.report.drawing import THEME, Datasets, Spec
+from hydrodask.report.fan import fan
 from hydrodask.report.hydrograph import hydrograph
 from hydrodask.report.results import Results
 from hydrodask.report.sections import SECTIONS
+from hydrodask.report.sections.forecast import outlook
 from hydrodask.report.series import Day, FlowReader
 from hydrodask.store.reader import StudyReader
 
@@ -28,6 +30,7 @@ def named_chart(
     start: Day,
     end: Day,
     lead: float | None = None,
+    threshold: float | None = None,
 ) -> Any:
     if name not in chart_names():
         raise InputError(f"unknown chart {name!r}; choose from {', '.join(chart_names())}")
@@ -36,6 +39,12 @@ def named_chart(
             f"{study.path} has no method {method!r}; it has {', '.join(study.methods)}"
         )
     results = Results(study, lead=lead)
+    if results.forecast and name in ("hydrograph", "forecast"):
+        method = method or results.best
+        id = outlook(results, method).iat[0, 0] if catchment is None else results.known(catchment)
+        return _altair(fan(results, id, method, threshold, start, end))
+    if threshold is not None:
+        raise InputError("a threshold goes with the hydrograph of what `hydrodask forecast` wrote")
     if name == "hydrograph":
         method = method or results.best
         id = next(iter(results.examples(method))) if catchment is None else results.known(catchment)

@@ -55,6 +55,13 @@ class Results:
             raise InputError(f"{study.path} has no lead {lead}; it has {listed}")
         self.lead = min(self.leads, default=None) if lead is None else lead
         self._own: dict[str, pd.DataFrame] = {}
+        self.forecast = study._forecast
+        # A daily study's leads are those of its updating: its simulation has none.
+        self.is_raw_forecast = bool(self.leads) and not self.folder.table("baselines").exists()
+
+    @cached_property
+    def starts(self) -> pd.DataFrame:
+        return self.study.table("starts").set_index("catchment")
 
     def at(self, lead: float) -> "Results":
         """The same study at another lead, with the methods in the same order."""
@@ -172,7 +179,7 @@ class Results:
             return ""
         name = self.config["model"]["name"]
         if name == "external":
-            return "an external model's forecasts" if self.leads else "an external model"
+            return "an external model's forecasts" if self.is_raw_forecast else "an external model"
         return f"a reconstruction of {name.upper()}" if name in _RECONSTRUCTIONS else name.upper()
 
     @property

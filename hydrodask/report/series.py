@@ -15,8 +15,9 @@ import xarray as xr
 
 from hydrodask.errors import InputError
 from hydrodask.readers.units import UNKNOWN
-from hydrodask.scores import quantile_at
+from hydrodask.scores import LEVELS, quantile_at
 from hydrodask.store.catchments import CHUNK
+from hydrodask.store.export import exceedance
 from hydrodask.store.reader import StudyReader
 from hydrodask.store.study import StudyFolder
 from hydrodask.transforms import Log
@@ -153,6 +154,21 @@ class FlowReader:
         table = table.replace([np.inf, -np.inf], np.nan)
         return Flows(_as_issued(table) if self._forecasts else table, list(bands), line, self._cut)
 
+    def chances(self, catchment: str, threshold: float) -> np.ndarray | None:
+        """Return the chance of a greater flow at each step, if all the levels were kept."""
+        predicted = self._predicted.sel(catchment=catchment).transpose("time", "quantile")
+        if predicted.sizes["quantile"] < len(LEVELS) or np.isnan(threshold):
+            return None
+        return exceedance(predicted.to_numpy(), LEVELS, np.array([threshold]))[:, 0]
+
+
+def recent_days(folder: StudyFolder, catchment: str, first_day: str) -> pd.DataFrame:
+    """Return time, date, q, q_sim and precip of the days before a forecast's first."""
+    store = _open(folder.simulation).sel(catchment=catchment)
+    series = {n: store[n].to_numpy() if n in store else np.nan for n in ("q", "q_sim", "precip")}
+    table = _dates(store["time"]).assign(**series)
+    return table[table["date"] < first_day]
+
 
 def _as_issued(table: pd.DataFrame) -> pd.DataFrame:
     """Without the steps between forecasts, where these are issued less often than every step."""
@@ -172,7 +188,9 @@ def predicted_errors(
     predicted = _open(folder.predictions(method))["q"].sel(place)
     levels = predicted["quantile"].to_numpy()
     at = sorted({w if _has(levels, w) else levels[np.abs(levels - w).argmin()] for w in wanted})
-    series = _open(folder.simulation)[["q", "q_sim"]].sel(place).load().sel(time=predicted["time"])
+    store = _open(folder.simulation)[["q", "q_sim"]]
+    place = {dim: at for dim, at in place.items() if dim in store.dims}
+    series = store.sel(place).load().sel(time=predicted["time"])
     q, q_sim, quantiles = series["q"].to_numpy(), series["q_sim"].to_numpy(), predicted.to_numpy()
     scored = np.isfinite(q + quantiles[:, 0])
     errors = quantile_at(quantiles[scored], levels, at) - q_sim[scored, None]

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
 
 from hydrodask.errors import InputError
-from hydrodask.features.catchment import Layout, Series, Site
+from hydrodask.features.catchment import SPREAD, Layout, Series, Site
 from hydrodask.fingerprint import fingerprint
 from hydrodask.periods import Split
 from hydrodask.sources.external import External
 from hydrodask.sources.forecasting import Forecasting
+from hydrodask.sources.leads import Lead
 from hydrodask.sources.limits import Screening
 from hydrodask.store.catchments import CatchmentStore, TimeAxis
 
@@ -24,11 +26,7 @@ class Archive(Forecasting, External):
             raise InputError("model.states: a forecast archive holds no states; remove that key")
 
     def check_data(self, store: CatchmentStore) -> None:
-        if store.archive is None:
-            raise InputError(
-                "leads: the data is not a forecast archive, which has a column `issued`. "
-                'Remove leads, or set model.name = "grp" for hourly forcing.'
-            )
+        """Ingest has found its forecasts, or the source would be another."""
 
     def layout(self, store: CatchmentStore) -> Layout:
         assert store.archive
@@ -69,3 +67,34 @@ class Archive(Forecasting, External):
     def first_new_steps(self, raw: Series, site: Site, record: slice) -> list[int]:
         """Forecasts are scattered, so any that start within the study's reach continue it."""
         return [int(np.append(np.isfinite(q_sim), True).argmax()) for q_sim in raw["forecasts"]]
+
+
+class EnsembleArchive(Archive):
+    """Its forecast is the members' mean, and their spread is a further series."""
+
+    long_names: ClassVar[dict[str, str]] = Archive.long_names | {
+        "q_sim": "mean of the ensemble, by its valid time",
+        SPREAD: "standard deviation of the ensemble",
+    }
+
+    @property
+    def outputs(self) -> dict[str, str | None]:
+        return super().outputs | {SPREAD: ""}
+
+    def read(self, store: CatchmentStore, positions: Sequence[int]) -> list[Series]:
+        by_lead = [store.forecasts(positions, lead, SPREAD) for lead in self.hours]
+        spreads = np.stack(by_lead, axis=1, dtype=np.float32)
+        each = zip(super().read(store, positions), spreads, strict=True)
+        return [raw | {"spreads": own} for raw, own in each]
+
+    def input_hash(self, raw: Series) -> str:
+        return fingerprint(super().input_hash(raw), raw["spreads"])
+
+    def forecasts(
+        self, raw: Series, site: Site, axis: TimeAxis
+    ) -> Iterator[tuple[Series, np.ndarray]]:
+        each = zip(super().forecasts(raw, site, axis), raw["spreads"], strict=True)
+        return ((series | {SPREAD: spread}, latest) for (series, latest), spread in each)
+
+    def members(self, data: Path, site: Site, lead: Lead) -> np.ndarray:
+        return CatchmentStore(data).ensemble("q_sim", [site.position], lead.value)[0]

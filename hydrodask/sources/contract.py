@@ -1,7 +1,7 @@
 """What every source of a simulation does. All of it is about one catchment's arrays."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from hydrodask.errors import InputError
 from hydrodask.features.catchment import FORCING, Layout, Series, Site
 from hydrodask.fingerprint import fingerprint
+from hydrodask.methods.updating.updater import HISTORY
 from hydrodask.models import oudin_pet
 from hydrodask.models.settling import Weather
 from hydrodask.periods import Split
@@ -22,6 +23,7 @@ from hydrodask.store.catchments import CHUNK, CatchmentStore, TimeAxis
 from hydrodask.store.results import ResultStore
 
 MAP_COLUMN = "Name its column under [input] columns"
+_LONGEST_LEAD = 60 * 24  # hours, of a daily study
 
 
 class Calibrated(NamedTuple):
@@ -60,20 +62,41 @@ class Source:
     }
 
     def __post_init__(self) -> None:
-        if self.hours and not self.is_forecast:
+        if odd := [hours for hours in self.hours if hours % 24 or hours > _LONGEST_LEAD]:
             raise InputError(
-                f'leads: {self.model.name} does not forecast. Set model.name to "grp", or to '
-                '"external" with a forecast archive'
+                f"leads: a daily study forecasts whole days ahead, in hours from 0 to "
+                f"{_LONGEST_LEAD}, as in [0, 48, 144], and not {odd[0]:g}. For other leads give a "
+                'forecast archive, which has a column `issued`, or set model.name = "grp".'
             )
 
     @property
     def leads(self) -> tuple[Lead, ...]:
+        """Those at which it simulates, and methods are fitted."""
         return (NO_LEAD,)
+
+    @property
+    def updated_leads(self) -> tuple[Lead, ...]:
+        """Those at which the bands of a simulation are updated by the flows known at the issue."""
+        return () if self.is_forecast else tuple(map(Lead, self.hours))
+
+    @property
+    def reads_gauge(self) -> bool:
+        """Whether its results start from observed flows."""
+        return self.is_forecast or bool(self.hours)
+
+    @property
+    def lead_in(self) -> int:
+        return HISTORY if self.updated_leads else 0
 
     @property
     def outputs(self) -> dict[str, str | None]:
         """The series that it adds to the forcing, with their units: "" for that of flow."""
         return {}
+
+    @property
+    def given_series(self) -> tuple[str, ...]:
+        """Those of its outputs that it reads from the data, and so cannot make from weather."""
+        return ()
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -103,6 +126,17 @@ class Source:
                 f"steps of {store.step_hours:g} h. "
                 + (f"Set it to {fitting}." if fitting else "Resample it.")
             )
+        if store.members:
+            raise InputError(
+                f"The data has {store.members} members and no time of issue. A study needs one "
+                "record for each catchment, or a forecast archive, which has a column `issued`. "
+                "An ensemble of weather goes to `hydrodask forecast --weather`."
+            )
+        if self.updated_leads and store.step_hours != 24:
+            raise InputError(
+                f"leads: the data has steps of {store.step_hours:g} h, and only a daily simulation "
+                "is updated. Give a forecast archive, which has a column `issued`, or remove leads."
+            )
         for name in self.inputs(oudin="pet" not in store.variables):
             store.require(name, self.cure(name))
 
@@ -120,7 +154,8 @@ class Source:
 
     def adapted(self, layout: Layout) -> Layout:
         """Add to a stored layout what follows from the source."""
-        return layout
+        # A forecast must not depend on how far past its day the weather is given.
+        return replace(layout, look_ahead=False) if self.reads_gauge else layout
 
     def stores(self, path: Path, axis: TimeAxis) -> list[ResultStore]:
         """Return the store of the simulation at each lead."""
@@ -185,6 +220,10 @@ class Source:
     def simulate(self, raw: Series, site: Site, split: Split) -> Iterator[Series]:
         """Yield, for each lead, the series of the layout and `q`, in single precision."""
         yield single(self.run(raw, site, split.axis) | {"q": raw["q"]})
+
+    def members(self, data: Path, site: Site, lead: Lead) -> np.ndarray | None:
+        """Return the flows by (member, step), if the simulation is an ensemble's mean."""
+        return None
 
     def rerun(
         self, raw: Series, site: Site, axis: TimeAxis

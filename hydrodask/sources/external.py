@@ -16,12 +16,17 @@ class External(Source):
     def outputs(self) -> dict[str, str | None]:
         return {"q_sim": "", **dict.fromkeys(self.model.states)}
 
+    @property
+    def given_series(self) -> tuple[str, ...]:
+        return ("q_sim", *self.model.states)
+
     def inputs(self, oudin: bool) -> list[str]:
         return ["q_sim"]
 
     def check_data(self, store: CatchmentStore) -> None:
-        for name in self.outputs:
+        for name in self.given_series:
             store.require(name, f'model.name = "external" needs it. {MAP_COLUMN}.')
+        super().check_data(store)
 
     def adapted(self, layout: Layout) -> Layout:
-        return replace(layout, states=tuple(self.model.states))
+        return replace(super().adapted(layout), states=tuple(self.model.states))

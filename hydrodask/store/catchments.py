@@ -14,10 +14,12 @@ import xarray as xr
 import zarr
 
 from hydrodask.errors import InputError
+from hydrodask.features.catchment import SPREAD
 from hydrodask.stored import Schema
 
 KIND = "hydrodask catchments"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # of a store with members. Any other is of format 1, which more releases read.
+BY_LEAD = ("q_sim", SPREAD)  # in an archive
 CHECKS = 1  # the generation of checks for faults in the data that an ingest makes
 CHUNK = 8  # catchments; a chunk spans the whole time axis
 
@@ -38,6 +40,7 @@ _LONG_NAMES = {
     "pet": "potential evapotranspiration",
     "q": "observed flow",
     "q_sim": "flow simulated by an outside model",
+    SPREAD: "standard deviation of the members",
     "problem": "why the catchment could not be read",
     "suspect": "what looks wrong in its data",
     "first_step": "position on the time axis of the first value",
@@ -97,6 +100,10 @@ def catchments_within(limit: int, steps: int) -> int:
     return min(CHUNK, 2 ** max(0, (limit // steps).bit_length() - 1))
 
 
+def members_of(name: str) -> str:
+    return f"{name}_members"
+
+
 def _root_attributes(path: Path) -> dict[str, Any]:
     try:
         found = json.loads((Path(path) / ".zattrs").read_bytes())
@@ -130,6 +137,7 @@ class CatchmentStore:
         self.descriptors: tuple[str, ...] = tuple(content["descriptors"])  # with `area`, if known
         self.notes: tuple[str, ...] = tuple(content["notes"])  # what ingest assumed or left out
         self.archive = _ARCHIVE.load(content["archive"]) if content.get("archive") else None
+        self.members: int = content.get("members", 0)  # of an ensemble, whose means the series are
         self.checks: int = content.get("checks", 0)
         if self.checks < CHECKS:
             self.notes += (UNCHECKED,)
@@ -191,13 +199,23 @@ class CatchmentStore:
             for name in variables
         }
 
-    def forecasts(self, positions: Sequence[int], lead: float) -> np.ndarray:
+    def forecasts(self, positions: Sequence[int], lead: float, name: str = "q_sim") -> np.ndarray:
         """Of an archive: `q_sim` by (position, valid time) at a lead in hours, or all NaN."""
         assert self.archive
         if lead not in self.archive.leads:
             return np.full((len(positions), self.axis.length), np.nan)
         rows = np.asarray(positions, dtype=np.intp)
-        return np.asarray(self._array("q_sim").oindex[rows, self.archive.leads.index(lead), :])
+        return np.asarray(self._array(name).oindex[rows, self.archive.leads.index(lead), :])
+
+    def ensemble(
+        self, name: str, positions: Sequence[int], lead: float | None = None
+    ) -> np.ndarray:
+        """Return a series by (position, member, time). Without members, it is the only one."""
+        if not (self.members and name in self.variables):
+            return self.read(positions, [name])[name][:, None].repeat(self.members or 1, axis=1)
+        at_lead = [self.archive.leads.index(lead)] if self.archive and lead is not None else []
+        rows = np.asarray(positions, dtype=np.intp)
+        return np.asarray(self._array(members_of(name)).oindex[(rows, *at_lead)])
 
     def hypsometry(self, positions: Sequence[int]) -> np.ndarray:
         """Elevations in m at percentiles 0 to 100; a row of NaN where unknown."""
@@ -206,6 +224,10 @@ class CatchmentStore:
     def _rows(self, name: str, positions: Sequence[int]) -> np.ndarray:
         rows = np.asarray(positions, dtype=np.intp)
         return np.ascontiguousarray(self._array(name).oindex[rows, :])
+
+    def last_steps(self, ids: Sequence[str]) -> np.ndarray:
+        """Return where each record has its last value; −1 if it has none."""
+        return self._values("last_step")[self.positions(ids)]
 
     def summary(self) -> pd.DataFrame:
         """By catchment: first and last date, flow_steps, masked, filled, problem and suspect."""
@@ -224,6 +246,7 @@ def create_store(
     hypsometry: np.ndarray,
     variables: Mapping[str, str | None],
     archive: Archive | None = None,
+    members: int = 0,
 ) -> None:
     """Write all but the series, which are left NaN. `variables` gives the units of extra ones."""
 
@@ -247,14 +270,23 @@ def create_store(
     dataset.to_zarr(path, mode="w-", zarr_format=2, consolidated=False, encoding=encoding)
     water = {86400: "mm d-1", 3600: "mm h-1"}.get(axis.step, "mm")
     units = dict.fromkeys(("precip", "pet", "q", "q_sim"), water) | {"temp": "degC"}
-    units |= dict.fromkeys(("q", "q_sim"), archive.unit) if archive else {}
-    for name, unit in variables.items():
-        leads = {"lead": len(archive.leads)} if archive and name == "q_sim" else {}
-        sizes = {"catchment": len(catchments), **leads, "time": axis.length}
+    units |= dict.fromkeys(("q", *BY_LEAD), archive.unit) if archive else {}
+    arrays: list[tuple[str, str, dict[str, int]]] = [(name, name, {}) for name in variables]
+    for name in with_members(list(variables), archive) if members else ():
+        arrays.append((members_of(name), name, {"member": members}))
+    for stored, name, by_member in arrays:
+        leads = {"lead": len(archive.leads)} if archive and name in BY_LEAD else {}
+        sizes = {"catchment": len(catchments), **leads, **by_member, "time": axis.length}
+        unit = variables[name]
         zarr.create_array(
-            path / name,
+            path / stored,
             shape=tuple(sizes.values()),
-            chunks=(CHUNK, *[1] * len(leads), axis.length),
+            chunks=(
+                1 if by_member and archive else CHUNK,
+                *[1] * len(leads),
+                *by_member.values(),
+                axis.length,
+            ),
             dtype="float64",
             fill_value=np.nan,
             compressors=numcodecs.Blosc("lz4", clevel=5, shuffle=numcodecs.Blosc.NOSHUFFLE),
@@ -264,6 +296,11 @@ def create_store(
                 **described(name, units.get(name, unit)),
             },
         )
+
+
+def with_members(variables: Sequence[str], archive: Archive | None) -> Sequence[str]:
+    """Return those series of an ensemble's store whose members are kept."""
+    return ["q_sim"] if archive else variables
 
 
 def open_series(path: Path, name: str) -> zarr.Array:
@@ -279,6 +316,7 @@ def finish_store(
     notes: Sequence[str],
     archive: Archive | None = None,
     duplicates: Sequence[Sequence[str]] = (),
+    members: int = 0,
 ) -> None:
     """Mark the store as whole. Until then nothing opens it.
 
@@ -292,9 +330,10 @@ def finish_store(
         "archive": archive and _ARCHIVE.dump(archive),
         "checks": CHECKS,
         "duplicates": [list(group) for group in duplicates],
-    }
+    } | ({"members": members} if members else {})
+    version = FORMAT_VERSION if members else 1
     # As text, so that the attributes survive `to_netcdf`.
     zarr.open_group(path, mode="r+", zarr_format=2).attrs.update(
-        {"kind": KIND, "format_version": FORMAT_VERSION, "content": json.dumps(content)}
+        {"kind": KIND, "format_version": version, "content": json.dumps(content)}
     )
     zarr.consolidate_metadata(path, zarr_format=2)

@@ -27,6 +27,12 @@ CAUTIONS = {
         "Band far beyond the record",
         f"The 95 % band reaches over {FAR_BEYOND} times the largest flow ever observed there",
     ),
+    "suspect-last-flow": Caution(
+        "Last flow far outside its band",
+        "It may be a gauge fault or a flood, and the bands allow for both: check the gauge",
+    ),
+    "suspect-weather": Caution("Suspect weather", "The forecast looked wrong when it was read"),
+    "fewer-members": Caution("Members missing", "Some of its weather's members have gaps"),
     "remote": Caution(
         "Far from every gauge", "It lies much further from a gauge than any catchment of the study"
     ),
@@ -39,6 +45,11 @@ CAUTIONS = {
     "northern-seasons": Caution(
         "Fitted with northern seasons",
         "An earlier release gave its snow layers the lapse rates of the northern year",
+    ),
+    "suspect-flows": Caution(
+        "Flows far outside their band",
+        "Each may be a gauge fault or a flood, so the forecasts that start from it allow for both",
+        grave=False,
     ),
     "warm-up": Caution(
         "Warm-up left out",

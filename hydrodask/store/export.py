@@ -34,9 +34,10 @@ def selection(
     quantiles: Sequence[float] | None = None,
     units: str = "mm",
     thresholds: Sequence[float] = (),
+    lead: float | None = None,
 ) -> xr.Dataset:
     """Lazily: the quantiles `q`, `q_obs`, `q_sim`, and `p_exceed` for each threshold."""
-    flows = _within(study.predictions(method), catchments, start, end)
+    flows = _within(_at_lead(study.predictions(method), lead), catchments, start, end)
     stored, name = flows["quantile"].to_numpy(), flows.attrs["long_name"]
     factor, unit = _conversion(study, flows, units)
     flows = flows * factor
@@ -44,6 +45,8 @@ def selection(
     result = xr.Dataset({"q": _along_levels(_interpolated, flows, "quantile", levels)})
     result["q"].attrs = {"long_name": name, "units": unit}
     simulation = study.simulation.sel(catchment=flows["catchment"], time=flows["time"])
+    if "lead" in simulation.dims:
+        simulation = simulation.sel(lead=flows["lead"])
     for name, source in (("q_obs", "q"), ("q_sim", "q_sim")):
         if source in simulation:
             result[name] = simulation[source] * factor
@@ -66,6 +69,7 @@ def selection(
     if scattered:
         result.encoding["scattered"] = True  # a table leaves out the steps that were not predicted
     result.attrs = {"method": method or study.methods[0], "source": "hydrodask"}
+    result.attrs |= {"comment": study._limits} if study._limits else {}
     return result
 
 
@@ -127,6 +131,16 @@ def _levels(stored: np.ndarray, asked: Sequence[float] | None) -> np.ndarray:
         kept = ", ".join(f"{level:g}" for level in stored)
         raise InputError(f"This study kept only the quantiles {kept} (predictions.quantiles).")
     return wanted
+
+
+def _at_lead(flows: xr.DataArray, lead: float | None) -> xr.DataArray:
+    if lead is None:
+        return flows
+    leads = flows["lead"].to_numpy().tolist() if "lead" in flows.coords else []
+    if lead not in leads:
+        listed = ", ".join(f"{own:g}" for own in leads) or "none"
+        raise InputError(f"There is no lead {lead}; the result has {listed}.")
+    return flows.isel({flows["lead"].dims[0]: [leads.index(lead)]})
 
 
 def _within(
@@ -199,9 +213,9 @@ def _frames(selected: xr.Dataset) -> Iterator[pd.DataFrame]:
                 columns[f"{name}_{at:.10g}"] = block[name].sel({dim: at}, drop=True)
         order = [dim for dim in block["q"].dims if dim != "quantile"]
         frame = xr.Dataset(columns).to_dataframe(order).reset_index()
-        if scattered:
-            keys = [name for name in ("catchment", "lead", "lead_hours", "date") if name in frame]
-            frame = frame.loc[block["q"][..., 0].notnull().to_numpy().ravel(), [*keys, *columns]]
+        keys = [name for name in ("catchment", "lead", "lead_hours", "date") if name in frame]
+        rows = block["q"][..., 0].notnull().to_numpy().ravel() if scattered else slice(None)
+        frame = frame.loc[rows, [*keys, *columns]]
         yield frame.assign(units=block["q"].attrs["units"])
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hydrodask.errors import InputError
+from hydrodask.store.forecasts import HINDCAST_LIMIT, forecast_limits
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import read_table
 
@@ -27,6 +28,18 @@ class StudyReader:
                 f"{self.path} is not finished. Wait for its run, or run it again to resume."
             )
         return manifest
+
+    @property
+    def _forecast(self) -> dict[str, Any]:
+        """Its first day, days, weather and members, if `forecast` wrote the folder."""
+        return self._manifest.get("forecast") or {}
+
+    @property
+    def _limits(self) -> str:
+        """What the bands of a daily forecast leave out."""
+        if self._forecast:
+            return forecast_limits(self._forecast)
+        return HINDCAST_LIMIT if self._folder.table("baselines").exists() else ""
 
     @property
     def config(self) -> dict[str, Any]:
@@ -251,7 +264,8 @@ class StudyReader:
             By (catchment, time, quantile), read lazily, and NaN where a step has no band. In mm a
             step, or the unit of a forecast archive. Forecasts are by (catchment, lead, time,
             quantile), at their valid time. Where leads are in lag times, the coordinate
-            `lead_hours` gives each catchment's in hours.
+            `lead_hours` gives each catchment's in hours. In a folder of `forecast`, `lead` is a
+            coordinate along time.
 
         Raises
         ------
@@ -269,6 +283,9 @@ class StudyReader:
         """
         self._whole()
         flows = xr.open_zarr(self._folder.predictions(self._method(method)))["q"]
+        if self._forecast:
+            hours = [24.0 * day for day in range(flows.sizes["time"])]
+            return flows.assign_coords(lead=("time", hours, {"units": "h"}))
         if "lead" in flows.dims and "lead_hours" in (leads := self.table("leads")):
             hours = leads.pivot(index="catchment", columns="lead", values="lead_hours")
             ordered = hours.loc[flows["catchment"].to_numpy().tolist()].to_numpy()

@@ -144,6 +144,10 @@ class LeadStore(ResultStore):
     lead_unit: str = "h"  # or "1", for multiples of each catchment's lag time
     common: tuple[str, ...] = ()  # the variables that have no lead
 
+    @classmethod
+    def for_each(cls, store: ResultStore, hours: tuple[float, ...]) -> list[ResultStore]:
+        return [cls(store.path, store.axis, store.chunk, store.levels, h, hours) for h in hours]
+
     def like(self, path: Path, axis: TimeAxis, chunk: int, levels: tuple[float, ...]) -> Self:
         return replace(super().like(path, axis, chunk, levels), common=())
 

@@ -28,6 +28,10 @@ class StudyFolder:
         return self.path / "data.zarr"
 
     @property
+    def weather(self) -> Path:
+        return self.path / "weather.zarr"
+
+    @property
     def ledger(self) -> Path:
         return self.path / "ledger.jsonl"
 
@@ -66,7 +70,7 @@ class StudyFolder:
 
     def begin(self, config: dict[str, Any]) -> None:
         """Mark the folder as being rewritten, in today's format."""
-        self.update(complete=False, format_version=FORMAT_VERSION, config=config)
+        self.update(complete=False, format_version=FORMAT_VERSION, config=config, forecast=None)
 
     def check_writable(self, kind: str) -> None:
         """Refuse a path that holds anything but an earlier result of this kind."""

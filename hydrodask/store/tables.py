@@ -27,6 +27,7 @@ _TEXT = (
     "suspect",
     "caution",
     "note",
+    "last_date",
 )
 
 

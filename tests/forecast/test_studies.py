@@ -167,7 +167,7 @@ def test_grp_beats_persistence_at_the_lag_time_on_held_out_years(
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"leads": [6], "model": {"name": "gr4j"}}, "gr4j does not forecast"),
+        ({"leads": [6], "model": {"name": "gr4j"}}, "whole days ahead"),
         ({"leads": [1.5], "model": {"name": "grp"}}, "whole hours"),
         ({"model": {"name": "grp", "snow": True}}, "no snow routine"),
         ({"model": {"name": "gr4j", "capacity": 100}}, "model.capacity"),

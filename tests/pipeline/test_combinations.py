@@ -28,6 +28,7 @@ TINY |= {
     "blend": {"members": ["qrf-plus", "qrf-basic"]},
     "direct": LSTM | {"kind": "lstm-cmal", "mode": "direct"},
 }
+MORNING = ("2020-03-01", "2020-03-09"), ("2020-03-10", "2020-03-11")
 HELD_OUT = {
     "split": {},
     "ungauged": {"donors": 1, "min_nse": -1, "folds": 2, "deserts": [50]},
@@ -38,7 +39,7 @@ HELD_OUT = {
 def stated_refusal(source, experiment, method):
     """What a hydrologist would rule out, written apart from the product's check."""
     if experiment == "ungauged":
-        if source in FORECASTS:
+        if source in (*FORECASTS, "leads"):
             return "a forecast starts from the gauge's own flows"
         if source == "external" and method != "direct":
             return "no parameters to lend"
@@ -52,6 +53,8 @@ def stated_refusal(source, experiment, method):
         return "an unbroken record"
     elif (source, experiment) == ("level", "extrapolation"):
         return "shares of their peak flow"
+    elif (source, experiment) == ("leads", "extrapolation"):
+        return "the days before a held-out flood"
     return None
 
 
@@ -76,7 +79,8 @@ def data_and_keys(source, experiment):
         error = np.random.default_rng(0).lognormal(0, 0.2, len(table))
         table["q_sim"] = table["q"].interpolate().bfill() * error
     keys = periods("2017-01-01", "2019-07-01", "2020-01-01", last="2020-12-31")
-    return table, keys | {"model": {"name": source}}, ("2020-03-01", "2020-03-31")
+    keys |= {"leads": [24]} if source == "leads" else {"model": {"name": source}}
+    return table, keys, ("2020-03-01", "2020-03-31")
 
 
 @pytest.fixture(scope="module")
@@ -115,7 +119,9 @@ def results_of(config_of):
 
 def every_combination():
     """The refusals are in the fast lane."""
-    for source, experiment in itertools.product((*SOURCES, "archive", "level"), EXPERIMENTS):
+    for source, experiment in itertools.product(
+        (*SOURCES, "leads", "archive", "level"), EXPERIMENTS
+    ):
         for method in TINY:
             names = source, experiment, method
             yield pytest.param(*names, marks=() if stated_refusal(*names) else pytest.mark.slow)
@@ -148,6 +154,14 @@ def test_it_works_or_is_refused_with_its_reason(
     if experiment != "ungauged":  # there, folds were scored and the fit to all predicts
         tested = tested.sel(time=again["time"])
         np.testing.assert_allclose(again.where(tested.notnull()), tested, rtol=1e-5)
+
+    if source == "leads":
+        table = pd.read_parquet(config_of(source, experiment)[0]["data"])
+        recent, ahead = (table[table["date"].between(*days)] for days in MORNING)
+        files = saved(recent, tmp_path, "recent"), tmp_path / "forecast"
+        made = hydrodask.forecast(study, *files, weather=saved(ahead, tmp_path), methods=[method])
+        hindcast = again.sel(lead=24, time="2020-03-11")
+        np.testing.assert_allclose(made.predictions().isel(time=1), hindcast, rtol=2e-3, atol=1e-4)
 
     table = pd.read_csv(new.export(tmp_path / "out.csv", method=method, quantiles=[0.5]))
     np.testing.assert_allclose(table["q_0.5"], again.interp(quantile=0.5).values.ravel(), rtol=1e-5)

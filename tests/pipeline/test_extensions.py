@@ -77,7 +77,7 @@ def test_what_the_toy_experiment_holds_out_reaches_no_method(tmp_path):
     [
         ({"model": {"name": "reservoir"}, "experiment": {"kind": "ungauged"}}, None, "to lend"),
         ({"experiment": {"kind": "ungauged"}}, None, "own past errors"),
-        ({"model": {"name": "reservoir"}, "leads": [6]}, None, "reservoir does not forecast"),
+        ({"model": {"name": "reservoir"}, "leads": [6]}, None, "whole days ahead"),
         ({"leads": [6]}, Needs(look_ahead=True), "had not been issued yet"),
     ],
 )

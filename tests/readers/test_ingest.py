@@ -146,7 +146,7 @@ def test_climate_calendars(tmp_path, ingested, calendar, day_60):
     [
         (CUBE.assign_coords(catchment=["a"] * 11), "twice"),
         (CUBE.drop_vars("catchment"), "nothing names the catchments"),
-        (CUBE.assign(q=CUBE.q.expand_dims(member=2)), "beside time"),
+        (CUBE.assign(q=CUBE.q.expand_dims(height=2)), "beside time"),
         (CUBE.drop_vars("time"), "no time coordinate"),
     ],
 )
@@ -279,7 +279,7 @@ def test_other_paths_are_never_replaced(plain, runner, ingested, tmp_path):
 
 def test_a_newer_store_is_refused(plain, ingested):
     path = ingested(plain).path / ".zattrs"
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 2}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 3}))
     with pytest.raises(InputError, match="Upgrade"):
         CatchmentStore(path.parent)
 

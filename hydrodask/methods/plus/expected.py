@@ -16,7 +16,7 @@ from hydrodask.features.catchment import Catchment, Layout
 from hydrodask.features.feature_set import FeatureSet, Scaling
 from hydrodask.features.rich import RichFeatures
 from hydrodask.fingerprint import seed_for
-from hydrodask.methods.plus.network import Network, as_inputs, read_network
+from hydrodask.methods.perceptron import Network, as_inputs, read_network
 
 FOLDS = 4
 

@@ -16,8 +16,8 @@ from hydrodask.features.catchment import Layout
 from hydrodask.features.rich import RichFeatures
 from hydrodask.files import map_array, write_array
 from hydrodask.methods.contract import Catchments, Work
+from hydrodask.methods.perceptron import BATCH, Batch, as_inputs, train, write_network
 from hydrodask.methods.plus.expected import FOLDS, ResidualFeatures, folds_of
-from hydrodask.methods.plus.network import BATCH, Batch, as_inputs, train, write_network
 from hydrodask.methods.tasks import Task
 from hydrodask.models.donors import ranks_among
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from hydrodask.readers.columns import Series
-from hydrodask.readers.cubes import single_series
+from hydrodask.readers.cube_files import single_series
 from hydrodask.readers.layouts.base import Catalogue, only
 from hydrodask.readers.layouts.published import GAUGE, PublishedReader, same_names
 from hydrodask.readers.tables.table import Table

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from hydrodask.errors import InputError
 from hydrodask.readers import attributes
 from hydrodask.readers.columns import Series, choose_columns, table_series
-from hydrodask.readers.cubes import NETCDF_SUFFIXES
+from hydrodask.readers.cube_files import NETCDF_SUFFIXES
 from hydrodask.readers.layouts import base
 from hydrodask.readers.layouts.base import Catalogue, Fit, Part, Reader
 from hydrodask.readers.layouts.plain import series_files
@@ -75,8 +75,10 @@ class LongTable(Reader):
 def _split(head: Table, rest: Iterator[Table], scratch: Path) -> Catalogue:
     id_column, units = head.require("catchment"), [split_unit(h)[1] for h in head.headers]
     chosen = choose_columns(head.path, head.headers, units, head.options)
-    times = [*date_columns(head).values(), *locate(head.headers, "issued", head.options.columns)]
-    kept = sorted({*times, *(position for position, _ in chosen.values())})
+    keys = (i for n in ("issued", "member") for i in locate(head.headers, n, head.options.columns))
+    kept = sorted(
+        {*date_columns(head).values(), *keys, *(position for position, _ in chosen.values())}
+    )
     constants = _Constants(head, [i for i in range(len(units)) if i not in (id_column, *kept)])
     packing = 1 if head.separator else 8  # Parquet and xlsx are compressed
     count = min(_MAX_BUCKETS, 1 + packing * head.path.stat().st_size // _BUCKET_BYTES)

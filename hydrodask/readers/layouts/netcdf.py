@@ -2,21 +2,27 @@
 
 from collections import Counter
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from hydrodask.errors import InputError
 from hydrodask.readers import attributes
-from hydrodask.readers.columns import Series
-from hydrodask.readers.cubes import NETCDF_SUFFIXES, Cube, open_cube
+from hydrodask.readers.columns import Series, table_series
+from hydrodask.readers.cube_files import NETCDF_SUFFIXES, open_cube
+from hydrodask.readers.cubes import Cube
+from hydrodask.readers.forecast_cubes import ForecastCube, with_observations
 from hydrodask.readers.layouts import base
 from hydrodask.readers.layouts.base import Catalogue, Fit, Part, Reader
 from hydrodask.readers.layouts.plain import series_files
-from hydrodask.readers.names import BOOKKEEPING, locate, meaning
-from hydrodask.readers.tables.table import listed, table_of
+from hydrodask.readers.names import BOOKKEEPING, key, locate, meaning
+from hydrodask.readers.parse_options import ParseOptions
+from hydrodask.readers.tables.files import SUFFIXES, open_table
+from hydrodask.readers.tables.table import Table, listed, table_of
 
 _PART_VALUES = 2**23  # a task holds 64 MB, so a file chunked by time is swept only a few times
+_OBSERVED = ("observed", "observations", "obs")
 
 
 class NetCDF(Reader):
@@ -26,12 +32,22 @@ class NetCDF(Reader):
         if base.is_zarr(self.source):
             return self.source
         files = [self.source] if self.source.is_file() else series_files(self.source)
+        if len(files) == 2 and len(others := [f for f in files if not _is_observed(f)]) == 1:
+            is_cube = others[0].suffix.lower() in NETCDF_SUFFIXES
+            return others[0] if is_cube and self._holds_forecasts(others[0]) else None
         if len(files) != 1:
             return None
         any_suffix = self.source.is_file() and self.named
         return files[0] if any_suffix or files[0].suffix.lower() in NETCDF_SUFFIXES else None
 
-    @property
+    def _holds_forecasts(self, path: Path) -> bool:
+        with open_cube(path, self.options) as cube:
+            return isinstance(cube, ForecastCube)
+
+    def _observed_tables(self) -> list[Path]:
+        return list(filter(_is_observed, base.entries(self.path.parent)))
+
+    @cached_property  # finding it may open the file, which cannot be done while one is open
     def path(self) -> Path:
         return self._path() or self.source
 
@@ -42,11 +58,12 @@ class NetCDF(Reader):
 
     def files(self) -> list[Path]:
         inside = sorted(path for path in self.path.rglob("*") if path.is_file())
-        return [*(inside or [self.path]), *base.side_tables(self.path.parent).values()]
+        beside = [*base.side_tables(self.path.parent).values(), *self._observed_tables()]
+        return [*(inside or [self.path]), *beside]
 
     def catalogue(self, scratch: Path) -> Catalogue:
         with open_cube(self.path, self.options) as cube:
-            steps, dim = len(cube.axis()[0]), cube.catchment_dim()
+            _, dim = cube.axis(), cube.catchment_dim()  # a bad axis is refused before any task
             base.check_count(self.path, cube.dataset.sizes[dim] if dim else 1)
             notes: list[str] = []
             id_name, ids = _ids(cube, dim, notes)
@@ -56,7 +73,7 @@ class NetCDF(Reader):
                 mapping["area"] = _header(cube, mapping["area"])
             options = self.options.model_copy(update={"columns": mapping})
             frame = attributes.user_attributes(table_of(cube.path, options, columns), notes)
-            size = max(1, min(256, _PART_VALUES // (steps * max(1, len(cube.chosen())))))
+            size = max(1, min(256, _PART_VALUES // max(1, cube.values_a_catchment())))
             parts = base.in_parts({name: i for i, name in enumerate(ids)}, size)
             catalogue = Catalogue(parts, frame, _hypsometry(cube, dim, ids), notes)
         return base.add_side_tables(catalogue, self.path.parent, self.options)
@@ -64,7 +81,35 @@ class NetCDF(Reader):
     def open(self, part: Part) -> Callable[[str], list[Series]]:
         with open_cube(self.path, self.options) as cube:
             found = dict(zip(part, cube.read(list(part.values())), strict=True))
-        return lambda catchment: [found[catchment]]
+            unobserved = isinstance(cube, ForecastCube) and "q" not in cube.chosen()
+            dim = cube.catchment_dim()
+            alone = not dim or cube.dataset.sizes[dim] == 1
+        if not (unobserved and (tables := self._observed_tables())):
+            return lambda catchment: [found[catchment]]
+        table = open_table(base.only(tables), _for_observations(self.options))
+        return lambda id: [with_observations(found[id], table_series(_rows_of(table, id, alone)))]
+
+
+def _is_observed(path: Path) -> bool:
+    """Say whether this is the table that gives the observations to forecasts that have none."""
+    return key(path.stem) in _OBSERVED and path.suffix.lower() in SUFFIXES
+
+
+def _for_observations(options: ParseOptions) -> ParseOptions:
+    columns = {ours: theirs for ours, theirs in options.columns.items() if ours == "q"}
+    return options.model_copy(update={"columns": columns})
+
+
+def _rows_of(table: Table, catchment: str, alone: bool) -> Table:
+    if table.find("catchment") is None and alone:
+        return table
+    encoded = table.text(table.require("catchment")).dictionary_encode()
+    ids = [attributes.clean_id(id) for id in encoded.dictionary.to_pylist()]
+    if alone and len(ids) == 1:
+        return table
+    if catchment not in ids:
+        raise InputError(f"{table.path} has no rows for {catchment}; it has {listed(ids, 3)}.")
+    return table.take(np.flatnonzero(encoded.indices.to_numpy() == ids.index(catchment)))
 
 
 def _texts(values: np.ndarray) -> list[str]:
@@ -118,7 +163,9 @@ def _header(cube: Cube, name: str) -> str:
 def _by_catchment(cube: Cube, dim: str | None, id_name: str | None) -> dict[str, list]:
     columns: dict[str, list] = {}
     for name in _along(cube, dim):
-        if name not in (id_name, dim, "catchment", *BOOKKEEPING):
+        # GRIB's level "surface" is no area.
+        is_level = "GRIB coordinate" in str(cube.dataset[name].attrs.get("long_name"))
+        if name not in (id_name, dim, "catchment", *BOOKKEEPING) and not is_level:
             values = cube.dataset[name].to_numpy().ravel()
             numeric = values.dtype.kind in "fiub"
             is_text = meaning(name) in ("name", "region", "lake")

@@ -6,7 +6,7 @@ from pathlib import Path
 from hydrodask.errors import InputError
 from hydrodask.readers.attributes import clean_id
 from hydrodask.readers.columns import Series, table_series
-from hydrodask.readers.cubes import NETCDF_SUFFIXES, single_series
+from hydrodask.readers.cube_files import NETCDF_SUFFIXES, single_series
 from hydrodask.readers.layouts import base
 from hydrodask.readers.layouts.base import Catalogue, Fit, Part, Reader
 from hydrodask.readers.names import key

@@ -2,14 +2,17 @@
 
 from hydrodask.report.blocks import Section
 from hydrodask.report.sections import (
+    baselines,
     benchmark,
     catchments,
     cost,
     distributions,
+    ensemble,
     error_scale,
     errors,
     floods,
     flow_ranges,
+    forecast,
     hydrographs,
     importance,
     leads,
@@ -25,8 +28,11 @@ from hydrodask.report.sections import (
 
 SECTIONS = (
     Section("Summary", overview.content),
+    Section("Forecast", forecast.content, ("forecast",)),
     Section("Floods", floods.content, ("floods", "flood-pit", "flood-width")),
     Section("Leads", leads.content, ("leads", "pit", "coverage-width")),
+    Section("Recent flows", baselines.content),
+    Section("Raw ensemble", ensemble.content, ("ranks",)),
     Section("Map", maps.content, ("map",)),
     Section("Scores", distributions.content, ("distributions", "boxes")),
     Section("Ungauged", ungauged.content, ("desert",)),

@@ -94,7 +94,7 @@ def _choices(results: Results) -> list[Block]:
     table = results.table("transforms")
     rows: list[list[str | Cell]] = []
     for method in results.ranked:
-        name = results.config["methods"][method].get("transform", {}).get("name")
+        name = (results.config["methods"][method].get("transform") or {}).get("name")
         own = table[table["transform"] == name]
         if len(own):
             power = own["power"].dropna()

@@ -11,6 +11,8 @@ _MOST_METHODS = 5
 
 
 def content(results: Results) -> list[Block]:
+    if results.forecast:
+        return []
     roles = results.examples(results.best)
     shown = {id: roles.get(id, "") for id in [*results.named, *roles]}
     methods = (results.ranked or results.methods)[:_MOST_METHODS]

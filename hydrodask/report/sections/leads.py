@@ -21,10 +21,10 @@ def content(results: Results) -> list[Block]:
         return []
     scores = results.study.scores.query("subset == 'all'")
     shown = [results.at(lead) for lead in results.some_leads(_MOST_PANELS)]
-    intro = (
-        "Each method is fitted once for each lead. The other sections show the shortest, "
-        f"{results.lead_name}."
-    )
+    intro = "Each method is fitted once for each lead. "
+    if not results.is_raw_forecast:
+        intro = "Each method's bands are updated by the flows known at the issue. "
+    intro += f"The other sections show the shortest lead, {results.lead_name}."
     if results.in_lags:
         intro += " LT is a catchment's lag time, from its rain to its flow."
     lines = drawing.grid([_by_lead(results, scores, score) for score in _DRAWN])

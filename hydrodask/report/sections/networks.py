@@ -10,7 +10,7 @@ from hydrodask.files import read_json
 from hydrodask.report import drawing
 from hydrodask.report.blocks import Block, Figure, Heading, Table, View
 from hydrodask.report.drawing import INK, Spec, mark, panel, quantity
-from hydrodask.report.hydrograph import WIDTH, _time
+from hydrodask.report.hydrograph import WIDTH, time_axis
 from hydrodask.report.results import Results
 from hydrodask.report.series import _dates, _open
 from hydrodask.report.wording import method_cell, number
@@ -115,7 +115,7 @@ def _hydrograph(example: Example, time: np.ndarray, colour: str, flow: str, titl
 
     def at(name: str) -> Spec:
         y = {"field": name, "type": "quantitative", "title": flow, "axis": {"minExtent": 30}}
-        return {"x": _time(), "y": y}
+        return {"x": time_axis(), "y": y}
 
     marked = {"data": table.iloc[example["marked"]].assign(letter=list(_MARKS))}
     letters = at("q") | {"text": {"field": "letter"}}
@@ -135,7 +135,7 @@ def _weights(example: Example, time: np.ndarray) -> Spec:
     axis = {"format": "%", "tickCount": 2, "minExtent": 30}
     legend = {"title": "Component", "orient": "right"}
     encoding = {
-        "x": _time(),
+        "x": time_axis(),
         "y": quantity("weight", "Weight", [0, 1]) | {"stack": "zero", "axis": axis},
         "color": {"field": "component", "type": "ordinal", "legend": legend},
     }

@@ -23,11 +23,13 @@ _FAIR = " to ".join(map(percent, FAIR_COVERAGE))
 
 def title(results: Results) -> str:
     what = results.label(results.kept.index[0]) if results.single else counted(len(results.kept))
-    return f"{results.variable} predictions for {what}"
+    return f"{results.variable} {'forecast' if results.forecast else 'predictions'} for {what}"
 
 
 def facts(results: Results) -> dict[str, str]:
     found = {"Data": PurePath(results.config["data"]).name, "Model": results.model or "none"}
+    if forecast := results.forecast:
+        found["Forecast"] = f"{counted(forecast['days'], 'day')} from {forecast['first_day']}"
     if results.of_floods:
         found["Held out"] = "the largest floods"
     for name in ("train", "validation", "test") if results.ranked and not results.of_floods else ():
@@ -41,7 +43,12 @@ def verdict(results: Results) -> list[Block]:
         detail = f"There are no observations to hold {', '.join(results.methods)} against."
         doubts = [found for found in [_trust(results)] if found.warning]
         unscored = Finding("These predictions are not scored.", detail)
-        return [unscored, *doubts, *_others(results), *_cautions(results)]
+        return [
+            *[unscored] * (not results.forecast),
+            *doubts,
+            *_others(results),
+            *_cautions(results),
+        ]
     findings = [_skill(results), _reliability(results), _trust(results), *_others(results)]
     return [*findings, *_cautions(results), _medians(results)]
 
@@ -157,6 +164,9 @@ def _others(results: Results) -> list[Finding]:
 
 def _cautions(results: Results) -> list[Finding]:
     found = []
+    if limits := results.study._limits:
+        narrow = results.forecast.get("weather") == "single"
+        found.append(Finding("What the bands leave out.", limits, warning=narrow))
     if "reconstruction" in results.model:
         detail = "It is built from published descriptions, and may differ from the original."
         found.append(Finding(f"The model is {results.model}.", detail, warning=True))
@@ -198,5 +208,7 @@ def _medians(results: Results) -> Table:
         "the best of each column is in bold. "
         "Alpha measures reliability, and 1 is best. NSE and KGE score the mean prediction."
     )
-    caption += " “raw” is the simulation itself, with no band." * (RAW in methods)
+    is_ensemble = results.folder.table("ranks").exists()
+    raw = "the ensemble as it was issued" if is_ensemble else "the simulation itself, with no band"
+    caption += f" “raw” is {raw}." * (RAW in methods)
     return Table(header, rows, caption)

@@ -4,7 +4,7 @@ It is written on NumPy because scikit-learn's has neither Huber's loss nor such 
 would be a heavy need for the default method.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,11 +15,27 @@ from hydrodask.files import read_arrays, write_arrays
 from hydrodask.stored import Schema
 
 BATCH = 256
-HIDDEN = (128, 64)
-_LEARNING_RATE, _WEIGHT_DECAY, _WARM_UP = 4e-3, 0.05, 100
+_LEARNING_RATE, _WARM_UP = 4e-3, 100
 
 # Inputs by (row, feature), the number of each row's catchment, and targets.
 Batch = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def huber_slope(outputs: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Of Huber's loss, with its bend at one."""
+    return (outputs - target).clip(-1, 1)
+
+
+@dataclass(frozen=True)
+class Design:
+    hidden: tuple[int, int] = (128, 64)
+    outputs: tuple[int, ...] = ()  # the shape of a row's
+    # Of the loss in each output, given the outputs and the targets.
+    slope: Callable[[np.ndarray, np.ndarray], np.ndarray] = huber_slope
+    weight_decay: float = 0.05
+
+
+_USUAL = Design()
 
 
 @dataclass(frozen=True)
@@ -34,7 +50,8 @@ class Network:
     def predict(self, inputs: np.ndarray, catchment: int) -> np.ndarray:
         """Without BLAS, whose sums for a row depend on its place and on the processor."""
         hidden = self.first, self.own[catchment], self.second, self.second_bias
-        return _forward(inputs, *hidden, self.last) + self.last_bias
+        outputs = _forward(inputs, *hidden, self.last.reshape(len(self.last), -1)) + self.last_bias
+        return outputs.reshape(len(inputs), *self.last.shape[1:])
 
 
 _NETWORK = Schema(
@@ -69,15 +86,18 @@ def _forward(
     second_bias: np.ndarray,
     last: np.ndarray,
 ) -> np.ndarray:
-    result = np.empty(len(inputs), np.float32)
+    result, totals = np.empty((len(inputs), last.shape[1]), np.float32), np.empty(last.shape[1])
     one, two = np.empty_like(first_bias), np.empty_like(second_bias)
     for row in range(len(inputs)):
         _layer(inputs[row], first, first_bias, one)
         _layer(one, second, second_bias, two)
-        total = 0.0
+        for output in range(len(totals)):
+            totals[output] = 0.0
         for unit in range(len(two)):
-            total += two[unit] * last[unit]
-        result[row] = total
+            for output in range(len(totals)):
+                totals[output] += two[unit] * last[unit, output]
+        for output in range(len(totals)):
+            result[row, output] = totals[output]
     return result
 
 
@@ -105,19 +125,24 @@ def as_inputs(features: np.ndarray) -> np.ndarray:
 
 
 def train(
-    batches: Iterable[Batch], updates: int, features: int, fixed: np.ndarray, seed: int
+    batches: Iterable[Batch],
+    updates: int,
+    features: int,
+    fixed: np.ndarray,
+    seed: int,
+    design: Design = _USUAL,
 ) -> Network:
-    """AdamW on Huber's loss, with a rate that falls to zero. `fixed` has a row a catchment."""
-    rng = np.random.default_rng(seed)
+    """AdamW, with a rate that falls to zero. `fixed` has a row a catchment."""
+    rng, hidden = np.random.default_rng(seed), design.hidden
     inputs = features + fixed.shape[1]
     shapes = [
-        (inputs, HIDDEN[0]),
-        HIDDEN[:1],
-        (len(fixed), HIDDEN[0]),
-        HIDDEN,
-        HIDDEN[1:],
-        HIDDEN[1:],
-        (1,),
+        (inputs, hidden[0]),
+        hidden[:1],
+        (len(fixed), hidden[0]),
+        hidden,
+        hidden[1:],
+        (hidden[1], *design.outputs),
+        design.outputs or (1,),
     ]
     borders = np.cumsum([np.prod(shape) for shape in shapes])
     flat = np.zeros((4, borders[-1]), np.float32)  # values, gradients, and their two moments
@@ -133,9 +158,11 @@ def train(
         weights[:] = rng.normal(0, size / np.sqrt(len(weights)), weights.shape)
 
     for update, (dynamic, catchments, target) in zip(range(updates), batches, strict=False):
-        gradient(values, gradients, np.hstack([dynamic, fixed[catchments]]), catchments, target)
+        x = np.hstack([dynamic, fixed[catchments]])
+        gradient(values, gradients, x, catchments, target, design)
         rate = _LEARNING_RATE * min((update + 1) / _WARM_UP, 1 - update / updates)
-        _adam(flat, np.float32(rate), np.float32(1 / (1 - 0.99 ** (update + 1))))
+        correction = 1 / (1 - 0.99 ** (update + 1))
+        _adam(flat, *np.array([rate, correction, design.weight_decay], np.float32))
     folded = own + first_bias + fixed @ first[features:]
     return Network(first[:features], folded, second, second_bias, last, last_bias)
 
@@ -146,18 +173,19 @@ def gradient(
     x: np.ndarray,
     catchments: np.ndarray,
     target: np.ndarray,
+    design: Design = _USUAL,
 ) -> None:
-    """Of the mean Huber loss, with its bend at one."""
+    """Of the mean loss."""
     first, first_bias, own, second, second_bias, last, last_bias = values
     one = np.maximum(x @ first + first_bias + own[catchments], 0)
     two = np.maximum(one @ second + second_bias, 0)
-    slope = (two @ last + last_bias - target).clip(-1, 1) / len(target)
-    at_two = slope[:, None] * last * (two > 0)
+    slope = design.slope(two @ last + last_bias, target) / len(target)
+    at_two = (slope @ last.T if design.outputs else slope[:, None] * last) * (two > 0)
     at_one = (at_two @ second.T) * (one > 0)
     out[0][:], out[1][:] = x.T @ at_one, at_one.sum(axis=0)
     _sum_by_row(at_one, catchments, out[2])
     out[3][:], out[4][:] = one.T @ at_two, at_two.sum(axis=0)
-    out[5][:], out[6][:] = slope @ two, slope.sum()
+    out[5][:], out[6][:] = (slope.T @ two).T, slope.sum(axis=0)
 
 
 @kernel
@@ -169,7 +197,7 @@ def _sum_by_row(values: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
 
 
 @relaxed_kernel
-def _adam(flat: np.ndarray, rate: float, correction: float) -> None:
+def _adam(flat: np.ndarray, rate: float, correction: float, decay: float) -> None:
     values, gradients, means, squares = flat[0], flat[1], flat[2], flat[3]
     f = np.float32
     for at in range(len(values)):
@@ -177,4 +205,4 @@ def _adam(flat: np.ndarray, rate: float, correction: float) -> None:
         means[at] = f(0.9) * means[at] + f(0.1) * gradients[at] + f(1e-20)
         squares[at] = f(0.99) * squares[at] + f(0.01) * gradients[at] ** 2 + f(1e-20)
         step = means[at] / (np.sqrt(squares[at] * correction) + f(1e-7))
-        values[at] -= rate * (step + f(_WEIGHT_DECAY) * values[at])
+        values[at] -= rate * (step + decay * values[at])

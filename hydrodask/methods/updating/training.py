@@ -1,0 +1,106 @@
+"""Teaching the networks, from forecasts of every age on days that the method did not learn."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hydrodask.files import map_array
+from hydrodask.methods.contract import Cost
+from hydrodask.methods.perceptron import BATCH, Batch, Design, Network, train, write_network
+from hydrodask.methods.updating.errors import NO_FLOW, Days, Errors, Traits
+from hydrodask.methods.updating.predictors import (
+    SHIFTS,
+    gaps_between_knots,
+    last_observed,
+    predictors,
+)
+from hydrodask.methods.updating.stretching import COLUMNS, OUTPUTS, pinball_loss, pinball_slope
+from hydrodask.methods.updating.updater import FORGOTTEN
+
+NETWORKS = 4  # each leaves out every fourth year
+MOST_ROWS = 1_200_000
+_ROW_BYTES = 300  # mapped from the files, and again in one table
+_MOST_DRAWS = 8  # forecasts for a day, each of another age
+_PASSES = 20  # over each day, in any of its forecasts
+_MOST_UPDATES = 10_000
+_UPDATE_SECONDS, _ROW_SECONDS = 7e-4, 1.5e-5  # of one core
+_TRUSTS, _WIDENINGS = (1.0, 0.85, 0.7, 0.5, 0.25), (0.0, 0.05, 0.1, 0.15, 0.2, 0.3)
+_ROWS_CHECKED = 50_000
+_DESIGN = Design((64, 64), (OUTPUTS,), pinball_slope, weight_decay=0.15)
+
+
+def draws_a_day(days: int) -> float:
+    return min(_MOST_DRAWS, MOST_ROWS / max(1, days))
+
+
+def training_bytes(days: int) -> int:
+    return int(_ROW_BYTES * days * draws_a_day(days))
+
+
+def updates_for(days: int) -> int:
+    return min(_MOST_UPDATES, _PASSES * days // BATCH)
+
+
+def updating_cost(days: int, forecasts: int) -> Cost:
+    """Estimate learning from so many `days`, and then making the `forecasts`."""
+    seconds = NETWORKS * updates_for(days) * _UPDATE_SECONDS + (days + forecasts) * _ROW_SECONDS
+    return Cost(training_bytes(days), training_bytes(days) // 2, NETWORKS + 1, seconds)
+
+
+def training_rows(days: Days, traits: Traits, draws: float, seed: int) -> np.ndarray:
+    """Return inputs, `COLUMNS` and a fold for about `draws` forecasts of each observed day."""
+    known, rng = Errors.of(days, traits), np.random.default_rng(seed)
+    errors = known.believed
+    observed = np.flatnonzero(np.isfinite(errors))
+    valid = np.repeat(observed, (draws + rng.random(len(observed))).astype(int))
+    # Most are young, as those are the forecasts that gain most and are asked for most.
+    delays = (FORGOTTEN ** (rng.random(len(valid)) ** 1.5)).astype(int)
+    last = last_observed(errors, valid, delays)
+    valid, last = (own[(last >= 0) & (valid - last < FORGOTTEN)] for own in (valid, last))
+    given = predictors(known, errors, traits, last, valid)
+    columns = [
+        given.inputs,
+        given.shifts,
+        gaps_between_knots(known, valid),
+        errors[valid] / traits.scale,
+        (NO_FLOW - known.median[valid]) / traits.scale,
+        given.carried,
+        valid // min(365, len(errors) // NETWORKS) % NETWORKS,
+    ]
+    return np.column_stack(columns).clip(-1e4, 1e4).astype(np.float16)
+
+
+def fit_network(files: Sequence[Path], updates: int, seed: int, fold: int, path: Path) -> None:
+    rows = np.concatenate([table for table in map(map_array, files) if len(table)])
+    rng, folds, rows = np.random.default_rng([seed, fold]), rows[:, -1], rows[:, :-1]
+    learnt, unseen = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
+    inputs, nothing = rows.shape[1] - COLUMNS, np.empty((1, 0), np.float32)
+    batches, start = _batches(rows, learnt, rng), int(rng.integers(2**31))
+    network = train(batches, updates * bool(len(learnt)), inputs, nothing, start, _DESIGN)
+    checked = rows[rng.permutation(unseen)[:_ROWS_CHECKED]].astype(np.float32)
+    write_network(path, _tempered(network, checked) if len(checked) else network, [])
+
+
+def _batches(rows: np.ndarray, learnt: np.ndarray, rng: np.random.Generator) -> Iterator[Batch]:
+    while True:
+        for chosen in np.array_split(rng.permutation(learnt), max(1, len(learnt) // BATCH)):
+            batch = rows[chosen].astype(np.float32)
+            yield batch[:, :-COLUMNS], np.zeros(len(batch), np.int64), batch[:, -COLUMNS:]
+
+
+def _tempered(network: Network, unseen: np.ndarray) -> Network:
+    """Shrink a network toward the AR(1) correction, and widen its bands, as unseen rows ask.
+
+    On a few rivers it is surer than it should be.
+    """
+    outputs, rows = network.predict(unseen[:, :-COLUMNS], 0), unseen[:, -COLUMNS:]
+    of_gaps = (np.arange(OUTPUTS) >= SHIFTS).astype(np.float32)
+    trust, widening = min(
+        itertools.product(_TRUSTS, _WIDENINGS),
+        key=lambda pair: pinball_loss(pair[0] * outputs + pair[1] * of_gaps, rows).mean(),
+    )
+    bias = trust * network.last_bias + widening * of_gaps
+    return replace(network, last=trust * network.last, last_bias=bias)

@@ -1,0 +1,87 @@
+"""The fitted updating of one method, applied to a catchment's days."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hydrodask.methods.contract import Saved, clip_and_sort
+from hydrodask.methods.perceptron import Network, read_network
+from hydrodask.methods.updating.errors import TRAITS, Days, Errors, Traits
+from hydrodask.methods.updating.predictors import MEMORY, last_observed, predictors
+from hydrodask.methods.updating.stretching import stretch_of, stretched
+from hydrodask.scores.mixture import mixed_quantiles
+
+# The update fades between these ages of the last observation, in days.
+_FADING, FORGOTTEN = 45, 90
+HISTORY = FORGOTTEN + MEMORY  # the days before a forecast's valid day that can bear on it
+
+
+class Updated(NamedTuple):
+    flows: np.ndarray  # by (forecast, level)
+    last: np.ndarray  # the day of the observation that each starts from, or −1
+    suspect: np.ndarray  # whether that observation is
+
+
+@dataclass(frozen=True)
+class Updater:
+    saved: Saved
+
+    @cached_property
+    def _networks(self) -> list[Network]:
+        return [read_network(self.saved.folder / name)[0] for name in self.saved.common["networks"]]
+
+    def traits(self, catchment: str) -> Traits:
+        """Where a catchment had too few days to tell a trait, it gets the study's median."""
+        return TRAITS.load(self.saved.common["traits"] | self.saved.catchments[catchment])
+
+    def update(
+        self, catchment: str, days: Days, valid: np.ndarray, delays: Sequence[int | np.ndarray]
+    ) -> list[Updated]:
+        """Forecast the days `valid` at each delay, from flows at least that many days earlier.
+
+        If the last flow is suspect, the forecast is an even mixture of one that believes it and one
+        that takes it for a fault. Once a sound flow has followed, it counts as a fault.
+        """
+        traits = self.traits(catchment)
+        known, results = Errors.of(days, traits), []
+        bands = days.bands[valid]
+        values = known.transform.forward(bands)
+        for delay in delays:
+            last = last_observed(known.believed, valid, delay)
+            last[(valid - last >= FORGOTTEN) | np.isnan(bands[:, 0])] = -1
+            suspect = (last >= 0) & known.suspect[last]
+            sound = last_observed(known.sound, valid, delay)
+            flows = self._flows(known, known.sound, traits, sound, valid, values)
+            if suspect.any():
+                some = (own[suspect] for own in (last, valid, values))
+                believing = self._flows(known, known.believed, traits, *some)
+                flows[suspect] = mixed_quantiles(np.stack([flows[suspect], believing]))
+            results.append(Updated(flows, last, suspect))
+        return results
+
+    def _flows(
+        self,
+        known: Errors,
+        errors: np.ndarray,
+        traits: Traits,
+        last: np.ndarray,
+        valid: np.ndarray,
+        values: np.ndarray,
+    ) -> np.ndarray:
+        """`values` are the transformed bands of the days `valid`."""
+        flows = known.days.bands[valid]
+        rows = (last >= 0) & (valid - last < FORGOTTEN) & np.isfinite(values[:, 0])
+        if not rows.any():
+            return flows
+        last, valid, values = last[rows], valid[rows], values[rows]
+        given = predictors(known, errors, traits, last, valid)
+        outputs = np.mean([network.predict(given.inputs, 0) for network in self._networks], axis=0)
+        moved = stretched(values, stretch_of(outputs, given.shifts, given.carried), traits.scale)
+        fading = valid - last > _FADING
+        faded = (valid - last - _FADING)[fading, None] / (FORGOTTEN - _FADING)
+        moved[fading] += faded * (values[fading] - moved[fading])
+        flows[rows] = clip_and_sort(known.transform.inverse(moved), np.ones(len(moved), bool))
+        return flows

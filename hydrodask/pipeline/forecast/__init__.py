@@ -1,0 +1,1 @@
+"""`hydrodask forecast`: a study with leads, applied to the recent days and the coming ones."""

@@ -1,0 +1,48 @@
+"""Opening a NetCDF file or a Zarr store as plain series or as forecasts, whichever it holds."""
+
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import xarray as xr
+
+from hydrodask.errors import InputError
+from hydrodask.readers.columns import Published, Series
+from hydrodask.readers.cubes import Cube
+from hydrodask.readers.dimensions import lead_variable
+from hydrodask.readers.forecast_cubes import ForecastCube
+from hydrodask.readers.parse_options import ParseOptions
+
+NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
+_LIBRARY = threading.Lock()  # the NetCDF library is not thread-safe
+
+
+@contextmanager
+def open_cube(path: Path, options: ParseOptions) -> Iterator[Cube]:
+    with _LIBRARY, warnings.catch_warnings(action="ignore"):
+        try:
+            engine = "zarr" if path.is_dir() else "netcdf4"
+            with xr.open_dataset(
+                path, engine=engine, decode_times=False, decode_timedelta=False, cache=False
+            ) as dataset:
+                if lead := lead_variable(dataset):
+                    yield ForecastCube(path, dataset, options, lead)
+                else:
+                    yield Cube(path, dataset, options)
+        except InputError:
+            raise
+        except (OSError, RuntimeError, ValueError, KeyError, OverflowError) as error:
+            raise InputError(
+                f"{path} cannot be read as NetCDF or Zarr ({error}). Copy or write it again."
+            ) from None
+
+
+def single_series(path: Path, options: ParseOptions, published: Published | None = None) -> Series:
+    """The series of a file that holds one catchment."""
+    with open_cube(path, options) as cube:
+        dim = cube.catchment_dim(published)
+        if dim and cube.dataset.sizes[dim] != 1:
+            raise InputError(f"{path} holds several catchments. Give this file itself as the data.")
+        return cube.read([0], published)[0]

@@ -1,0 +1,65 @@
+"""The chart of one catchment's forecast: a fan from its last flow, and the chance of a high one."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hydrodask.errors import InputError
+from hydrodask.report.drawing import Spec, guide, mark, panel, tooltip
+from hydrodask.report.hydrograph import WIDTH, hydrograph, time_axis
+from hydrodask.report.results import Results
+from hydrodask.report.series import Day, FlowReader, Flows, recent_days
+
+_LEAST_DAYS = 10  # shown before the issue
+
+
+def fan(
+    results: Results,
+    catchment: str,
+    method: str,
+    threshold: float | None = None,
+    start: Day = None,
+    end: Day = None,
+) -> Spec:
+    """With no `threshold`, it is the flow that the record passes on one day in twenty."""
+    if threshold is not None and not np.isfinite(threshold):
+        raise InputError(f"the threshold must be a number, not {threshold}")
+    last = results.starts.loc[catchment]
+    level = last["high_flow"] if threshold is None else threshold
+    reader = FlowReader(results.folder, method, start, end, None, None)
+    ahead = reader.read(catchment)
+    before = recent_days(results.folder, catchment, results.forecast["first_day"])
+    before = before.iloc[-max(_LEAST_DAYS, len(ahead.table)) :] if start is None else before[:0]
+    spec = hydrograph(results, _from_last_flow(before, ahead), catchment, method)
+    chances = reader.chances(catchment, level)
+    if chances is None:
+        return spec
+    spec["vconcat"][-1]["layer"].append(guide(y=float(level)))
+    title = f"Chance of more than {level:g} {results.flow_unit}"
+    title += ", which the record passes on one day in twenty" * (threshold is None)
+    table = pd.concat([before, ahead.table.assign(chance=chances)])[["time", "date", "chance"]]
+    spec["vconcat"].append(_chance_panel(table, title, results.colours[method]))
+    spec["resolve"]["scale"]["x"] = "shared"
+    return spec
+
+
+def _from_last_flow(before: pd.DataFrame, ahead: Flows) -> Flows:
+    """Let every band open from yesterday's flow, if that is known."""
+    table = pd.concat([before, ahead.table], ignore_index=True)
+    if len(before):
+        predicted = ahead.table.columns.difference(before.columns)
+        table.loc[len(before) - 1, predicted] = before["q"].iloc[-1]
+    return replace(ahead, table=table)
+
+
+def _chance_panel(table: pd.DataFrame, title: str, colour: str) -> Spec:
+    y: Spec = {"field": "chance", "type": "quantitative", "scale": {"domain": [0, 1]}}
+    y["axis"] = {"title": "Chance", "format": ".0%", "tickCount": 2, "minExtent": 36}
+    encoding: Spec = {"x": time_axis(), "y": y}
+    encoding["tooltip"] = tooltip({"date": "Date"}, {"chance": "Chance"})
+    layers = [
+        mark("line", encoding, color=colour),
+        mark("circle", encoding, color=colour, opacity=1),
+    ]
+    return panel(table, layers, WIDTH, 90, title)
