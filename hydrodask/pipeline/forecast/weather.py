@@ -38,7 +38,8 @@ def open_weather(
     # It needs no attributes, and the time of issue of its one run makes it no archive.
     unwanted = {*ATTRIBUTES, *(options.descriptors or ())}
     columns = {ours: theirs for ours, theirs in options.columns.items() if ours not in unwanted}
-    options = DailyOptions(**dict(options, columns=columns | {"issued": ""}, descriptors=None))
+    changes = {"columns": columns | {"issued": ""}, "descriptors": None}
+    options = DailyOptions.model_validate(dict(options) | changes)
     store, _ = open_data(runner, path, options, None, cache, "weather")
     if store.archive:
         raise InputError(f"{path} is an archive of forecasts. Give one run, with no `issued`.")
