@@ -99,7 +99,7 @@ def ingest(
             archive,
             members,
         )
-        ensembles = catchment_store.with_members(variables, archive) if members else []
+        ensembles = catchment_store.ensemble_series(variables, archive) if members else []
         arrays = {name: name for name in variables} | {members_of(n): n for n in ensembles}
         writes = [
             (_write, building, axis, arrays, leads, first, parked[first : first + _WRITE_BLOCK])

@@ -1,13 +1,13 @@
 """Predicting a block of catchments, scoring it while it is in memory, and storing it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hydrodask.config.schema import Config
 from hydrodask.experiments.case import Case, CatchmentSet
-from hydrodask.features.catchment import RECENT, Series, Site
+from hydrodask.features.catchment import RECENT, Layout, Series, Site
 from hydrodask.fingerprint import seed_for
 from hydrodask.methods.contract import STEPS_A_TASK, Fitted, Method
 from hydrodask.methods.tasks import Task
@@ -87,10 +87,8 @@ def predict(
     tasks, blocks = [], catchments.blocks(store.chunk)
     a_step = STEP_BYTES + len(stores) * len(store.levels or ()) * _STORED_BYTES * bool(updating)
     for block, parts in zip(blocks, parts_by_block(fits, blocks), strict=True):
-        row, updater = (
-            block.sites[0].position,
-            updating and Updater(updating.saved.select(block.ids)),
-        )
+        row = block.sites[0].position
+        updater = updating and Updater(updating.saved.select(block.ids))
         args = (method, parts, updater, block, stores, config.seed, history, block.flow_hashes)
         memory = a_step * min(STEPS_A_TASK, len(block.sites) * len(block.split.test))
         outputs = [own.chunk_file("q", row) for own in stores]
@@ -119,13 +117,15 @@ def predict_block(
         if has_outages:
             published = published_steps(site, series, history, block.layout.step_hours)
             outage = (published & (series[RECENT] == 0))[bands.steps]
-        by_lead = (
-            _updated(updater, bands, block, site, series) if updater else [Issued(bands, outage)]
-        )
+        masks = block.steps(site, series)
+        climatology = series["q"][block.holdout.climatology(masks)]
+        by_lead: Iterable[Issued] = [Issued(bands, outage)]
+        if updater:
+            by_lead = _updated(updater, bands, np.flatnonzero(masks.test), block, site, series)
         for out, store, columns, issued in zip(
             kept, stores, block.result_columns(site), by_lead, strict=True
         ):
-            rows += score_rows(columns, issued, block, site, series, seed)
+            rows += score_rows(columns, issued, series["q"], climatology, block.layout, seed)
             steps, flows = issued.bands
             out[block.ids.index(site.id), steps - period.start] = as_stored(flows, store)
     for store, values in zip(stores, kept, strict=True):
@@ -134,9 +134,14 @@ def predict_block(
 
 
 def _updated(
-    updater: Updater, bands: Bands, block: CatchmentSet, site: Site, series: Series
+    updater: Updater,
+    bands: Bands,
+    steps: np.ndarray,
+    block: CatchmentSet,
+    site: Site,
+    series: Series,
 ) -> Iterator[Issued]:
-    span, steps = block.split.with_lead_in, np.flatnonzero(block.steps(site, series).test)
+    span = block.split.with_lead_in
     days, valid = bands.as_days(span, series, block.split.axis), steps - span.start
     delays = [lead.delay(site, block.layout.step_hours) for lead in block.source.updated_leads]
     baselines = Baselines(days, updater.traits(site.id), valid)
@@ -147,11 +152,10 @@ def _updated(
 
 
 def score_rows(
-    columns: Row, issued: Issued, block: CatchmentSet, site: Site, series: Series, seed: int
+    columns: Row, issued: Issued, q: np.ndarray, climatology: np.ndarray, layout: Layout, seed: int
 ) -> list[Row]:
-    q, ties = series["q"], seed_for(seed, site.id)
-    climatology = q[block.holdout.climatology(block.steps(site, series))]
-    rows = prediction_rows(columns, q, *issued.bands, climatology, ties, block.layout)
+    ties = seed_for(seed, columns["catchment"])
+    rows = prediction_rows(columns, q, *issued.bands, climatology, ties, layout)
     rows[0]["bands"] = band_values(*issued.bands, issued.outage, issued.suspect)
     if issued.baselines:
         rows[0]["baselines"] = issued.baselines

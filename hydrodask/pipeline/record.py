@@ -102,10 +102,8 @@ def outside_block(block: CatchmentSet, learnt: Sequence[Ranges]) -> list[Row]:
     for (site, series), ranges in zip(block.series(), learnt, strict=True):
         counted = block.steps(site, series).test & present_steps(series)
         inputs = {name: series[name][counted] for name in _inputs(block.layout)}
-        if "q_sim" in inputs:
-            inputs["q_sim"][~site.settled(len(counted))[counted]] = (
-                np.nan
-            )  # a warm-up's mean nothing
+        if "q_sim" in inputs:  # a warm-up's flows mean nothing
+            inputs["q_sim"][~site.settled(len(counted))[counted]] = np.nan
         rows.append({"catchment": site.id} | shares_outside(inputs, ranges))
     return rows
 

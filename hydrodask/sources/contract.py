@@ -154,7 +154,8 @@ class Source:
 
     def adapted(self, layout: Layout) -> Layout:
         """Add to a stored layout what follows from the source."""
-        # A forecast must not depend on how far past its day the weather is given.
+        # Later valid times belong to later issues, and a forecast must not depend on how far past
+        # its day the weather is given.
         return replace(layout, look_ahead=False) if self.reads_gauge else layout
 
     def stores(self, path: Path, axis: TimeAxis) -> list[ResultStore]:

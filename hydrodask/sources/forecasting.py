@@ -57,9 +57,9 @@ class Forecasting(Source):
         return {"q_sim": "", **states, **known, RECENT: "1"}
 
     def adapted(self, layout: Layout) -> Layout:
-        # Later valid times belong to later issues. Format 1 has no series for outages.
+        # Format 1 has no series for outages.
         series = tuple(dict.fromkeys([*layout.series, *self.outputs]))
-        return replace(layout, series=series, look_ahead=False)
+        return replace(super().adapted(layout), series=series)
 
     def stores(self, path: Path, axis: TimeAxis) -> list[ResultStore]:
         values = tuple(lead.value or 0.0 for lead in self.leads)

@@ -272,7 +272,7 @@ def create_store(
     units = dict.fromkeys(("precip", "pet", "q", "q_sim"), water) | {"temp": "degC"}
     units |= dict.fromkeys(("q", *BY_LEAD), archive.unit) if archive else {}
     arrays: list[tuple[str, str, dict[str, int]]] = [(name, name, {}) for name in variables]
-    for name in with_members(list(variables), archive) if members else ():
+    for name in ensemble_series(list(variables), archive) if members else ():
         arrays.append((members_of(name), name, {"member": members}))
     for stored, name, by_member in arrays:
         leads = {"lead": len(archive.leads)} if archive and name in BY_LEAD else {}
@@ -298,7 +298,7 @@ def create_store(
         )
 
 
-def with_members(variables: Sequence[str], archive: Archive | None) -> Sequence[str]:
+def ensemble_series(variables: Sequence[str], archive: Archive | None) -> Sequence[str]:
     """Return those series of an ensemble's store whose members are kept."""
     return ["q_sim"] if archive else variables
 

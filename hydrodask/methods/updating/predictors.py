@@ -9,7 +9,7 @@ import numpy as np
 
 from hydrodask.features.series import trailing_mean
 from hydrodask.methods.perceptron import as_inputs
-from hydrodask.methods.updating.errors import KNOTS, Errors, Traits
+from hydrodask.methods.updating.errors import Errors, Traits
 
 MEMORY = 30  # days of errors up to the last observation
 SHIFTS = 8
@@ -101,4 +101,4 @@ def _weekly_rhythm(errors: np.ndarray, last: np.ndarray, ahead: np.ndarray) -> n
 
 
 def gaps_between_knots(known: Errors, valid: np.ndarray) -> np.ndarray:
-    return np.diff(known.knots[valid], axis=1).reshape(-1, len(KNOTS) - 1) / known.scale
+    return np.diff(known.knots[valid], axis=1) / known.scale

@@ -76,14 +76,16 @@ def forecast_block(
             {name: own[served] for name, own in ahead.items()}, ranges[site.id]
         )
         updates = [_updated(own, block, site, members) for own in forecasters]
+        q, columns = members[0]["q"], block.columns(site)
+        no_climatology = q[:0]  # new data has no training period
         scores = {
             own.label: score_rows(
-                block.columns(site), _issued(updated, days), block, site, members[0], seed
+                columns, _issued(updated, days), q, no_climatology, block.layout, seed
             )
             for own, updated in zip(forecasters, updates, strict=True)
         }
-        start = _start(block, site, members[0]["q"], updates, served.sum(axis=0))
-        results.append({"scores": scores, "start": start, "outside": block.columns(site) | outside})
+        start = _start(block, site, q, updates, served.sum(axis=0))
+        results.append({"scores": scores, "start": start, "outside": columns | outside})
         shown.append({name: mean_of(values) for name, values in recent.items()})
         kept.append([updated.flows for updated in updates])
     for name in shown[0]:
