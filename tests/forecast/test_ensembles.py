@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import hydrodask
-from hydrodask.methods.forecast.emos import least_crps
+from hydrodask.methods.forecast.least_crps import least_crps
 from hydrodask.scores.ensembles import score_ensemble
 from hydrodask.store.catchments import CatchmentStore
 from tests.generated import saved, storms

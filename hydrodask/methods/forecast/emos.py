@@ -1,35 +1,62 @@
 """Ensemble model output statistics (Gneiting et al. 2005), on transformed flow."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from hydrodask.features.catchment import LAST_KNOWN, SPREAD, Catchment
 from hydrodask.features.transformation import Transformation
 from hydrodask.methods.contract import Catchments, Cost
+from hydrodask.methods.forecast.least_crps import least_crps
 from hydrodask.methods.local import LocalFit, LocalMethod
 from hydrodask.methods.needs import Needs
 from hydrodask.scores import LEVELS, crps_by_step
 from hydrodask.transforms import TRANSFORMS, Transform
 
-_CANDIDATES = (
-    Transformation(name="log"),
-    *(Transformation(name="box-cox", power=power) for power in (0.2, 0.35, 0.5)),
-)
-_LEAST_VARIANCE = 1e-8  # of the errors', so that a perfect fit keeps a gradient
+_CANDIDATES = Transformation(name="log"), Transformation(name="box-cox", power=0.35)
+_BLOCKS = 5  # of the training steps, each left out in turn
+_MOST_CHECKED = 5_000  # steps
+# Errors last for months, so a bias that a few years show is often gone in the next. It is corrected
+# only if that gains this many standard errors on the blocks left out.
+_CLEAR_GAIN = 2
+_INNER_LEVELS = LEVELS.clip(0.025, 0.975)  # beyond, too few errors fall to shape the law
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 _NODE_WEIGHTS = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
 
+Arrays = dict[str, np.ndarray]
+
+
+class Predictors(NamedTuple):
+    """By step, on the transformed scale."""
+
+    forecast: np.ndarray  # the members' mean
+    spread: np.ndarray
+    known: np.ndarray  # the last observation less the forecast, and that observation's error
+    carried: np.ndarray  # the share of the forecast flow that was running at the last observation
+
+    def at(self, rows: np.ndarray) -> "Predictors":
+        return Predictors(*(values[rows] for values in self))
+
+
+class Checked(NamedTuple):
+    """One form of the law, on the blocks that it did not learn from."""
+
+    transformation: Transformation
+    corrects_bias: bool
+    log_crps: np.ndarray  # by block
+    residuals: np.ndarray  # in standard deviations
+
 
 class Emos(LocalMethod):
-    """A normal law, whose mean and variance are linear in the ensemble's, by least CRPS."""
+    """A law whose mean and variance are linear in the ensemble's, by least CRPS."""
 
     transform: Transformation | None = Field(
         default=None,
-        description="The scale on which the law is normal. Default: the logarithm, or a Box-Cox "
-        "power of 0.2, 0.35 or 0.5, whichever has the least CRPS in training.",
+        description="The scale on which the law is fitted. Default: the logarithm or a Box-Cox "
+        "power of 0.35, by cross-validation on the training steps.",
     )
 
     @property
@@ -38,49 +65,108 @@ class Emos(LocalMethod):
 
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         sites = catchments.sites
-        seconds = sum(0.05 + site.rows * 4e-5 + steps * 3e-6 for site in sites)
+        checks = sum(0.2 + min(site.rows, _MOST_CHECKED) * 1.5e-4 for site in sites)
+        seconds = checks + sum(site.rows * 1e-5 + steps * 3e-6 for site in sites)
         memory = 32 * len(LEVELS) * max(steps, *(site.rows for site in sites))
-        return Cost(memory, 2000 * len(sites), len(catchments.blocks()), seconds)
+        return Cost(memory, 4000 * len(sites), len(catchments.blocks()), seconds)
 
     def fit_one(self, catchment: Catchment, seed: int) -> LocalFit:
-        if self.transform:
-            return _fit(catchment, self.transform)
-        steps, fits = catchment.train, [_fit(catchment, own) for own in _CANDIDATES]
-        flows = (self.predict_one(fit, catchment, steps) for fit in fits)
-        return fits[np.argmin([crps_by_step(catchment.q[steps], own).sum() for own in flows])]
+        candidates = (self.transform,) if self.transform else _CANDIDATES
+        plain, corrected = (
+            min((_checked(catchment, own, bias) for own in candidates), key=_overall)
+            for bias in (False, True)
+        )
+        gains = plain.log_crps - corrected.log_crps
+        error = gains.std() / np.sqrt(max(1, len(gains) - 1))
+        best = corrected if gains.mean() > _CLEAR_GAIN * error else plain
+
+        q = catchment.q[catchment.train].astype(np.float64)
+        saved = best.transformation.fit(q, catchment.site.transforms)
+        transform = best.transformation.load(saved)
+        given = _predictors(catchment, transform, catchment.train)
+        arrays = _fit(given, transform.forward(q), transform, best.corrects_bias)
+        name = saved.get("name", best.transformation.name)
+        state = {"name": name, "transform": saved, "corrects_bias": best.corrects_bias}
+        return LocalFit(state, arrays | {"shape": _shape(best.residuals)})
 
     def predict_one(self, fit: LocalFit, catchment: Catchment, steps: np.ndarray) -> np.ndarray:
-        transform, arrays = TRANSFORMS[fit.state["name"]].load(fit.state["transform"]), fit.arrays
-        forecast, spread, known = _predictors(catchment, transform, steps)
-        # A faulty gauge moves the band no further than any observation did in training.
-        known, weights = known.clip(*arrays["limits"]), _weights(transform, forecast)
-        of_mean, of_variance = _tables(forecast, spread, known, weights / arrays["weight"])
-        mean = forecast + (of_mean * arrays["mean"]).sum(axis=1)
-        deviation = np.sqrt((of_variance * arrays["variance"]).sum(axis=1))
-        with np.errstate(over="ignore"):
-            return transform.inverse(mean[:, None] + deviation[:, None] * ndtri(LEVELS))
+        transform = TRANSFORMS[fit.state["name"]].load(fit.state["transform"])
+        given = _predictors(catchment, transform, steps)
+        moments = _moments(fit.arrays, given, fit.state["corrects_bias"])
+        return _flows(transform, *moments, fit.arrays["shape"])
 
 
-def _fit(catchment: Catchment, transformation: Transformation) -> LocalFit:
-    q = catchment.q[catchment.train].astype(np.float64)
-    saved = transformation.fit(q, catchment.site.transforms)
-    transform = transformation.load(saved)
-    forecast, spread, known = _predictors(catchment, transform, catchment.train)
-    weights = _weights(transform, forecast)
-    tables = _tables(forecast, spread, known, weights / weights.mean())
-    mean, variance = least_crps(transform.forward(q) - forecast, *tables, weights)
-    arrays = {"mean": mean, "variance": variance, "weight": np.array(weights.mean())}
-    arrays["limits"] = np.array([known.min(axis=0), known.max(axis=0)])
-    return LocalFit({"name": saved.get("name", transformation.name), "transform": saved}, arrays)
+def _overall(checked: Checked) -> float:
+    """Each block counts alike, or the wettest would choose alone."""
+    return float(checked.log_crps.sum())
 
 
-def _predictors(
-    catchment: Catchment, transform: Transform, steps: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the transformed members' mean and spread, and what the last observation tells.
+def _checked(catchment: Catchment, transformation: Transformation, corrects_bias: bool) -> Checked:
+    steps = np.flatnonzero(catchment.train)
+    flows = catchment.q[steps].astype(np.float64)
+    transform = transformation.load(transformation.fit(flows, catchment.site.transforms))
+    rows = np.linspace(0, len(steps) - 1, min(len(steps), _MOST_CHECKED)).astype(int)
+    given, q = _predictors(catchment, transform, steps[rows]), flows[rows]
+    values, crps, residuals = transform.forward(q), [], []
+    for block in np.array_split(np.arange(len(q)), min(_BLOCKS, len(q))):
+        others = np.delete(np.arange(len(q)), block) if len(q) > 1 else block
+        arrays = _fit(given.at(others), values[others], transform, corrects_bias)
+        mean, deviation = _moments(arrays, given.at(block), corrects_bias)
+        crps.append(crps_by_step(q[block], _flows(transform, mean, deviation, ndtri(LEVELS))).sum())
+        residuals.append((values[block] - mean) / np.maximum(deviation, 1e-12))
+    return Checked(transformation, corrects_bias, np.log(np.add(crps, 1e-12)), np.hstack(residuals))
 
-    The members are taken to be lognormal or, of a water level, normal.
+
+def _shape(residuals: np.ndarray) -> np.ndarray:
+    """Return the standardised law at LEVELS: that of the residuals, symmetric with normal tails."""
+    inner = np.quantile(np.append(residuals, -residuals), _INNER_LEVELS)
+    return inner * ndtri(LEVELS) / ndtri(_INNER_LEVELS)
+
+
+def _fit(given: Predictors, values: np.ndarray, transform: Transform, corrects_bias: bool) -> Arrays:
+    # Halfway to the flow that a small transformed error stands for: floods count, but not alone.
+    weights = np.sqrt(transform.inverse(given.forecast + 0.01) - transform.inverse(given.forecast))
+    limits = {
+        "known_limits": np.array([given.known.min(axis=0), given.known.max(axis=0)]),
+        "forecast_limits": np.array([given.forecast.min(), given.forecast.max()]),
+    }
+    tables = _tables(limits, given, corrects_bias)
+    mean, variance = least_crps(values - given.forecast, *tables, weights + 1e-9)
+    return limits | {"mean": mean, "variance": variance}
+
+
+def _moments(
+    arrays: Arrays, given: Predictors, corrects_bias: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    of_mean, of_variance = _tables(arrays, given, corrects_bias)
+    mean = given.forecast + (of_mean * arrays["mean"]).sum(axis=1)
+    return mean, np.sqrt((of_variance * arrays["variance"]).sum(axis=1))
+
+
+def _flows(
+    transform: Transform, mean: np.ndarray, deviation: np.ndarray, shape: np.ndarray
+) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return transform.inverse(mean[:, None] + deviation[:, None] * shape)
+
+
+def _tables(
+    limits: Arrays, given: Predictors, corrects_bias: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the predictors of the mean's shift and of the variance.
+
+    Neither a faulty gauge nor a record flood shifts the band further than any did in training.
     """
+    known, ones = given.known.clip(*limits["known_limits"]), np.ones(len(given.forecast))
+    of_variance = np.column_stack([ones, given.spread**2, known**2])
+    if not corrects_bias:
+        return known * given.carried[:, None], of_variance
+    level = given.forecast.clip(*limits["forecast_limits"]) - limits["forecast_limits"].mean()
+    return np.column_stack([ones, level, known]), of_variance
+
+
+def _predictors(catchment: Catchment, transform: Transform, steps: np.ndarray) -> Predictors:
+    """The members are taken to be lognormal or, of a water level, normal."""
     series = {name: values[steps].astype(np.float64) for name, values in catchment.series.items()}
     mean = series["q_sim"][:, None]
     spread = series[SPREAD][:, None] if SPREAD in series else 0 * mean
@@ -89,56 +175,14 @@ def _predictors(
     else:
         variance = np.log1p((spread / np.where(mean > 0, mean, 1)) ** 2)
         members = mean * np.exp(np.sqrt(variance) * _NODES - variance / 2)
-    values, known = transform.forward(members), np.empty((len(mean), 0))
+    values = transform.forward(members)
     forecast = values[:, 2] + ((values - values[:, [2]]) * _NODE_WEIGHTS).sum(axis=1)
+    variance = ((values - forecast[:, None]) ** 2 * _NODE_WEIGHTS).sum(axis=1)
+    known, carried = np.empty((len(mean), 0)), np.ones(len(mean))
     if "q_last" in series:
         seen, expected = (transform.forward(series[name]) for name in LAST_KNOWN)
         known = np.nan_to_num(np.column_stack([seen - forecast, seen - expected]))
-    variance = ((values - forecast[:, None]) ** 2 * _NODE_WEIGHTS).sum(axis=1)
-    return forecast, np.sqrt(variance), known
-
-
-def _weights(transform: Transform, forecast: np.ndarray) -> np.ndarray:
-    """Return the flow that a small transformed error stands for, so that the CRPS is of flows."""
-    return transform.inverse(forecast + 0.01) - transform.inverse(forecast) + 1e-12
-
-
-def _tables(
-    forecast: np.ndarray, spread: np.ndarray, known: np.ndarray, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the predictors of the mean and of the variance. Low flows get a term of their own."""
-    ones, low_flow = np.ones(len(forecast)), 1 / (1 + 10 * weights)
-    of_variance = np.column_stack([ones, spread**2, low_flow, known**2])
-    return np.column_stack([ones, forecast, known]), of_variance
-
-
-def least_crps(
-    errors: np.ndarray, of_mean: np.ndarray, of_variance: np.ndarray, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the coefficients of the mean and of the variance. The latter are never negative."""
-    from scipy.optimize import minimize  # slow to import
-
-    # The search is made on standardised predictors, of which the first is the constant.
-    centres = np.append(0, of_mean[:, 1:].mean(axis=0))
-    sizes = np.sqrt(((of_mean - centres) ** 2).mean(axis=0))
-    sizes[sizes < 1e-9 * (1 + abs(centres))] = np.inf
-    x, variances = (of_mean - centres) / sizes, of_variance.mean(axis=0)
-    variances[variances == 0] = np.inf
-    start = np.linalg.lstsq(x, errors)[0]
-    unit = max(float(np.std(errors - x @ start)), 1e-9)
-    y, v, count = errors / unit, of_variance / variances, x.shape[1]
-    shares = weights / weights.sum()
-
-    def crps(parameters: np.ndarray) -> tuple[float, np.ndarray]:
-        roots = parameters[count:]
-        deviation = np.sqrt(v @ roots**2 + _LEAST_VARIANCE)
-        z = (y - x @ parameters[:count]) / deviation
-        signed, rest = 2 * ndtr(z) - 1, np.sqrt(2 / np.pi) * np.exp(-z * z / 2) - np.pi**-0.5
-        slopes = np.concatenate([-(shares * signed) @ x, (shares * rest / deviation) @ v * roots])
-        return float(shares @ (deviation * (z * signed + rest))), slopes
-
-    first = np.append(start / unit, np.full(v.shape[1], v.shape[1] ** -0.5))
-    best = minimize(crps, first, jac=True, method="BFGS").x
-    mean = unit * best[:count] / sizes
-    mean[0] -= mean @ centres
-    return mean, (unit * best[count:]) ** 2 / variances
+        if not catchment.layout.is_level:
+            flow, earlier = transform.inverse(forecast), np.maximum(series["q_sim_last"], 0)
+            np.divide(earlier, flow, out=carried, where=flow > earlier)
+    return Predictors(forecast, np.sqrt(variance), known, carried)
