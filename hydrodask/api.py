@@ -234,7 +234,10 @@ def forecast(
     if table is not None:
         config = config.model_copy(update={"input": validated(ReadOptions, table, "weather")})
     options = config.read_options(flow=False)
-    options = options if table is not None else options.model_copy(update={"format": None})
+    if table is None:
+        options = options.model_copy(update={"format": None})
+    if "max_gap" not in (table or {}):  # a storm may lie in a gap of the coming days
+        options = options.model_copy(update={"max_gap": 0})
     path = None if weather is None else Path(weather).expanduser().resolve()
     forecast_study(request, Outlook(path, options, days), client)
     return Study(config.output)

@@ -11,7 +11,7 @@ data = {data}
 output = "study"
 seed = 0
 # catchments = "ids.txt"       # a file of ids, or a list; default: all that can serve
-{input}
+{leads}{input}
 [periods]                      # first and last day of each
 train = {train}
 validation = {validation}
@@ -44,6 +44,7 @@ _FORECAST_METHODS = """\
 
 [methods.ehup]
 """
+_LEADS = "# leads = [0, 48, 144]         # in hours; needed for `hydrodask forecast`\n"
 _MODEL = 'name = "gr6j"                  # or gr4j; or external, for your own q_sim\nsnow = {}'
 
 
@@ -59,6 +60,7 @@ def study_template(
     lines = "".join(f"{key} = {as_toml(value)}\n" for key, value in (options or {}).items())
     return _TEMPLATE.format(
         data=as_toml(data),
+        leads="" if forecasts else _LEADS,
         input=f"\n[input]\n{lines}" if lines else "",
         model=_MODEL.format(as_toml(snow)) if model == "gr6j" else f"name = {as_toml(model)}",
         methods=_FORECAST_METHODS if forecasts else _METHODS,

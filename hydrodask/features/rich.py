@@ -8,6 +8,7 @@ import numpy as np
 from hydrodask.features.catchment import LAST_KNOWN, RECENT, SPREAD, Catchment, Layout
 from hydrodask.features.feature_set import SINCE_ISSUE, FeatureSet, Scaling, transformed_spread
 from hydrodask.features.series import change, exponential_mean, robust_scale, shifted, trailing_mean
+from hydrodask.models.pet import by_day_of_year
 
 Columns = dict[str, np.ndarray]
 _SKEWED = ("precip", "water", "melt", "snowpack", "effective_rain")
@@ -127,8 +128,11 @@ def _relative(
 
 def _absolute(series: Columns, flow: np.ndarray, day_of_year: np.ndarray) -> Columns:
     """Those that mean the same in every catchment, at a size near one."""
-    angle = 2 * np.pi * day_of_year / 365.25
-    columns = {"season_sine": np.sin(angle), "season_cosine": np.cos(angle), "q_sim_level": flow}
+    columns = {
+        "season_sine": by_day_of_year(lambda day: np.sin(2 * np.pi * day / 365.25), day_of_year),
+        "season_cosine": by_day_of_year(lambda day: np.cos(2 * np.pi * day / 365.25), day_of_year),
+        "q_sim_level": flow,
+    }
     if "temp" in series:
         columns["temp_level"] = series["temp"] / 8
     if "snowpack" in series:

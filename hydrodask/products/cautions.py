@@ -71,7 +71,9 @@ def _warm_up(band: Row, axis: TimeAxis) -> str:
 
 def _from_suspect(band: Row) -> str:
     count = band["from_suspect"]
-    return f"{count:,.0f} forecast{'s' * (count > 1)} widened after one" if count > 0 else ""
+    if not count > 0:
+        return ""
+    return f"wider bands for the {count:,.0f} forecast{'s' * (count > 1)} issued after such a flow"
 
 
 def _outage(band: Row) -> str:

@@ -93,6 +93,21 @@ def test_the_spread_is_worth_knowing(study):
     assert set(used["method"]) == {"qrf-local", "qrf-plus"}
 
 
+def test_emos_leaves_a_passing_bias_alone_and_takes_the_errors_tails(tmp_path):
+    """Two of its five years are far too low. Errors are mostly small and at times large."""
+    rng, dates = np.random.default_rng(1), pd.date_range("2010", "2019-12-31")
+    q_sim, offsets = 5 + storms(rng, len(dates)), np.array([0.4, 0, 0.4, -0.1, -0.1, *[0] * 5])
+    noise = rng.normal(0, rng.choice([0.05, 0.6], len(dates), p=[0.75, 0.25]))
+    periods = {"train": ["2010-01-01", "2014-12-31"], "test": ["2015-01-01", "2019-12-31"]}
+    config = {"periods": periods, "model": {"name": "external"}, "methods": {"emos": {}}}
+    table = pd.DataFrame({"catchment": "E", "date": dates, "q_sim": q_sim})
+    biased = table.assign(q=q_sim * np.exp(noise + offsets[dates.year - 2010]))
+    median = run_on(biased, tmp_path, config).predictions()[0, :, 100]
+    np.testing.assert_allclose(median, q_sim[dates.year >= 2015], rtol=0.01)
+    scores = run_on(table.assign(q=q_sim * np.exp(noise)), tmp_path, config).summary()
+    assert 0.88 < scores.at["emos", "coverage_90"] < 0.92
+
+
 def test_least_crps_finds_a_known_law():
     rng = np.random.default_rng(0)
     x, v = (np.column_stack([np.ones(40_000), rng.exponential(size=40_000)]) for _ in range(2))

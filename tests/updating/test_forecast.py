@@ -83,7 +83,8 @@ def test_members_are_mixed_from_a_table_and_from_netcdf(study, data, tmp_path):
     members = ensemble(weather, (0, 3))
     result = forecast(study, recent, members, tmp_path, **options)
     mixed = flows(result)
-    np.testing.assert_allclose(mixed, [mixed_quantiles(own) for own in np.stack(each, axis=1)])
+    by_hand = [mixed_quantiles(own) for own in np.stack(each, axis=1)]
+    np.testing.assert_allclose(mixed, by_hand, rtol=1e-6)  # as closely as members' states agree
     assert (each[0][:, -1, 100] < mixed[:, -1, 100]).all()
     assert result.table("starts")["members"].tolist() == [2, 2, 2]
 
@@ -92,6 +93,18 @@ def test_members_are_mixed_from_a_table_and_from_netcdf(study, data, tmp_path):
     paths = tmp_path / "recent.parquet", tmp_path / "from-netcdf"
     again = hydrodask.forecast(study, *paths, weather=tmp_path / "weather.nc", **options)
     np.testing.assert_array_equal(flows(again), mixed)
+
+
+@pytest.mark.parametrize("colder", [0, 20])
+def test_each_member_starts_from_the_whole_records_states(data, tmp_path, colder):
+    """The colder river's snow never melts away, so no shorter run has its states."""
+    river = data.query("catchment == 'R0'").eval("temp = temp - @colder")
+    study = run_on(river, tmp_path, {"periods": YEARS, "leads": [0], "methods": {"ehup": {}}})
+    result = forecast(study, parts(river)[0], ensemble(parts(river)[1], (1, 1.0001)), tmp_path)
+    for name in ("q_sim", "snowpack", "routing"):
+        whole = study.simulation[name].sel(time=result.simulation["time"])
+        np.testing.assert_allclose(result.simulation[name], whole, rtol=1e-3, atol=1e-3)
+    assert (study.simulation["snowpack"][0, -1] > 2000) == bool(colder)
 
 
 def test_with_no_weather_the_earlier_years_are_the_members(study, data, tmp_path):
@@ -138,9 +151,10 @@ def test_one_catchments_missing_data_does_not_stop_the_others(study, data, tmp_p
     assert_hindcast(result, study, MORNING)
 
 
-def test_a_member_with_a_gap_serves_up_to_it(study, data, tmp_path):
+@pytest.mark.parametrize(("name", "last"), [("temp", "2021"), ("precip", "2020-05-13")])
+def test_a_member_with_a_gap_serves_up_to_it(study, data, tmp_path, name, last):
     recent, weather = parts(data)
-    short = blanked(ensemble(weather, [5]), "temp", MORNING + 3 * DAY, "2021")
+    short = blanked(ensemble(weather, [5]), name, MORNING + 3 * DAY, last)
     result = forecast(study, recent, pd.concat([ensemble(weather, [1]), short]), tmp_path)
     assert set(cautions(result, "fewer-members")["note"]) == {"1 of 2 reach the last day"}
     hindcast = study.predictions().sel(lead=144, time=MORNING + 6 * DAY)

@@ -123,7 +123,9 @@ def _shape(residuals: np.ndarray) -> np.ndarray:
     return inner * ndtri(LEVELS) / ndtri(_INNER_LEVELS)
 
 
-def _fit(given: Predictors, values: np.ndarray, transform: Transform, corrects_bias: bool) -> Arrays:
+def _fit(
+    given: Predictors, values: np.ndarray, transform: Transform, corrects_bias: bool
+) -> Arrays:
     # Halfway to the flow that a small transformed error stands for: floods count, but not alone.
     weights = np.sqrt(transform.inverse(given.forecast + 0.01) - transform.inverse(given.forecast))
     limits = {

@@ -166,7 +166,8 @@ def _at_moved_levels(
 ) -> np.ndarray:
     """Recalibrate quantiles at FINE_LEVELS. A validation step gets the levels that left it out."""
     result = quantile_at(fine, FINE_LEVELS, np.interp(LEVELS, KNOTS, entry.get("levels", KNOTS)))
-    for quarter, levels in enumerate(entry.get("levels_left_out", ())):
+    left_out = entry.get("levels_left_out", ()) if catchment.validation[steps].any() else ()
+    for quarter, levels in enumerate(left_out):
         within = _quarters(catchment, saved.common["quarter_starts"]) == quarter
         rows = (catchment.validation & within)[steps]
         result[rows] = quantile_at(fine[rows], FINE_LEVELS, np.interp(LEVELS, KNOTS, levels))

@@ -1,5 +1,6 @@
 """A catchment's bands and errors on the scale on which they are updated."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -60,6 +61,22 @@ class Days:
     q: np.ndarray
     series: Series  # the forcing and the model's states
     day_of_year: np.ndarray
+
+    @classmethod
+    def end_to_end(cls, parts: Sequence["Days"], stride: int) -> "Days":
+        """Start a part every `stride` days, with nothing known in between."""
+
+        def laid_out(arrays: list[np.ndarray]) -> np.ndarray:
+            result = np.full((len(parts), stride, *arrays[0].shape[1:]), np.nan, arrays[0].dtype)
+            result[:, : len(arrays[0])] = arrays
+            return result.reshape(-1, *result.shape[2:])
+
+        return cls(
+            laid_out([part.bands for part in parts]),
+            laid_out([part.q for part in parts]),
+            {name: laid_out([part.series[name] for part in parts]) for name in parts[0].series},
+            laid_out([part.day_of_year for part in parts]),
+        )
 
 
 @dataclass(frozen=True)

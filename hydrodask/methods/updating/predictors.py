@@ -11,8 +11,9 @@ from hydrodask.features.series import trailing_mean
 from hydrodask.methods.perceptron import as_inputs
 from hydrodask.methods.updating.errors import Errors, Traits
 
-MEMORY = 30  # days of errors up to the last observation
-SHIFTS = 8
+MEMORY = 90  # days of errors up to the last observation
+SHIFTS = 11
+_MONTH = 30
 
 
 class Predictors(NamedTuple):
@@ -51,12 +52,14 @@ def predictors(
 
     trend, week, month = error - before(errors, last, 1), *(recently(errors, n, 0) for n in (7, 30))
     jumps, moves = (abs(np.diff(values, prepend=np.nan)) for values in (errors, median))
-    roughness = [recently(jumps, count, traits.roughness) for count in (4, MEMORY - 1)]
+    roughness = [recently(jumps, count, traits.roughness) for count in (4, _MONTH - 1)]
     rise, flows = median[valid] - median[last], known.transform.inverse(known.median)
     in_flow = known.transform.inverse(scale * (median[last] + error)) - flows[last]
     added = known.transform.forward(flows[valid] + in_flow) / scale - median[valid]
     rhythm = _weekly_rhythm(errors, last, ahead)
-    shifts = [error, added - error, week - error, month - error, trend, rise, rhythm, width[valid]]
+    shifts = [error, added - error, week - error, month - error, trend, rise, rhythm]
+    shifts += [_at_like_flows(errors, median, last, valid, n) - error for n in (_MONTH, MEMORY)]
+    shifts += [_excess_response(errors, median, last) * rise, width[valid]]
 
     none = np.zeros(len(errors))
     water = np.maximum(days.series.get("water", days.series.get("precip", none)), 0) / traits.mean
@@ -69,7 +72,7 @@ def predictors(
         1 / ahead,
         *(np.log(width[at]) for at in (last, valid)),
         *(np.log(0.02 + own) for own in roughness),
-        np.log(0.02 + recently(moves, MEMORY - 1, traits.flashiness)),
+        np.log(0.02 + recently(moves, _MONTH - 1, traits.flashiness)),
         *(known.median[at] for at in (last, valid)),
         *(median[at] - before(median, at, 1) for at in (last, valid)),
         since(np.maximum(np.diff(median, prepend=np.nan), 0)),
@@ -91,6 +94,27 @@ def predictors(
     table[:, : len(inputs)], table[:, len(inputs) :] = np.transpose(inputs), fixed
     carried = traits.persistence**ahead
     return Predictors(as_inputs(table), np.array(shifts, np.float32).T, carried.astype(np.float32))
+
+
+def _at_like_flows(
+    errors: np.ndarray, median: np.ndarray, last: np.ndarray, valid: np.ndarray, days: int
+) -> np.ndarray:
+    """Return the error at the coming median, on a line through recent ones, as of a rating."""
+    seen = np.where(np.isnan(errors), np.nan, median)
+    x, y, xy, xx = (_mean_to(own, last, days) for own in (seen, errors, seen * errors, seen**2))
+    return y + (xy - x * y) / (xx - x**2 + 1) * (median[valid] - x)
+
+
+def _excess_response(errors: np.ndarray, median: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """Return by how much the river has lately moved more than the median, as a share of that."""
+    jumps = np.diff(errors, prepend=np.nan)
+    moves = np.where(np.isnan(jumps), np.nan, np.diff(median, prepend=np.nan))
+    together, alone = (_mean_to(moves * own, last, MEMORY - 1) for own in (jumps, moves))
+    return together / (alone + 0.05)
+
+
+def _mean_to(values: np.ndarray, last: np.ndarray, days: int) -> np.ndarray:
+    return np.nan_to_num(trailing_mean(values, days)[last])
 
 
 def _weekly_rhythm(errors: np.ndarray, last: np.ndarray, ahead: np.ndarray) -> np.ndarray:

@@ -62,6 +62,17 @@ class Updater:
             results.append(Updated(flows, last, suspect))
         return results
 
+    def update_members(
+        self, catchment: str, members: Sequence[Days], valid: np.ndarray, delays: np.ndarray
+    ) -> list[Updated]:
+        """Forecast the same days of each member. They share their flows, and are done at once."""
+        stride, count = len(members[0].q) + max(0, HISTORY - valid[0]), len(members)
+        every = (stride * np.arange(count)[:, None] + valid).ravel()
+        days = Days.end_to_end(members, stride)
+        (updated,) = self.update(catchment, days, every, [np.tile(delays, count)])
+        updated = updated._replace(last=np.where(updated.last < 0, -1, updated.last % stride))
+        return list(map(Updated, *(np.split(values, count) for values in updated)))
+
     def _flows(
         self,
         known: Errors,

@@ -1,7 +1,7 @@
 """On a worker: simulating each member, giving it the model's own error, and mixing them."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from hydrodask.features.catchment import Series, Site, present_steps
 from hydrodask.methods.contract import STEPS_A_TASK, Method, Saved, clip_and_sort
 from hydrodask.methods.updating.updater import Updated, Updater
 from hydrodask.pipeline.bands import Bands, published_steps
+from hydrodask.pipeline.forecast.members import days_ahead, from_step, member_run
 from hydrodask.pipeline.forecast.weather import Weather
 from hydrodask.pipeline.predict import Issued, as_stored, score_rows
 from hydrodask.pipeline.record import Ranges, shares_outside
@@ -20,6 +21,8 @@ from hydrodask.store.results import ResultStore
 from hydrodask.store.tables import Row
 
 _HIGH_FLOW = 0.95  # the share of the record's flows below the threshold that charts start with
+# A method is shown this many times the history that it needs, so that its long means have settled.
+_HISTORIES = 10
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ def reasons_block(block: CatchmentSet, weather: Weather, history: int) -> list[s
         if isinstance(one, str):
             reasons.append(one)
             continue
-        site, series = one[0].changed(first_new=0), next(_simulated(block, *one))
+        site, series = one[0].changed(first_new=0), member_run(block, *one)
         ready = published_steps(site, series, history, 24)[issue - 1 : issue + 1].all()
         reasons.append(
             ""
@@ -65,18 +68,15 @@ def forecast_block(
     days, results, shown, kept = block.split.test, [], [], []
     for one in weather.members(block):
         assert not isinstance(one, str), one
-        site, members = one[0].changed(first_new=0), list(_simulated(block, *one))
-        recent = {
-            name: np.array([own[name][-simulation.axis.length :] for own in members])
-            for name in (*block.layout.series, "q")
-        }
-        ahead = {name: values[:, -len(days) :] for name, values in recent.items()}
+        site, whole = one[0].changed(first_new=0), member_run(block, *one)
+        members = list(days_ahead(block, *one, whole))
+        ahead = {name: np.array([own[name] for own in members]) for name in whole}
         served = np.isfinite(ahead["q_sim"] if "q_sim" in ahead else ahead["precip"])
         outside = shares_outside(
             {name: own[served] for name, own in ahead.items()}, ranges[site.id]
         )
-        updates = [_updated(own, block, site, members) for own in forecasters]
-        q, columns = members[0]["q"], block.columns(site)
+        updates = [_updated(own, block, site, whole, members) for own in forecasters]
+        q, columns = whole["q"], block.columns(site)
         no_climatology = q[:0]  # new data has no training period
         scores = {
             own.label: score_rows(
@@ -86,7 +86,8 @@ def forecast_block(
         }
         start = _start(block, site, q, updates, served.sum(axis=0))
         results.append({"scores": scores, "start": start, "outside": columns | outside})
-        shown.append({name: mean_of(values) for name, values in recent.items()})
+        means = {name: mean_of(values) for name, values in ahead.items()}
+        shown.append(_joined(whole, slice(-simulation.axis.length, days.start), means))
         kept.append([updated.flows for updated in updates])
     for name in shown[0]:
         simulation.write(name, row, np.array([own[name] for own in shown]))
@@ -96,34 +97,37 @@ def forecast_block(
     return results
 
 
-def _simulated(block: CatchmentSet, site: Site, past: Series, coming: Series) -> Iterator[Series]:
-    unknown = np.full(len(block.split.test), np.nan)
-    for member in range(len(next(iter(coming.values())))):
-        raw = {
-            name: np.append(values, coming[name][member] if name in coming else unknown)
-            for name, values in past.items()
-        }
-        (series,) = block.source.simulate(raw, site, block.split)
-        yield {name: series[name] for name in (*block.layout.series, "q")}
+def _joined(whole: Series, past: slice, ahead: Series) -> Series:
+    return {name: np.append(values[past], ahead[name]) for name, values in whole.items()}
 
 
 def _updated(
-    forecaster: Forecaster, block: CatchmentSet, site: Site, members: Sequence[Series]
+    forecaster: Forecaster,
+    block: CatchmentSet,
+    site: Site,
+    whole: Series,
+    coming: Sequence[Series],
 ) -> Updated:
     """Return the mixture of the members' forecasts. Its `last` counts back from the issue."""
-    days, span, method = block.split.test, block.split.with_lead_in, forecaster.method
-    shown = [block.to_predict(site, series) for series in members]
+    method, history = forecaster.method, forecaster.history
+    first = max(0, block.split.with_lead_in.start - _HISTORIES * max(history, 365))
+    published = published_steps(site, whole, history, 24)[first:]
+    members = [_joined(whole, slice(first, block.split.test.start), own) for own in coming]
+    block = replace(block, split=from_step(block.split, first))
+    days, span = block.split.test, block.split.with_lead_in
     before, ahead = np.arange(span.start, days.start), np.arange(days.start, days.stop)
-    before = before[published_steps(site, members[0], forecaster.history, 24)[before]]
+    before, shown = before[published[before]], [block.to_predict(site, own) for own in members]
     (past,) = method.predict(forecaster.saved, shown[:1], before)
     past, updates = clip_and_sort(past, np.ones(len(past), bool)), []
-    for first in range(0, len(members), size := max(1, STEPS_A_TASK // len(days))):
-        predicted = method.predict(forecaster.saved, shown[first : first + size], ahead)
-        for series, flows in zip(members[first : first + size], predicted, strict=True):
+    size = max(1, STEPS_A_TASK // len(span))
+    for batch in (slice(start, start + size) for start in range(0, len(members), size)):
+        predicted, known = method.predict(forecaster.saved, shown[batch], ahead), []
+        for series, flows in zip(members[batch], predicted, strict=True):
             flows = np.vstack([past, clip_and_sort(flows, present_steps(series)[ahead])])
-            known = Bands(np.append(before, ahead), flows).as_days(span, series, block.split.axis)
-            delays = ahead - days.start + 1
-            updates += forecaster.updater.update(site.id, known, ahead - span.start, [delays])
+            bands = Bands(np.append(before, ahead), flows)
+            known.append(bands.as_days(span, series, block.split.axis))
+        valid, delays = ahead - span.start, ahead - days.start + 1
+        updates += forecaster.updater.update_members(site.id, known, valid, delays)
     flows = np.array([updated.flows for updated in updates])
     ages = np.where(updates[0].last < 0, -1, days.start - span.start - updates[0].last)
     mixed = flows[0] if len(flows) == 1 else mixed_quantiles(flows)

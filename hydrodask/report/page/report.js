@@ -104,8 +104,8 @@
         found.sort(({ [key]: a }, { [key]: b }) =>
           a === null || b === null ? (a === null) - (b === null) : direction * compare(a, b));
       }
-      const cell = (value, i) =>
-        element("td", format(value, columns[i]), columns[i].number ? "number" : "text");
+      const kind = (value, i) => (columns[i].number ? "number" : /^\d{4}-\d\d-\d\d$/.test(value) ? "text date" : "text");
+      const cell = (value, i) => element("td", format(value, columns[i]), kind(value, i));
       const shown = found.slice(first, first + page);
       figure.querySelector("thead").replaceChildren(line(columns.map(heading)));
       figure.querySelector("tbody").replaceChildren(...shown.map((row) => line(row.map(cell))));

@@ -114,7 +114,7 @@ def _by_lead(results: Results, scores: pd.DataFrame, score: str) -> Spec:
     table = own.groupby(["method", "lead"])[score].median().reset_index()
     x = quantity("lead", "Lead (lag times)" if results.in_lags else "Lead (h)")
     x["scale"] |= {"nice": False, "padding": 10}
-    x["axis"] = {"values": results.some_leads(8), "format": "~g"}
+    x["axis"] = {"values": results.some_leads(8), "format": "~f"}
     nominal = SCORES[score].nominal
     encoding = {
         "x": x,
