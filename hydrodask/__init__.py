@@ -7,7 +7,7 @@ from hydrodask.errors import HydrodaskError, InputError
 from hydrodask.version import __version__
 
 if TYPE_CHECKING:
-    from hydrodask.api import forecast, ingest, predict, run
+    from hydrodask.api import fill, forecast, ingest, predict, run
     from hydrodask.arrays import cemaneige, oudin_pet, score, simulate
     from hydrodask.forest.estimator import QuantileForest
     from hydrodask.study import Study, open_study
@@ -17,6 +17,7 @@ _HOMES = {
     "QuantileForest": "forest.estimator",
     "Study": "study",
     "cemaneige": "arrays",
+    "fill": "api",
     "forecast": "api",
     "ingest": "api",
     "open_study": "study",
@@ -34,6 +35,7 @@ __all__ = [
     "Study",
     "__version__",
     "cemaneige",
+    "fill",
     "forecast",
     "ingest",
     "open_study",

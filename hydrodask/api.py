@@ -14,6 +14,7 @@ from hydrodask.errors import InputError
 from hydrodask.ingestion.ingest import ingest as ingest_store
 from hydrodask.ingestion.opening import wanted_ids
 from hydrodask.pipeline.apply import Request, apply_study
+from hydrodask.pipeline.fill.run import fill_study
 from hydrodask.pipeline.forecast.run import Outlook, forecast_study
 from hydrodask.pipeline.run import run_study
 from hydrodask.pipeline.workspace import explaining_os_errors, running
@@ -243,9 +244,56 @@ def forecast(
     return Study(config.output)
 
 
+def fill(
+    study: Study | PathLike,
+    output: PathLike,
+    *,
+    methods: Sequence[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    client: "Client | None" = None,
+) -> Study:
+    """Give every day of a study's record that has no observed flow a distribution.
+
+    It uses the model, the flows at both edges of each gap, and the neighbouring gauges.
+
+    Parameters
+    ----------
+    study : Study or path
+        A finished daily study.
+    output : path
+        The folder to write.
+    methods : list of str, optional
+        The labels of the methods to fill with. Default: all.
+    settings : dict, optional
+        The tables `predictions` and `cluster`, as for `predict`.
+    client : distributed.Client, optional
+        Your own Dask cluster, as for `run`.
+
+    Returns
+    -------
+    Study
+        Its predictions span the whole record, in mm a day. On an observed day every quantile is the
+        observation, and `simulation["observed"]` is 1. `table("filling")` scores it on gaps that it
+        cut into known flows.
+
+    Examples
+    --------
+    >>> import hydrodask
+    >>> config = {"data": "hydrodask-demo/data", "catchments": ["G0001"], "output": "to-fill"}
+    >>> study = hydrodask.run(config | {"methods": {"ehup": {}}})
+    >>> filled = hydrodask.fill(study, "filled")
+    >>> list(filled.table("filling").columns[2:])
+    ['gap_days', 'n', 'crps', 'crps_without', 'coverage_90']
+    """
+    if "input" in (settings or {}):
+        raise InputError("fill reads no new data, so it takes no input; set predictions or cluster")
+    fill_study(request := _request(study, None, output, methods, None, settings or {}), client)
+    return Study(request.config.output)
+
+
 def _request(
     study: Study | PathLike,
-    data: PathLike,
+    data: PathLike | None,
     output: PathLike,
     methods: Sequence[str] | None,
     catchments: Sequence[str] | PathLike | None,
@@ -256,6 +304,7 @@ def _request(
         raise InputError(f"{fitted.path} holds predictions. Give the study that made them.")
     if unknown := sorted(set(settings) - {"input", "predictions", "cluster"}):
         raise InputError(f"{unknown[0]} was fixed by the study; set input, predictions or cluster")
+    data = fitted.config["data"] if data is None else data
     new: dict[str, Any] = {"data": data, "output": output, "catchments": None, "cluster": {}}
     new["input"] = fitted.config["input"] | {"format": None}
     labels = [fitted._method(label) for label in methods or fitted.methods]

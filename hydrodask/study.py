@@ -1,18 +1,23 @@
 """A finished study, as Python users hold it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
 
 from hydrodask import report
 from hydrodask.errors import InputError
 from hydrodask.store.reader import StudyReader
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 class Study(StudyReader):
-    """The results in a folder, as `run`, `predict`, `forecast` and `open_study` return them.
+    """The results in a folder, from `run`, `predict`, `forecast`, `fill` or `open_study`.
 
     Parameters
     ----------
@@ -56,11 +61,18 @@ class Study(StudyReader):
         units: str = "mm",
         thresholds: Sequence[float] = (),
         lead: float | None = None,
+        traces: int | None = None,
+        every: str | None = None,
+        statistic: str | None = None,
+        year_starts: int = 1,
+        seed: int = 0,
+        settings: Mapping[str, Any] | None = None,
+        client: "Client | None" = None,
     ) -> Path:
-        """Write predicted quantiles, with the observed and simulated flow, to a file.
+        """Write quantiles, traces or statistics of periods, with the observed and simulated flow.
 
         CSV and Parquet have a row for each catchment and date (and lead), and a column for each
-        quantile and threshold. NetCDF has the variables `q` and `p_exceed`.
+        quantile, member and threshold. NetCDF has the variables `q` and `p_exceed`.
 
         Parameters
         ----------
@@ -75,13 +87,29 @@ class Study(StudyReader):
         quantiles : sequence of float, optional
             Levels from 0.005 to 0.995, linear between the 200 stored. Default: the median and the
             bounds of the 50, 90 and 95 % bands. A study that kept fewer levels has those alone.
-        units : {"mm", "m3/s"}, default "mm"
+        units : {"mm", "m3/s", "m3"}, default "mm"
             "mm" keeps the study's unit: mm a step, or that of a forecast archive. Turning mm into
-            m³/s needs each catchment's area.
+            m³/s needs each catchment's area. A sum is in mm, or else a volume in m³.
         thresholds : sequence of float, optional
             Flows, in `units`. Each adds the probability of a greater flow. Needs all 200 levels.
         lead : float, optional
             Of forecasts, the one lead to write: hours, or lag times with GRP's default leads.
+        traces : int, optional
+            Write so many `traces` in place of quantiles. With `every`, the number from which the
+            quantiles are taken; default 400.
+        every : {"week", "month", "year", "all"}, optional
+            Write the distribution of `statistic` over each such period. One that has a step with no
+            band is left empty, and `missing` counts those steps.
+        statistic : {"sum", "mean", "min", "max"}, optional
+            Goes with `every`.
+        year_starts : int, default 1
+            The first month of a year, such as 10 for water years from October.
+        seed : int, default 0
+            Decides the traces.
+        settings : dict, optional
+            The table `cluster`, for the workers that draw the traces. Default: this machine.
+        client : distributed.Client, optional
+            Your own Dask cluster for that.
 
         Returns
         -------
@@ -102,16 +130,84 @@ class Study(StudyReader):
         >>> path.read_text().splitlines()[0]
         'catchment,date,q_obs,q_sim,q_0.05,q_0.95,p_exceed_10,units'
         """
-        from hydrodask.store.export import export, selection  # loads numba
+        from hydrodask.store.export import export
+        from hydrodask.store.selection import Wanted, selection  # loads numba
 
         path = Path(path)
         if path.resolve().parent == self.path.resolve() and path.suffix.lower() == ".csv":
             raise InputError(
                 f"{path}: CSV files in that folder are the study's own. Export beside it."
             )
-        wanted = method, catchments, start, end, quantiles, units, thresholds, lead
-        export(selection(self, *wanted), path)
+        chosen = method, catchments, start, end, quantiles, units, thresholds, lead
+        wanted = Wanted(*chosen, traces, every, statistic, year_starts, seed)
+        if unknown := sorted(set(settings or {}) - {"cluster"}):
+            raise InputError(f"an export takes cluster settings only, not {unknown[0]}")
+        if wanted.is_traced:
+            from hydrodask.pipeline.export import export_traced
+
+            export_traced(self, wanted, path, (settings or {}).get("cluster", {}), client)
+        else:
+            export(selection(self, wanted), path)
         return path
+
+    def traces(
+        self,
+        count: int,
+        *,
+        method: str | None = None,
+        catchments: Sequence[str] | None = None,
+        start: date | str | None = None,
+        end: date | str | None = None,
+        units: str = "mm",
+        seed: int = 0,
+        lead: float | None = None,
+    ) -> xr.DataArray:
+        """Draw whole hydrographs, which can be added up over days and over catchments.
+
+        They keep each step's quantiles, and have the persistence and the dependence between
+        catchments that the method's errors had out of sample.
+
+        Parameters
+        ----------
+        count : int
+            The number of traces, up to 10,000.
+        method : str, optional
+            One of `methods`. Default: the first.
+        catchments : sequence of str, optional
+            Ids. Default: all that were predicted.
+        start, end : datetime.date or str, optional
+            A year, a month or a day, as in "2015-06". Both are included. Default: all dates.
+        units : {"mm", "m3/s"}, default "mm"
+            As for `export`.
+        seed : int, default 0
+            A seed gives a catchment the same traces, whichever catchments, dates and count are
+            asked for.
+        lead : float, optional
+            In a study with `leads`, the one to draw from, in hours. Default: the shortest.
+
+        Returns
+        -------
+        xarray.DataArray
+            By (catchment, time, member), and NaN where a step has no band. They are drawn lazily, a
+            chunk of catchments at a time, and on your Dask cluster if you have one open.
+
+        Raises
+        ------
+        InputError
+            If the result lacks what traces need. The message says what to run.
+
+        Examples
+        --------
+        >>> import hydrodask
+        >>> study = hydrodask.open_study("hydrodask-demo/study")
+        >>> august = study.traces(100, catchments=["G0001"], start="2020-08", end="2020-08")
+        >>> dict(august.sizes)
+        {'catchment': 1, 'time': 31, 'member': 100}
+        >>> chance_of_under_10_mm = float((august.sum("time", skipna=False) < 10).mean())
+        """
+        from hydrodask.store.traces import traces  # loads numba
+
+        return traces(self, count, method, catchments, start, end, units, seed, lead)
 
     def report(
         self, path: str | os.PathLike[str] | None = None, *, catchments: Sequence[str] = ()
@@ -163,8 +259,8 @@ class Study(StudyReader):
         catchment : str, optional
             The hydrograph's catchment. Default: the one with the median CRPSS.
         chart : str, default "hydrograph"
-            Or a name such as "map", "boxes", "reliability" or "importance". An unknown name is
-            refused with the list of all.
+            Or "traces", "volume" (the distribution of the period's sum), or a name such as "map",
+            "boxes", "reliability" or "importance". An unknown name is refused with the list of all.
         method : str, optional
             One of `methods`. A hydrograph defaults to the one with the highest median CRPSS.
             "pairs" and "error-scale" set that one against it. Leave it out for a chart that shows
@@ -178,7 +274,7 @@ class Study(StudyReader):
         threshold : float, optional
             In a folder of `forecast`, whose hydrograph is a fan from the last flow: the flow, in mm
             a day, whose chance of being passed is shown. Default: one that the record passes on one
-            day in twenty.
+            day in twenty. For "volume", a sum in mm.
         path : str or path-like, optional
             Also save the chart there. Ends in .png, .svg or .pdf, which chooses the format.
 

@@ -15,7 +15,7 @@ def plot(
         str | None, typer.Option(help="The hydrograph's catchment. Default: the median by CRPSS.")
     ] = None,
     chart: Annotated[
-        str, typer.Option(help="hydrograph, or a chart of the report, such as map or reliability.")
+        str, typer.Option(help="hydrograph, traces, volume, or a chart of the report, such as map.")
     ] = "hydrograph",
     method: Annotated[str | None, typer.Option(help="Default: the best by CRPSS.")] = None,
     start: Annotated[str | None, typer.Option(help="The first year, month or day.")] = None,
@@ -24,7 +24,8 @@ def plot(
         float | None, typer.Option(help="Of a forecast. Default: the shortest.")
     ] = None,
     threshold: Annotated[
-        float | None, typer.Option(help="Of `forecast`: show the chance of passing this flow.")
+        float | None,
+        typer.Option(help="Of `forecast`, or of a volume: show the chance of passing this."),
     ] = None,
     output: Annotated[
         Path | None,

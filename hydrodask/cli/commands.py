@@ -121,6 +121,7 @@ def run(
 
 app.command()(results.predict)
 app.command()(results.forecast)
+app.command()(results.fill)
 app.command()(results.export)
 app.command()(charts.plot)
 app.command()(charts.report)

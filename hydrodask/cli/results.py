@@ -74,6 +74,16 @@ def forecast(
     show_study(result)
 
 
+def fill(
+    study: StudyPath, output: Folder, methods: Methods = None, overrides: Overrides = None
+) -> None:
+    """Fill the gaps in a study's records. --set takes predictions and cluster keys."""
+    from hydrodask import api
+    from hydrodask.cli.show import show_study
+
+    show_study(api.fill(study, output, methods=methods, settings=_settings(None, overrides)))
+
+
 def export(
     study: StudyPath,
     output: Annotated[Path, typer.Option("--output", "-o", help="A .csv, .parquet or .nc file.")],
@@ -86,7 +96,7 @@ def export(
     quantiles: Annotated[
         list[str] | None, typer.Option("--quantiles", "-q", help="Levels, as in 0.05,0.5,0.95.")
     ] = None,
-    units: Annotated[str, typer.Option(help="mm or m3/s.")] = "mm",
+    units: Annotated[str, typer.Option(help="mm or m3/s; a sum is then in mm or m3.")] = "mm",
     thresholds: Annotated[
         list[float] | None,
         typer.Option("--threshold", help="Add the probability of passing this flow, in --units."),
@@ -94,8 +104,21 @@ def export(
     lead: Annotated[
         float | None, typer.Option(help="Of forecasts, in hours. Default: all.")
     ] = None,
+    traces: Annotated[
+        int | None,
+        typer.Option(help="Write so many whole traces. With --every: draw so many; default 400."),
+    ] = None,
+    every: Annotated[
+        str | None, typer.Option(help="week, month, year or all: the periods of --statistic.")
+    ] = None,
+    statistic: Annotated[str | None, typer.Option(help="sum, mean, min or max.")] = None,
+    year_starts: Annotated[
+        int, typer.Option(metavar="MONTH", help="As 10, for water years from October.")
+    ] = 1,
+    seed: Annotated[int, typer.Option(help="Decides the traces.")] = 0,
+    overrides: Overrides = None,
 ) -> None:
-    """Write predicted flows as CSV, Parquet or NetCDF."""
+    """Write flows, traces or volumes as CSV, Parquet or NetCDF. --set takes cluster keys."""
     from hydrodask.study import Study
 
     try:
@@ -104,7 +127,9 @@ def export(
         raise InputError("--quantiles takes numbers between commas, as in 0.05,0.95") from None
     (opened := Study(study)).export(
         output, method=method, catchments=catchments, start=start, end=end, quantiles=levels,
-        units=units, thresholds=thresholds or (), lead=lead,
+        units=units, thresholds=thresholds or (), lead=lead, traces=traces, every=every,
+        statistic=statistic, year_starts=year_starts, seed=seed,
+        settings=_settings(None, overrides) if overrides else None,
     )  # fmt: skip
     print(f"Wrote {output}")
     if limits := opened._limits:

@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from hydrodask.config.cluster import ClusterSettings
+from hydrodask.products.filling import by_gap_length
 from hydrodask.scores import LEVELS, SCORES, quantile_at
 from hydrodask.scores.spread import FAIR_COVERAGE, fair_share
 from hydrodask.store.catchments import CatchmentStore, is_store
@@ -75,6 +76,8 @@ def show_study(study: Study) -> None:
         )
     if study._forecast:
         _show_forecast(study)
+    if study._is_filled:
+        _show_filling(study)
     if study._limits:
         print(f"\n{study._limits}")
     if not study.scores["n"].any():
@@ -101,6 +104,22 @@ def _show_forecast(study: Study) -> None:
     rows = ([name, *own] for name, own in zip(names.to_numpy(), values, strict=True))
     _table(f"Forecast {what} by {study.methods[0]}, in mm a day", header, rows)
     print("`hydrodask export`, `plot` and `report` give every catchment and day.")
+
+
+def _show_filling(study: Study) -> None:
+    days = study.table("gaps").groupby("method", sort=False)[["observed", "filled", "unfilled"]]
+    header = ["method", "observed", "filled", "left empty"]
+    _table("Days", header, ([m, *(f"{n:,}" for n in own)] for m, *own in days.sum().itertuples()))
+    tested = by_gap_length(study.table("filling"))
+    rows = [
+        (own.method, own.gap_days, own.gaps, f"{own.change:+.0%}", f"{own.coverage_90:.0%}")
+        for own in tested.itertuples()
+    ]
+    header = ["method", "days long", "gaps", "CRPS against no observations", "90 % band holds"]
+    if rows:
+        _table("Tested on gaps cut into known flows", header, rows)
+    else:
+        print("\nThe test period has too few unbroken flows for the filling to test itself.")
 
 
 def _show_baselines(table: pd.DataFrame) -> None:

@@ -33,6 +33,8 @@ _FROM_THE_GAUGE = (*LAST_KNOWN, RECENT, "routing", OPEN_LOOP)
 _STEPS_A_BATCH = 200_000
 # The validation days that are enough to learn errors from: of the period, and of all catchments.
 _ENOUGH_DAYS, _ENOUGH_ROWS = 3 * 365, 50 * 365
+# With no validation period, the catchments of which a further fit shows how errors persist.
+_SAMPLED_SITES = 64
 
 
 class Steps(NamedTuple):
@@ -71,8 +73,28 @@ class EarlyTraining(Holdout):
         train, validation, _ = super().divide(site, series, observed, split)
         usable = train & observed & present_steps(series)
         usable[: site.warm_up] = False
-        late = train & (np.cumsum(usable) > site.rows)
-        return Steps(train & ~late, validation, late)
+        learnt = self.learnt(np.cumsum(usable), site.rows)
+        return Steps(train & learnt, validation, train & ~learnt)
+
+    def learnt(self, so_far: np.ndarray, rows: int) -> np.ndarray:
+        return so_far <= rows
+
+
+@dataclass(frozen=True)
+class LateTraining(EarlyTraining):
+    """Learns from the last `site.rows` of them."""
+
+    def learnt(self, so_far: np.ndarray, rows: int) -> np.ndarray:
+        return so_far > so_far[-1] - rows
+
+
+@dataclass(frozen=True)
+class NotLearnt(Holdout):
+    """Predicts every step of the record that lies in neither training nor validation."""
+
+    def divide(self, site: Site, series: Series, observed: np.ndarray, split: Split) -> Steps:
+        train, validation, _ = super().divide(site, series, observed, split)
+        return Steps(train, validation, ~(train | validation))
 
 
 @dataclass(frozen=True)
@@ -221,18 +243,28 @@ class Case:
     training: CatchmentSet | None
     targets: CatchmentSet
     path: tuple[str, ...] = ()  # its folder, within that of the method at this lead
-    is_scored: bool = True  # or its errors only teach the updating
+    is_scored: bool = True  # or it only shows errors out of sample
 
     def with_unseen_days(self) -> list["Case"]:
-        """Add a fit without the last third of training, if validation shows too few errors."""
+        """Add a fit without the last third of training, if validation shows too few errors.
+
+        Updating needs many, of every catchment. Traces can do with a few catchments' errors.
+        """
         if self.training is None:
             return [self]
         days, sites = len(self.training.split.validation), self.training.sites
-        if days >= _ENOUGH_DAYS and days * len(sites) >= _ENOUGH_ROWS:
-            return [self]
+        if self.training.source.updated_leads:
+            enough = days >= _ENOUGH_DAYS and days * len(sites) >= _ENOUGH_ROWS
+            return [self] if enough else [self, self.without_last(3)]
+        sample = self.training.with_sites(sites[:: -(-len(sites) // _SAMPLED_SITES)])
+        return [self] if days else [self, replace(self, training=sample).without_last(3)]
+
+    def without_last(self, part: int) -> "Case":
+        """Return the fit that predicts the last 1/`part` of the training days from the others."""
+        assert self.training
         early = replace(self.training, holdout=EarlyTraining())
-        early = early.with_sites(site.changed(rows=site.rows - site.rows // 3) for site in sites)
-        return [self, Case(early, early, (*self.path, "early-years"), is_scored=False)]
+        early = early.with_sites(s.changed(rows=s.rows - s.rows // part) for s in early.sites)
+        return Case(early, early, (*self.path, "early-years"), is_scored=False)
 
     def by_gauge_state(self, needs: Needs) -> list["Case"]:
         """Add a case for forecasts issued in an outage, if that changes what the method is given.

@@ -14,6 +14,7 @@ from hydrodask.experiments.contract import Screened
 from hydrodask.features.catchment import Site
 from hydrodask.ingestion.opening import open_data
 from hydrodask.periods import Split
+from hydrodask.pipeline.dependence import inherited
 from hydrodask.pipeline.join import Joined, joined_to
 from hydrodask.pipeline.loop import Prepared, fit_and_predict
 from hydrodask.pipeline.new_data import all_warm_up, check_new_data, learnt_from
@@ -108,6 +109,7 @@ def finish_prediction(
     tables["cautions"] = caution_table(tables.pop("bands"), flows, catchments.layout, axis, others)
     del tables["reliability"], tables["diagnostics"]  # new data seldom has flows to judge by
     tables["catchments"] = _catchment_table(request.study, store, reasons)
+    tables |= inherited(request.study, request.labels, catchments.ids)
     if aside := [id for id, reason in reasons.items() if reason]:
         runner.monitor.note(f"Set aside {len(aside)}, such as {aside[0]}: {reasons[aside[0]]}")
     finish(StudyFolder(folder), runner, tables)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 
@@ -10,6 +11,7 @@ from hydrodask.errors import InputError
 from hydrodask.experiments.case import Case, CatchmentSet
 from hydrodask.experiments.contract import Design, Screened
 from hydrodask.methods.contract import Fitted, Method
+from hydrodask.pipeline.dependence import learn_dependence
 from hydrodask.pipeline.fit import fit, remove_other_fits
 from hydrodask.pipeline.predict import predict
 from hydrodask.pipeline.simulate import Simulation
@@ -32,10 +34,17 @@ class Prepared:
     design: Design
     by_lead: list[CatchmentSet]
 
+    @property
+    def makes_traces(self) -> bool:
+        """Whether the steps that are predicted make a gauged river's unbroken record."""
+        experiment = self.config.experiment
+        held_out = experiment.holds_out_gauges or experiment.holds_out_floods
+        return not (held_out or self.by_lead[0].source.is_forecast)
+
     def cases(self, catchments: CatchmentSet, label: str) -> list[Case]:
         needs, usable = self.config.needs(label), catchments.usable()
         cases = self.design.cases(usable, needs) if usable.sites else []
-        if catchments.source.updated_leads:
+        if self.makes_traces:
             return [one for case in cases for one in case.with_unseen_days()]
         return [one for case in cases for one in case.by_gauge_state(needs)]
 
@@ -53,22 +62,22 @@ def fit_and_predict(
         id, reason = next(iter(by_lead[0].excluded.items()))
         raise InputError(f"No catchment is usable at any lead. For {id}: {reason}")
     rows: dict[str, list[Row]] = {RAW: simulation.scores} | {name: [] for name in prepared.labels}
-    reported, folders = [], set()
+    reported, folders, dependence = [], set[Path](), {}
     for catchments in by_lead:
         lead, done = catchments.lead, dict[str, Fits]()
         for label in prepared.labels:
-            method, scoped, fits = config.methods[label], runner.within(label, lead.name), []
-            for case in prepared.cases(catchments, label):
-                folders.add(folder := study.model(label).joinpath(lead.folder, *case.path))
-                within = scoped.within(*(part.replace("-", " ") for part in case.path))
-                earlier = _earlier(config, done, case)
-                fits.append((case, fit(within, method, case, folder, config.seed, earlier)))
-            done[label] = {case.path: fitted for case, fitted in fits if fitted}
+            method, scoped = config.methods[label], runner.within(label, lead.name)
+            cases, home = prepared.cases(catchments, label), study.model(label) / lead.folder
+            fits = fit_cases(scoped, config, label, cases, done, home, home)
+            folders.update(home.joinpath(*case.path) for case in cases)
             reported += [(label, lead.columns(), done[label][()])] if fits else []
             updating = None
             if catchments.source.updated_leads:
                 folders.add(folder := study.model(label) / UPDATING)
                 updating = fit_updating(scoped.within(UPDATING), method, fits, folder, config.seed)
+            if prepared.makes_traces and study == output:
+                within = scoped.within("traces")
+                dependence[label] = learn_dependence(within, method, fits, home / "traces")
             scored = [(case, fitted) for case, fitted in fits if case.is_scored]
             rows[label] += predict(scoped, config, label, scored, updating, catchments, output)
     tables = score_tables(rows) | _lead_table(by_lead)
@@ -76,7 +85,29 @@ def fit_and_predict(
         for label in prepared.labels:
             remove_other_fits(study.model(label), folders)
         tables |= fit_tables(reported)
+    if dependence:
+        tables["dependence"] = pd.concat(dependence, names=["method"]).reset_index()
     return tables | prepared.design.tables(study, prepared.screened.catchments, tables)
+
+
+def fit_cases(
+    runner: Runner,
+    config: Config,
+    label: str,
+    cases: Sequence[Case],
+    done: dict[str, Fits],
+    read_from: Path,
+    write_to: Path,
+) -> list[tuple[Case, Fitted | None]]:
+    """Fit a method's cases, or read those with nothing to learn, and add them to `done`."""
+    fits = []
+    for case in cases:
+        folder = (write_to if case.training else read_from).joinpath(*case.path)
+        within = runner.within(*(part.replace("-", " ") for part in case.path))
+        earlier = _earlier(config, done, case)
+        fits.append((case, fit(within, config.methods[label], case, folder, config.seed, earlier)))
+    done[label] = {case.path: fitted for case, fitted in fits if fitted}
+    return fits
 
 
 def _earlier(config: Config, done: dict[str, Fits], case: Case) -> dict[str, tuple[Method, Fitted]]:

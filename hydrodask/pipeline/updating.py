@@ -1,24 +1,24 @@
 """Fitting the updating of a method's bands, on errors that the method made out of sample."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from hydrodask.errors import InputError
-from hydrodask.experiments.case import Case, CatchmentSet
-from hydrodask.features.catchment import Site
+from hydrodask.experiments.case import Case
 from hydrodask.files import write_array
 from hydrodask.fingerprint import seed_for
-from hydrodask.methods.contract import STEPS_A_TASK, Fitted, Method, Saved, clip_and_sort
+from hydrodask.methods.contract import STEPS_A_TASK, Fitted, Method, Saved
 from hydrodask.methods.tasks import Task
 from hydrodask.methods.updating import training
-from hydrodask.methods.updating.errors import TRAITS, Days, traits_of
-from hydrodask.pipeline.bands import Bands, Part, parts_by_block, quantiles
+from hydrodask.methods.updating.errors import TRAITS, traits_of
+from hydrodask.methods.updating.predictors import SHIFTS
+from hydrodask.pipeline.bands import Part, parts_by_block
 from hydrodask.pipeline.fit import kept
 from hydrodask.pipeline.predict import STEP_BYTES
+from hydrodask.pipeline.unseen import out_of_sample
 from hydrodask.runner import Runner
-from hydrodask.scores import LEVELS
 from hydrodask.store.catchments import CHUNK
 from hydrodask.store.tables import Row
 
@@ -50,7 +50,7 @@ def fit_updating(
             "leads: no catchment has a month of flows on days that the method did not learn from. "
             "Give a longer training or validation period."
         )
-    common = [task.outputs[0] for task in samples], training.updates_for(days), seed
+    common = [task.outputs[0] for task in samples], SHIFTS, training.updates_for(days), seed
     networks = [
         Task("network", path.name, training.fit_network, (*common, n, path), [path], samples, size)
         for n in range(training.NETWORKS)
@@ -76,7 +76,7 @@ def write_rows(
 ) -> list[Row]:
     """Save the block's rows, and return each catchment's count of them and its known traits."""
     tables, described = [], []
-    for site, days, flows in out_of_sample(method, parts):
+    for site, _, days, flows in out_of_sample(method, parts):
         traits = traits_of(days, flows)
         known = {name: value for name, value in TRAITS.dump(traits).items() if np.isfinite(value)}
         described.append({"rows": 0, "traits": known})
@@ -85,24 +85,3 @@ def write_rows(
             described[-1]["rows"] = len(tables[-1])
     write_array(path, *tables or [np.empty((0, 0), np.float16)])
     return described
-
-
-def out_of_sample(method: Method, parts: Sequence[Part]) -> Iterator[tuple[Site, Days, np.ndarray]]:
-    """Yield each catchment's unseen days with their bands, and all flows that may be learnt from.
-
-    No test flow is among either.
-    """
-    block: CatchmentSet = parts[0][0]
-    loaded = {site.id: series for site, series in block.series()}
-    pieces: dict[str, list[Bands]] = {id: [] for id in loaded}
-    for number, (targets, saved) in enumerate(parts):
-        assert saved
-        for id, mask, flows in quantiles(method, saved, targets, loaded, validation=not number):
-            whole = clip_and_sort(flows, np.ones(len(flows), bool))
-            pieces[id].append(Bands(np.flatnonzero(mask), whole))
-    nothing = Bands(np.empty(0, int), np.empty((0, len(LEVELS)), np.float32))
-    for site in block.sites:
-        bands = Bands(*map(np.concatenate, zip(nothing, *pieces.pop(site.id), strict=True)))
-        span = range(bands.steps.min(), bands.steps.max() + 1) if len(bands.steps) else range(0)
-        q = block.to_fit(site, loaded[site.id]).q
-        yield site, bands.as_days(span, loaded[site.id] | {"q": q}, block.split.axis), q[q >= 0]

@@ -44,10 +44,12 @@ def with_warm_up(runner: Runner, screened: Screened, learnt_from: Mapping[str, i
 
 def unsettled_block(block: CatchmentSet, learnt_from: Sequence[int]) -> list[Spans]:
     each = zip(block.raw(), learnt_from, strict=True)
-    return [_unsettled(block.source, raw, site, block.split, step) for (site, raw), step in each]
+    return [unsettled_spans(block.source, raw, s, block.split, step) for (s, raw), step in each]
 
 
-def _unsettled(source: Source, raw: Series, site: Site, split: Split, learnt_from: int) -> Spans:
+def unsettled_spans(
+    source: Source, raw: Series, site: Site, split: Split, learnt_from: int
+) -> Spans:
     forced, year = source.forced_steps(raw, site.oudin), steps_a_year(split.axis)
     record, asked = extent(forced), forced & split.mask(split.with_lead_in)
     reach = split.with_lead_in.start - LONGEST_YEARS * year

@@ -13,13 +13,14 @@ from hydrodask.report.results import Results
 from hydrodask.report.sections import SECTIONS
 from hydrodask.report.sections.forecast import outlook
 from hydrodask.report.series import Day, FlowReader
+from hydrodask.report.traces import TRACED
 from hydrodask.store.reader import StudyReader
 
 FORMATS = (".png", ".svg", ".pdf")
 
 
 def chart_names() -> list[str]:
-    return [name for section in SECTIONS for name in section.charts]
+    return [name for section in SECTIONS for name in section.charts] + list(TRACED)
 
 
 def named_chart(
@@ -39,17 +40,21 @@ def named_chart(
             f"{study.path} has no method {method!r}; it has {', '.join(study.methods)}"
         )
     results = Results(study, lead=lead)
+    if name in TRACED:
+        method = method or results.best
+        id = next(iter(results.examples(method))) if catchment is None else results.known(catchment)
+        return _altair(TRACED[name](results, id, method, start, end, threshold))
     if results.forecast and name in ("hydrograph", "forecast"):
         method = method or results.best
         id = outlook(results, method).iat[0, 0] if catchment is None else results.known(catchment)
         return _altair(fan(results, id, method, threshold, start, end))
     if threshold is not None:
-        raise InputError("a threshold goes with the hydrograph of what `hydrodask forecast` wrote")
+        raise InputError("a threshold goes with a volume, or with what `hydrodask forecast` wrote")
     if name == "hydrograph":
         method = method or results.best
         id = next(iter(results.examples(method))) if catchment is None else results.known(catchment)
         if start is None and end is None:
-            start, end = results.largest_flood(id)
+            start, end = results.period_shown(id)
         flows = FlowReader(results.folder, method, start, end, results.lead, None).read(id)
         return _altair(hydrograph(results, flows, id, method))
     if (catchment, start, end) != (None, None, None):

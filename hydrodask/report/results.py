@@ -24,7 +24,7 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _COLOURS_BEYOND = ("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#117733")
 GREY = "#8a9099"
 _RECONSTRUCTIONS = ("topmo", "grp")
-_ALL_PAIRS_UP_TO = 5
+_ALL_PAIRS_UP_TO, _FILLED_SHOWN = 5, 3
 _TEXTS = ("name", "reason", "suspect")
 
 
@@ -55,7 +55,7 @@ class Results:
             raise InputError(f"{study.path} has no lead {lead}; it has {listed}")
         self.lead = min(self.leads, default=None) if lead is None else lead
         self._own: dict[str, pd.DataFrame] = {}
-        self.forecast = study._forecast
+        self.forecast, self.is_filled = study._forecast, study._is_filled
         # A daily study's leads are those of its updating: its simulation has none.
         self.is_raw_forecast = bool(self.leads) and not self.folder.table("baselines").exists()
 
@@ -95,8 +95,15 @@ class Results:
     def scored_on(self) -> str:
         return "the held-out floods" if self.of_floods else "the test period"
 
-    def largest_flood(self, catchment: str) -> tuple[str | None, str | None]:
-        """Its first and last day; nothing where floods were not held out."""
+    @cached_property
+    def gaps(self) -> pd.DataFrame:
+        return self.study.table("gaps").drop_duplicates("catchment").set_index("catchment")
+
+    def period_shown(self, catchment: str) -> tuple[str | None, str | None]:
+        """Return the largest held-out flood, or the years of the longest filled gap, if any."""
+        if self.is_filled and (gap := self.gaps.loc[catchment])["longest_from"]:
+            first, last = int(gap["longest_from"][:4]), int(gap["longest_to"][:4])
+            return f"{first - (last > first + 1):04d}", f"{last + (last > first + 1):04d}"
         events = self.table("events") if self.of_floods else pd.DataFrame({"catchment": []})
         for event in events[events["catchment"] == catchment].itertuples():
             return event.start[:10], event.end[:10]
@@ -161,7 +168,9 @@ class Results:
         return pairs if len(self.ranked) <= _ALL_PAIRS_UP_TO else pairs[: len(self.ranked) - 1]
 
     def examples(self, method: str) -> dict[str, str]:
-        """The median, best and worst catchments by CRPSS, each with that word."""
+        """The median, best and worst catchments by CRPSS, with that word; or the most filled."""
+        if self.is_filled:
+            return dict.fromkeys(self.gaps.nlargest(_FILLED_SHOWN, "filled").index, "")
         ids = self.of(method)["crpss"].dropna().sort_values(kind="stable").index
         if len(ids) < 2:
             return {(ids if len(ids) else self.kept.index)[0]: ""}

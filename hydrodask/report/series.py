@@ -17,8 +17,8 @@ from hydrodask.errors import InputError
 from hydrodask.readers.units import UNKNOWN
 from hydrodask.scores import LEVELS, quantile_at
 from hydrodask.store.catchments import CHUNK
-from hydrodask.store.export import exceedance
 from hydrodask.store.reader import StudyReader
+from hydrodask.store.selection import exceedance
 from hydrodask.store.study import StudyFolder
 from hydrodask.transforms import Log
 
@@ -151,6 +151,12 @@ class FlowReader:
         if _has(levels, 0.5) or len(levels) == 1:
             table["median"] = quantile_at(quantiles, levels, [0.5])[:, 0]
             line = line if _has(levels, 0.5) else f"{100 * levels[0]:g} % quantile"
+        if "observed" in self._simulated:  # of a filled record: a band opens from a gap's edges
+            beside = table["q"].isna().rolling(3, min_periods=1, center=True).max() > 0
+            table.loc[
+                ~beside,
+                table.columns.difference(self._dates.columns).drop(["q", "q_sim", "precip"]),
+            ] = np.nan
         table = table.replace([np.inf, -np.inf], np.nan)
         return Flows(_as_issued(table) if self._forecasts else table, list(bands), line, self._cut)
 

@@ -1,6 +1,6 @@
 """Deciding which tasks to run: only those missing or stale, each recorded once it is whole."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -55,6 +55,11 @@ class Runner:
         if tasks:
             self._compute(tasks, results.__setitem__)
         return [results[task] for task in tasks]
+
+    def in_order(self, tasks: Sequence[Task], at_once: int) -> Iterator[Any]:
+        """Like `afresh`, but yield the results, and hold no more than `at_once` of them."""
+        for first in range(0, len(tasks), at_once):
+            yield from self.afresh(tasks[first : first + at_once])
 
     def _key(self, task: Task) -> str:
         return f"{self.scope}/{task.name}"

@@ -35,6 +35,10 @@ class StudyReader:
         return self._manifest.get("forecast") or {}
 
     @property
+    def _is_filled(self) -> bool:
+        return bool(self._manifest.get("filled"))
+
+    @property
     def _limits(self) -> str:
         """What the bands of a daily forecast leave out."""
         if self._forecast:

@@ -29,7 +29,8 @@ class ResultStore:
     path: Path
     axis: TimeAxis
     chunk: int  # catchments
-    levels: tuple[float, ...] | None = None  # of a third dimension, `quantile`
+    levels: tuple[float, ...] | None = None  # of a third dimension
+    third: str = field(default="quantile", kw_only=True)
 
     @classmethod
     def open(cls, path: Path) -> "ResultStore":
@@ -70,7 +71,7 @@ class ResultStore:
             "time": self.axis.encoded(),
         }
         if self.levels:
-            coordinates["quantile"] = xr.Variable("quantile", list(self.levels), {"units": "1"})
+            coordinates[self.third] = xr.Variable(self.third, list(self.levels), {"units": "1"})
         attributes = {
             "format_version": FORMAT_VERSION,
             "shape": shape,

@@ -13,6 +13,7 @@ from hydrodask.locks import LockedError, locked
 FORMAT_VERSION = 2
 STUDY, PREDICTION = "hydrodask study", "hydrodask prediction"
 _LOCK = ".lock"
+_NOT_YET = {"forecast": None, "filled": False}  # what those two commands say of their folders
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,9 @@ class StudyFolder:
     def predictions(self, label: str) -> Path:
         return self.path / "predictions" / f"{label}.zarr"
 
+    def members(self, label: str) -> Path:
+        return self.path / "members" / f"{label}.zarr"
+
     def table(self, name: str) -> Path:
         return self.path / f"{name}.csv"
 
@@ -70,7 +74,7 @@ class StudyFolder:
 
     def begin(self, config: dict[str, Any]) -> None:
         """Mark the folder as being rewritten, in today's format."""
-        self.update(complete=False, format_version=FORMAT_VERSION, config=config, forecast=None)
+        self.update(complete=False, format_version=FORMAT_VERSION, config=config, **_NOT_YET)
 
     def check_writable(self, kind: str) -> None:
         """Refuse a path that holds anything but an earlier result of this kind."""

@@ -28,6 +28,9 @@ _TEXT = (
     "caution",
     "note",
     "last_date",
+    "neighbour",
+    "longest_from",
+    "longest_to",
 )
 
 

@@ -13,6 +13,7 @@ import hydrodask
 from docs.combination_table import page
 from hydrodask.experiments import EXPERIMENTS
 from hydrodask.methods import METHODS
+from hydrodask.methods.updating import training
 from hydrodask.sources import SOURCES
 from tests.generated import archive, hourly_river, rivers, saved
 
@@ -163,9 +164,26 @@ def test_it_works_or_is_refused_with_its_reason(
         hindcast = again.sel(lead=24, time="2020-03-11")
         np.testing.assert_allclose(made.predictions().isel(time=1), hindcast, rtol=2e-3, atol=1e-4)
 
+    if experiment == "split" and source not in FORECASTS:
+        assert np.isfinite(new.traces(2, method=method)).all()
+    else:
+        with pytest.raises(hydrodask.InputError, match=r"traces need|make no trace"):
+            new.traces(2, method=method)
+
     table = pd.read_csv(new.export(tmp_path / "out.csv", method=method, quantiles=[0.5]))
     np.testing.assert_allclose(table["q_0.5"], again.interp(quantile=0.5).values.ravel(), rtol=1e-5)
     assert all(method in text for text in reports)
+
+
+@pytest.mark.slow
+def test_every_method_fills_a_record(results_of, tmp_path, monkeypatch):
+    monkeypatch.setattr(training, "_MOST_UPDATES", 20)
+    filled = hydrodask.fill(results_of("gr6j", "split")[0], tmp_path / "filled")
+    tested = filled.table("filling").groupby("method")[["crps", "crps_without"]].sum()
+    assert set(tested.index) == set(filled.methods)
+    assert (tested["crps"] < 1.1 * tested["crps_without"]).all()
+    for method in filled.methods:
+        assert filled.predictions(method).sel(time=slice("2018", None)).notnull().all()
 
 
 def test_the_manuals_table_follows_the_check():

@@ -9,7 +9,7 @@ from scipy.stats import lognorm
 
 import hydrodask
 from hydrodask.scores import LEVELS
-from hydrodask.store.export import exceedance
+from hydrodask.store.selection import exceedance
 from tests.support import NATIONAL, PERIODS, slow_except, study_config
 
 

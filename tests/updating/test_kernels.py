@@ -13,16 +13,19 @@ from hydrodask.scores.mixture import mixed_quantiles
 seeds = st.integers(0, 2**31)
 
 
+OUTPUTS = SHIFTS + stretching.FACTORS
+
+
 def rows_and_outputs(rng, count=50):
-    rows = rng.normal(size=(count, stretching.COLUMNS))
+    rows = rng.normal(size=(count, SHIFTS + stretching.COLUMNS))
     rows[:, SHIFTS:-3] = abs(rows[:, SHIFTS:-3])
     rows[:, -2], rows[:, -1] = -1e3, rng.random(count)
-    return rows, rng.normal(0, 0.5, (count, stretching.OUTPUTS))
+    return rows, rng.normal(0, 0.5, (count, OUTPUTS))
 
 
 def test_the_slope_is_that_of_the_loss():
     rows, outputs = rows_and_outputs(np.random.default_rng(0))
-    steps = 1e-7 * np.eye(stretching.OUTPUTS)
+    steps = 1e-7 * np.eye(OUTPUTS)
     loss = stretching.pinball_loss
     finite = [(loss(outputs + step, rows) - loss(outputs - step, rows)) / 2e-7 for step in steps]
     np.testing.assert_allclose(stretching.pinball_slope(outputs, rows).T, finite, atol=1e-5)
@@ -42,7 +45,7 @@ def test_what_is_trained_at_the_knots_is_what_all_the_quantiles_get(seed):
 
 
 def test_outputs_of_zero_are_the_autoregressive_correction():
-    shifts, outputs = np.full((1, SHIFTS), 2.0), np.zeros((1, stretching.OUTPUTS))
+    shifts, outputs = np.full((1, SHIFTS), 2.0), np.zeros((1, OUTPUTS))
     stretch = stretching.stretch_of(outputs, shifts, np.array([0.8]))
     moved = stretching.stretched(NORMAL_SCORES[None], stretch, 1.0)
     np.testing.assert_allclose(moved[0], norm(0.8 * 2, 0.6).ppf(LEVELS), atol=0.003)

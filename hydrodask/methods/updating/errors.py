@@ -57,7 +57,7 @@ TRAITS = Schema(
 class Days:
     """Consecutive days of one catchment, with NaN for whatever is not known."""
 
-    bands: np.ndarray  # a method's flows by (day, level), made without observations
+    bands: np.ndarray  # a method's flows by (day, level or knot), made without observations
     q: np.ndarray
     series: Series  # the forcing and the model's states
     day_of_year: np.ndarray
@@ -77,6 +77,10 @@ class Days:
             {name: laid_out([part.series[name] for part in parts]) for name in parts[0].series},
             laid_out([part.day_of_year for part in parts]),
         )
+
+    def backwards(self) -> "Days":
+        series = {name: values[::-1] for name, values in self.series.items()}
+        return Days(self.bands[::-1], self.q[::-1], series, self.day_of_year[::-1])
 
 
 @dataclass(frozen=True)
@@ -98,7 +102,9 @@ class Errors:
 
     @cached_property
     def knots(self) -> np.ndarray:
-        return self.transform.forward(self.days.bands[:, KNOTS].astype(np.float64))
+        bands = self.days.bands
+        bands = bands[:, KNOTS] if bands.shape[1] == len(LEVELS) else bands
+        return self.transform.forward(bands.astype(np.float64))
 
     @property
     def median(self) -> np.ndarray:
@@ -142,7 +148,7 @@ def traits_of(days: Days, flows: np.ndarray) -> Traits:
         mean,
         highest,
         scale,
-        *(_autocorrelation(errors.sound, lag) for lag in (1, 7)),
+        *(autocorrelation(errors.sound, lag) for lag in (1, 7)),
         *(_mean(abs(np.diff(values))) / scale for values in (errors.sound, errors.median)),
     )
 
@@ -152,7 +158,7 @@ def _mean(values: np.ndarray) -> float:
     return float(known.mean()) if len(known) >= _LEAST_PAIRS else np.nan
 
 
-def _autocorrelation(errors: np.ndarray, lag: int) -> float:
+def autocorrelation(errors: np.ndarray, lag: int) -> float:
     earlier, later = errors[:-lag], errors[lag:]
     squares = _mean((earlier**2 + later**2) / 2)
     return float(np.clip(_mean(earlier * later) / squares, 0, 0.995)) if squares > 0 else np.nan

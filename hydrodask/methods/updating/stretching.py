@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrodask.methods.updating.errors import KNOTS, MEDIAN, NORMAL_SCORES
-from hydrodask.methods.updating.predictors import SHIFTS
 from hydrodask.scores import LEVELS
 
 GAPS = len(KNOTS) - 1
-OUTPUTS = SHIFTS + 2 * GAPS
+FACTORS = 2 * GAPS  # the last of a network's outputs, after one for each shift
 _NORMAL_GAPS = np.diff(NORMAL_SCORES[KNOTS]).astype(np.float32)
 _KNOT_LEVELS = LEVELS[KNOTS].astype(np.float32)
 # Outer knots count for more than in the CRPS, or they would hardly be learnt.
@@ -24,10 +23,10 @@ _LARGEST_LOG = 4
 # By (gap, knot): whether the gap lies between the median and the knot, and on which side.
 _SIDES = (np.arange(GAPS)[:, None] < np.arange(GAPS + 1)).astype(np.float32)
 _SIDES = _SIDES - _SIDES[:, [MEDIAN]]
-# The columns that follow a row's inputs: all but the last are in units of the scale.
-COLUMNS = SHIFTS + GAPS + 3
-_GAPS = slice(SHIFTS, SHIFTS + GAPS)
-_TARGET, _FLOOR, _CARRIED = range(SHIFTS + GAPS, COLUMNS)
+# The columns that follow a row's inputs and shifts: all but the last are in units of the scale.
+COLUMNS = GAPS + 3
+_SHIFTS, _GAPS = slice(-COLUMNS), slice(-COLUMNS, -3)
+_TARGET, _FLOOR, _CARRIED = range(-3, 0)
 
 
 class Stretch(NamedTuple):
@@ -38,7 +37,7 @@ class Stretch(NamedTuple):
 
 def stretch_of(outputs: np.ndarray, shifts: np.ndarray, carried: np.ndarray) -> Stretch:
     shift = carried * shifts[:, 0] + (_gates(outputs) * shifts).sum(axis=1)
-    factors = np.exp(outputs[:, SHIFTS:].clip(-_LARGEST_LOG, _LARGEST_LOG))
+    factors = np.exp(outputs[:, -FACTORS:].clip(-_LARGEST_LOG, _LARGEST_LOG))
     factors *= np.sqrt(1 - carried**2)[:, None]
     return Stretch(
         shift, (1 - _NORMAL_SHARE) * factors[:, :GAPS], _NORMAL_SHARE * factors[:, GAPS:]
@@ -46,7 +45,7 @@ def stretch_of(outputs: np.ndarray, shifts: np.ndarray, carried: np.ndarray) -> 
 
 
 def _gates(outputs: np.ndarray) -> np.ndarray:
-    return np.tanh(outputs[:, :SHIFTS])
+    return np.tanh(outputs[:, :-FACTORS])
 
 
 def stretched(values: np.ndarray, stretch: Stretch, scale: float) -> np.ndarray:
@@ -63,8 +62,8 @@ def stretched(values: np.ndarray, stretch: Stretch, scale: float) -> np.ndarray:
 
 
 def at_knots(outputs: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Stretch]:
-    """Return the error's quantiles at the knots, for rows of COLUMNS."""
-    stretch = stretch_of(outputs, rows[:, :SHIFTS], rows[:, _CARRIED])
+    """Return the error's quantiles at the knots, for rows of shifts and COLUMNS."""
+    stretch = stretch_of(outputs, rows[:, _SHIFTS], rows[:, _CARRIED])
     gaps = stretch.own * rows[:, _GAPS] + stretch.normal * _NORMAL_GAPS
     return stretch.shift[:, None] + gaps @ _SIDES, stretch
 
@@ -86,8 +85,9 @@ def pinball_slope(outputs: np.ndarray, rows: np.ndarray) -> np.ndarray:
     slopes *= (knots > floor) | (target > floor)
     of_gaps = slopes @ _SIDES.T
     result = np.empty_like(outputs)
-    result[:, :SHIFTS] = slopes.sum(axis=1)[:, None] * rows[:, :SHIFTS] * (1 - _gates(outputs) ** 2)
-    result[:, SHIFTS:-GAPS] = of_gaps * stretch.own * rows[:, _GAPS]
+    of_gates = slopes.sum(axis=1)[:, None] * rows[:, _SHIFTS]
+    result[:, :-FACTORS] = of_gates * (1 - _gates(outputs) ** 2)
+    result[:, -FACTORS:-GAPS] = of_gaps * stretch.own * rows[:, _GAPS]
     result[:, -GAPS:] = of_gaps * stretch.normal * _NORMAL_GAPS
-    result[:, SHIFTS:] *= abs(outputs[:, SHIFTS:]) < _LARGEST_LOG
+    result[:, -FACTORS:] *= abs(outputs[:, -FACTORS:]) < _LARGEST_LOG
     return result

@@ -12,12 +12,12 @@ from hydrodask.methods.contract import Cost
 from hydrodask.methods.perceptron import BATCH, Batch, Design, Network, train, write_network
 from hydrodask.methods.updating.errors import NO_FLOW, Days, Errors, Traits
 from hydrodask.methods.updating.predictors import (
-    SHIFTS,
+    Predictors,
     gaps_between_knots,
     last_observed,
     predictors,
 )
-from hydrodask.methods.updating.stretching import COLUMNS, OUTPUTS, pinball_loss, pinball_slope
+from hydrodask.methods.updating.stretching import COLUMNS, FACTORS, pinball_loss, pinball_slope
 from hydrodask.methods.updating.updater import FORGOTTEN
 
 NETWORKS = 4  # each leaves out every fourth year
@@ -29,11 +29,10 @@ _MOST_UPDATES = 10_000
 _UPDATE_SECONDS, _ROW_SECONDS = 7e-4, 1.5e-5  # of one core
 _TRUSTS, _WIDENINGS = (1.0, 0.85, 0.7, 0.5, 0.25), (0.0, 0.05, 0.1, 0.15, 0.2, 0.3)
 _ROWS_CHECKED = 50_000
-_DESIGN = Design((64, 64), (OUTPUTS,), pinball_slope, weight_decay=0.15)
 
 
-def draws_a_day(days: int) -> float:
-    return min(_MOST_DRAWS, MOST_ROWS / max(1, days))
+def draws_a_day(days: int, most_rows: int = MOST_ROWS) -> float:
+    return min(_MOST_DRAWS, most_rows / max(1, days))
 
 
 def training_bytes(days: int) -> int:
@@ -51,7 +50,7 @@ def updating_cost(days: int, forecasts: int) -> Cost:
 
 
 def training_rows(days: Days, traits: Traits, draws: float, seed: int) -> np.ndarray:
-    """Return inputs, `COLUMNS` and a fold for about `draws` forecasts of each observed day."""
+    """Return the rows of about `draws` forecasts of each observed day."""
     known, rng = Errors.of(days, traits), np.random.default_rng(seed)
     errors = known.believed
     observed = np.flatnonzero(np.isfinite(errors))
@@ -60,35 +59,45 @@ def training_rows(days: Days, traits: Traits, draws: float, seed: int) -> np.nda
     delays = (FORGOTTEN ** (rng.random(len(valid)) ** 1.5)).astype(int)
     last = last_observed(errors, valid, delays)
     valid, last = (own[(last >= 0) & (valid - last < FORGOTTEN)] for own in (valid, last))
-    given = predictors(known, errors, traits, last, valid)
+    folds = valid // min(365, len(errors) // NETWORKS) % NETWORKS
+    return as_rows(known, predictors(known, errors, traits, last, valid), valid, folds)
+
+
+def as_rows(known: Errors, given: Predictors, valid: np.ndarray, folds: np.ndarray) -> np.ndarray:
+    """Return the inputs, shifts, `COLUMNS` and fold of the days `valid`."""
     columns = [
         given.inputs,
         given.shifts,
         gaps_between_knots(known, valid),
-        errors[valid] / traits.scale,
-        (NO_FLOW - known.median[valid]) / traits.scale,
+        known.believed[valid] / known.scale,
+        (NO_FLOW - known.median[valid]) / known.scale,
         given.carried,
-        valid // min(365, len(errors) // NETWORKS) % NETWORKS,
+        folds,
     ]
     return np.column_stack(columns).clip(-1e4, 1e4).astype(np.float16)
 
 
-def fit_network(files: Sequence[Path], updates: int, seed: int, fold: int, path: Path) -> None:
+def fit_network(
+    files: Sequence[Path], shifts: int, updates: int, seed: int, fold: int, path: Path
+) -> None:
     rows = np.concatenate([table for table in map(map_array, files) if len(table)])
     rng, folds, rows = np.random.default_rng([seed, fold]), rows[:, -1], rows[:, :-1]
     learnt, unseen = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
-    inputs, nothing = rows.shape[1] - COLUMNS, np.empty((1, 0), np.float32)
-    batches, start = _batches(rows, learnt, rng), int(rng.integers(2**31))
-    network = train(batches, updates * bool(len(learnt)), inputs, nothing, start, _DESIGN)
+    inputs, nothing = rows.shape[1] - shifts - COLUMNS, np.empty((1, 0), np.float32)
+    batches, start = _batches(rows, inputs, learnt, rng), int(rng.integers(2**31))
+    design = Design((64, 64), (shifts + FACTORS,), pinball_slope, weight_decay=0.15)
+    network = train(batches, updates * bool(len(learnt)), inputs, nothing, start, design)
     checked = rows[rng.permutation(unseen)[:_ROWS_CHECKED]].astype(np.float32)
     write_network(path, _tempered(network, checked) if len(checked) else network, [])
 
 
-def _batches(rows: np.ndarray, learnt: np.ndarray, rng: np.random.Generator) -> Iterator[Batch]:
+def _batches(
+    rows: np.ndarray, inputs: int, learnt: np.ndarray, rng: np.random.Generator
+) -> Iterator[Batch]:
     while True:
         for chosen in np.array_split(rng.permutation(learnt), max(1, len(learnt) // BATCH)):
             batch = rows[chosen].astype(np.float32)
-            yield batch[:, :-COLUMNS], np.zeros(len(batch), np.int64), batch[:, -COLUMNS:]
+            yield batch[:, :inputs], np.zeros(len(batch), np.int64), batch[:, inputs:]
 
 
 def _tempered(network: Network, unseen: np.ndarray) -> Network:
@@ -96,8 +105,9 @@ def _tempered(network: Network, unseen: np.ndarray) -> Network:
 
     On a few rivers it is surer than it should be.
     """
-    outputs, rows = network.predict(unseen[:, :-COLUMNS], 0), unseen[:, -COLUMNS:]
-    of_gaps = (np.arange(OUTPUTS) >= SHIFTS).astype(np.float32)
+    inputs, rows = np.hsplit(unseen, [len(network.first)])
+    outputs = network.predict(inputs, 0)
+    of_gaps = (np.arange(-outputs.shape[1], 0) >= -FACTORS).astype(np.float32)
     trust, widening = min(
         itertools.product(_TRUSTS, _WIDENINGS),
         key=lambda pair: pinball_loss(pair[0] * outputs + pair[1] * of_gaps, rows).mean(),

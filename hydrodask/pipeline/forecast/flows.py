@@ -8,6 +8,7 @@ import numpy as np
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.features.catchment import Series, Site, present_steps
 from hydrodask.methods.contract import STEPS_A_TASK, Method, Saved, clip_and_sort
+from hydrodask.methods.traces.normal_scores import scores_of
 from hydrodask.methods.updating.updater import Updated, Updater
 from hydrodask.pipeline.bands import Bands, published_steps
 from hydrodask.pipeline.forecast.members import days_ahead, from_step, member_run
@@ -15,6 +16,7 @@ from hydrodask.pipeline.forecast.weather import Weather
 from hydrodask.pipeline.predict import Issued, as_stored, score_rows
 from hydrodask.pipeline.record import Ranges, shares_outside
 from hydrodask.readers.members import mean_of
+from hydrodask.scores import LEVELS
 from hydrodask.scores.mixture import mixed_quantiles
 from hydrodask.store.axis import date_of
 from hydrodask.store.results import ResultStore
@@ -35,6 +37,7 @@ class Forecaster:
     updater: Updater
     history: int  # the steps that it reads before one that it predicts
     store: ResultStore
+    members: ResultStore  # for traces: the normal score of each member's median in the mixture
 
 
 def reasons_block(block: CatchmentSet, weather: Weather, history: int) -> list[str]:
@@ -75,7 +78,8 @@ def forecast_block(
         outside = shares_outside(
             {name: own[served] for name, own in ahead.items()}, ranges[site.id]
         )
-        updates = [_updated(own, block, site, whole, members) for own in forecasters]
+        mixtures = [_mixed(own, block, site, whole, members) for own in forecasters]
+        updates = [updated for updated, _ in mixtures]
         q, columns = whole["q"], block.columns(site)
         no_climatology = q[:0]  # new data has no training period
         scores = {
@@ -88,12 +92,13 @@ def forecast_block(
         results.append({"scores": scores, "start": start, "outside": columns | outside})
         means = {name: mean_of(values) for name, values in ahead.items()}
         shown.append(_joined(whole, slice(-simulation.axis.length, days.start), means))
-        kept.append([updated.flows for updated in updates])
+        kept.append(mixtures)
     for name in shown[0]:
         simulation.write(name, row, np.array([own[name] for own in shown]))
-    for number, forecaster in enumerate(forecasters):
-        flows = np.array([own[number] for own in kept])
+    for forecaster, each in zip(forecasters, zip(*kept, strict=True), strict=True):
+        flows = np.array([updated.flows for updated, _ in each])
         forecaster.store.write("q", row, as_stored(flows, forecaster.store))
+        forecaster.members.write("score", row, np.array([ranks for _, ranks in each]))
     return results
 
 
@@ -101,14 +106,17 @@ def _joined(whole: Series, past: slice, ahead: Series) -> Series:
     return {name: np.append(values[past], ahead[name]) for name, values in whole.items()}
 
 
-def _updated(
+def _mixed(
     forecaster: Forecaster,
     block: CatchmentSet,
     site: Site,
     whole: Series,
     coming: Sequence[Series],
-) -> Updated:
-    """Return the mixture of the members' forecasts. Its `last` counts back from the issue."""
+) -> tuple[Updated, np.ndarray]:
+    """Return the mixture of the members' forecasts, and their medians' scores in it.
+
+    Its `last` counts back from the issue.
+    """
     method, history = forecaster.method, forecaster.history
     first = max(0, block.split.with_lead_in.start - _HISTORIES * max(history, 365))
     published = published_steps(site, whole, history, 24)[first:]
@@ -131,7 +139,10 @@ def _updated(
     flows = np.array([updated.flows for updated in updates])
     ages = np.where(updates[0].last < 0, -1, days.start - span.start - updates[0].last)
     mixed = flows[0] if len(flows) == 1 else mixed_quantiles(flows)
-    return updates[0]._replace(flows=mixed, last=ages)
+    scores = np.full((len(days), len(forecaster.members.levels or ())), np.nan)
+    for member, medians in enumerate(flows[:, :, len(LEVELS) // 2]):
+        scores[:, member] = scores_of(medians, mixed)
+    return updates[0]._replace(flows=mixed, last=ages), scores
 
 
 def _issued(updated: Updated, days: range) -> Issued:

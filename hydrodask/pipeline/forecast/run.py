@@ -145,12 +145,15 @@ def _forecast(
     shown = range(max(0, split.test.start - _DAYS_SHOWN), split.test.stop)
     simulation = ResultStore(folder.simulation, part_of(split.axis, shown), CHUNK)
     simulation.create(catchments.ids, described_series(catchments))
+    numbers = tuple(range(1, weather.most_members + 1))
     for label in request.labels:
         model, history = request.study.model(label), config.history_steps(label, catchments.layout)
         store = replace(prediction_store(config, label, catchments, folder), chunk=CHUNK)
         create(store, catchments)
         fits = Saved.read(model), Updater(Saved.read(model / UPDATING))
-        forecasters.append(Forecaster(label, config.methods[label], *fits, history, store))
+        members = ResultStore(folder.members(label), store.axis, CHUNK, numbers, third="member")
+        members.create(catchments.ids, {"score": {"long_name": "normal score of its median"}})
+        forecasters.append(Forecaster(label, config.methods[label], *fits, history, store, members))
     for number, block in enumerate(catchments.blocks()):
         own = [_for_block(forecaster, block.ids) for forecaster in forecasters]
         learnt = {id: ranges[id] for id in block.ids}

@@ -60,6 +60,10 @@ class Weather:
     positions: Mapping[str, int] = field(default_factory=dict)  # by catchment
     problems: Mapping[str, str] = field(default_factory=dict)  # of those that could not be read
 
+    @property
+    def most_members(self) -> int:
+        return (CatchmentStore(self.store).members or 1) if self.store else _MOST_YEARS
+
     def of_block(self, block: CatchmentSet) -> "Weather":
         kept = {id: self.positions[id] for id in block.ids if id in self.positions}
         return Weather(self.store, kept, {id: self.problems[id] for id in kept})

@@ -10,6 +10,7 @@ from hydrodask.report.sections import (
     ensemble,
     error_scale,
     errors,
+    filling,
     floods,
     flow_ranges,
     forecast,
@@ -29,6 +30,7 @@ from hydrodask.report.sections import (
 SECTIONS = (
     Section("Summary", overview.content),
     Section("Forecast", forecast.content, ("forecast",)),
+    Section("Filled gaps", filling.content),
     Section("Floods", floods.content, ("floods", "flood-pit", "flood-width")),
     Section("Leads", leads.content, ("leads", "pit", "coverage-width")),
     Section("Recent flows", baselines.content),

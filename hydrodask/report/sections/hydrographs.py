@@ -19,7 +19,7 @@ def content(results: Results) -> list[Block]:
     views = []
     for method in methods:
         for id, role in shown.items():
-            start, end = results.largest_flood(id)
+            start, end = results.period_shown(id)
             flows = FlowReader(results.folder, method, start, end, results.lead, MOST_STEPS).read(
                 id
             )
@@ -28,6 +28,8 @@ def content(results: Results) -> list[Block]:
                 spec = hydrograph(results, flows, id, method, log=scale != "linear", zoom=True)
                 views.append(View(spec, {"Catchment": label, "Method": method, "Flow axis": scale}))
     caption = f"Catchments are ranked by the CRPSS of {results.best}. " * (len(roles) > 1)
+    if results.is_filled:
+        caption = "The records that were filled most, around their longest gap. "
     if results.of_floods:
         caption += "This is the largest flood; only the steps that were scored have bands. "
     if flows.cut:

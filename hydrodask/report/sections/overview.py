@@ -23,6 +23,8 @@ _FAIR = " to ".join(map(percent, FAIR_COVERAGE))
 
 def title(results: Results) -> str:
     what = results.label(results.kept.index[0]) if results.single else counted(len(results.kept))
+    if results.is_filled:
+        return f"Filled record{'s' * (not results.single)} of {what}"
     return f"{results.variable} {'forecast' if results.forecast else 'predictions'} for {what}"
 
 
@@ -44,7 +46,7 @@ def verdict(results: Results) -> list[Block]:
         doubts = [found for found in [_trust(results)] if found.warning]
         unscored = Finding("These predictions are not scored.", detail)
         return [
-            *[unscored] * (not results.forecast),
+            *[unscored] * (not results.forecast and not results.is_filled),
             *doubts,
             *_others(results),
             *_cautions(results),
