@@ -33,7 +33,7 @@ _FROM_THE_GAUGE = (*LAST_KNOWN, RECENT, "routing", OPEN_LOOP)
 _STEPS_A_BATCH = 200_000
 # The validation days that are enough to learn errors from: of the period, and of all catchments.
 _ENOUGH_DAYS, _ENOUGH_ROWS = 3 * 365, 50 * 365
-# With no validation period, the catchments of which a further fit shows how errors persist.
+# With under a year of validation, the catchments of which a further fit shows how errors persist.
 _SAMPLED_SITES = 64
 
 
@@ -92,9 +92,11 @@ class LateTraining(EarlyTraining):
 class NotLearnt(Holdout):
     """Predicts every step of the record that lies in neither training nor validation."""
 
+    with_test: bool = True
+
     def divide(self, site: Site, series: Series, observed: np.ndarray, split: Split) -> Steps:
-        train, validation, _ = super().divide(site, series, observed, split)
-        return Steps(train, validation, ~(train | validation))
+        train, validation, test = super().divide(site, series, observed, split)
+        return Steps(train, validation, ~(train | validation) & (~test | self.with_test))
 
 
 @dataclass(frozen=True)
@@ -257,7 +259,7 @@ class Case:
             enough = days >= _ENOUGH_DAYS and days * len(sites) >= _ENOUGH_ROWS
             return [self] if enough else [self, self.without_last(3)]
         sample = self.training.with_sites(sites[:: -(-len(sites) // _SAMPLED_SITES)])
-        return [self] if days else [self, replace(self, training=sample).without_last(3)]
+        return [self] if days >= 365 else [self, replace(self, training=sample).without_last(3)]
 
     def without_last(self, part: int) -> "Case":
         """Return the fit that predicts the last 1/`part` of the training days from the others."""

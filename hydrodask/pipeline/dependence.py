@@ -30,7 +30,7 @@ def learn_dependence(
 ) -> pd.DataFrame:
     """Return a row of dependence.csv for each catchment. `folder` holds working files only."""
     catchments, tasks = fits[0][0].targets, []
-    seen = (catchments if catchments.split.validation else fits[-1][0].targets).sites
+    seen = fits[-1][0].targets.sites  # all, unless a further fit of some was needed
     compared = {site.id: (site.lat, site.lon) for site in seen[:: -(-len(seen) // _MOST_COMPARED)]}
     blocks, memory = (
         catchments.blocks(),

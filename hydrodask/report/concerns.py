@@ -99,8 +99,8 @@ def failures_of_others(results: Results, method: str) -> list[Concern]:
 
 def _stored(results: Results, methods: Sequence[str], only: str | None = None) -> list[Concern]:
     """From cautions.csv, at every lead: those of these methods, and of no method in particular."""
-    path = results.folder.table("cautions")
-    table = results.study.table("cautions") if path.exists() else pd.DataFrame(columns=COLUMNS)
+    table = results.at_every_lead("cautions")
+    table = pd.DataFrame(columns=COLUMNS) if table.empty else table
     found = notes_by_caution(table[table["method"].isin(["", *methods])], results.methods)
     return [
         Concern(CAUTIONS[key].title, CAUTIONS[key].rule, notes, CAUTIONS[key].grave)

@@ -55,6 +55,7 @@ class Results:
             raise InputError(f"{study.path} has no lead {lead}; it has {listed}")
         self.lead = min(self.leads, default=None) if lead is None else lead
         self._own: dict[str, pd.DataFrame] = {}
+        self._tables: dict[str, pd.DataFrame] = {}
         self.forecast, self.is_filled = study._forecast, study._is_filled
         # A daily study's leads are those of its updating: its simulation has none.
         self.is_raw_forecast = bool(self.leads) and not self.folder.table("baselines").exists()
@@ -124,9 +125,13 @@ class Results:
 
     def table(self, name: str) -> pd.DataFrame:
         """Empty if the study has no such table."""
-        if not self.folder.table(name).exists():
-            return pd.DataFrame()
-        return self._at_lead(self.study.table(name))
+        return self._at_lead(self.at_every_lead(name))
+
+    def at_every_lead(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            exists = self.folder.table(name).exists()
+            self._tables[name] = self.study.table(name) if exists else pd.DataFrame()
+        return self._tables[name].copy()
 
     def _at_lead(self, table: pd.DataFrame) -> pd.DataFrame:
         if "lead" not in table:

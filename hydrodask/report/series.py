@@ -27,8 +27,16 @@ Day = str | date | None
 
 
 def _open(path: Path) -> xr.Dataset:
+    """A report opens each store many times. Its metadata tell whether it is still the same."""
+    return _opened(path, (path / ".zmetadata").read_bytes())
+
+
+@functools.lru_cache(maxsize=32)
+def _opened(path: Path, _metadata: bytes) -> xr.Dataset:
     # With chunks, reading would go to whichever Dask cluster the caller has open.
-    return xr.open_zarr(path, chunks=None, decode_times=False, decode_timedelta=False)
+    return xr.open_dataset(
+        path, engine="zarr", cache=False, decode_times=False, decode_timedelta=False
+    )
 
 
 def flow_unit(path: Path) -> str:

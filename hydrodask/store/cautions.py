@@ -65,7 +65,8 @@ CAUTIONS = {
 def notes_by_caution(table: pd.DataFrame, methods: Collection[str]) -> dict[str, pd.Series]:
     """From rows of cautions.csv, each catchment's notes. One for only some `methods` names them."""
     found = {}
-    for key in CAUTIONS:
+    present = set(table["caution"])
+    for key in filter(present.__contains__, CAUTIONS):
         rows = table[table["caution"] == key]
         if "lead" in rows:  # the first lead that has the caution stands for the others
             rows = rows.drop_duplicates(["catchment", "method"])

@@ -156,6 +156,15 @@ def test_a_gap_in_training_years_gets_no_narrow_band_from_a_forest_that_learns_b
     assert coverage(in_gaps(filled.predictions()[0], gaps), true_flows(truth, "R0")) > 0.85
 
 
+def test_a_study_that_kept_few_quantiles_is_filled_alike(truth, tmp_path, briefly):
+    table, results = with_gaps(truth).query("catchment == 'A'"), []
+    for kept in ({}, {"quantiles": [0.5]}):
+        study = run_on(table, tmp_path, CONFIG | {"predictions": kept})
+        filled = hydrodask.fill(study, tmp_path / "filled", settings={"predictions": {}})
+        results.append(filled.predictions().values)
+    np.testing.assert_array_equal(*results)
+
+
 def test_a_warm_up_is_left_empty_and_named(tmp_path, briefly):
     data = blanked(rivers(1), "q", "2009", "2009-06-30")
     methods = {"ehup": {}, "lqr": {}, "blend": {"members": ["ehup", "lqr"]}}

@@ -68,6 +68,18 @@ def test_no_test_flow_bears_on_them_and_no_validation_period_is_needed(truth, tm
     assert correlation(errors[5:], errors[:-5]) == pytest.approx(KEPT**5, abs=0.1)
 
 
+def test_catchments_beyond_the_sample_get_what_it_shows(truth, tmp_path, monkeypatch):
+    monkeypatch.setattr("hydrodask.experiments.case._SAMPLED_SITES", 2)  # A and D, of one region
+    periods = PERIODS | {
+        "validation": ["2008-01-01", "2008-01-20"],
+        "test": ["2019-01-01", "2019-12-31"],
+    }
+    methods = {"qrf-region": {"trees": 3, "min_leaf": 200}}
+    study = run_on(truth, tmp_path, CONFIG | {"periods": periods, "methods": methods, "regions": 2})
+    *_, far, farther = log_errors(study.traces(100), study)
+    assert correlation(far[1:], far[:-1]) > 0.75 and correlation(far, farther) > 0.45
+
+
 def test_the_tails_rule_and_dry_days():
     bands = np.array([10 + 2 * SCORES, np.maximum(SCORES, 0), 0 * SCORES, np.nan * SCORES])
     scores = np.tile([-6.0, -3, -1, 1, 4], (4, 1))

@@ -41,6 +41,17 @@ def test_new_days_are_joined_to_its_record(release, client, tmp_path):
     xr.testing.assert_allclose(flows, study.predictions("ehup").reindex_like(flows))
 
 
+def test_it_is_filled_and_says_what_traces_need(release, tmp_path, monkeypatch):
+    monkeypatch.setattr("hydrodask.methods.updating.training._MOST_UPDATES", 20)
+    study = hydrodask.open_study(release / "studies/split")
+    settings = {"predictions": {}}
+    filled = hydrodask.fill(study, tmp_path / "out", methods=study.methods[:1], settings=settings)
+    tested = filled.table("filling")
+    assert tested["crps"].sum() < tested["crps_without"].sum()
+    with pytest.raises(hydrodask.InputError, match=r"earlier release.*run the study again"):
+        filled.traces(2)
+
+
 def stored_keys(content, path=""):
     if isinstance(content, dict):
         for key, value in content.items():

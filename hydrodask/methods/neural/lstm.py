@@ -27,6 +27,9 @@ class Lstm(LstmSettings):
     def history_steps(self, layout: Layout) -> int:
         return self.warm_up
 
+    def lighter(self) -> "Lstm":
+        return self.model_copy(update={"members": 1})
+
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         self._require_torch()
         layout, sites = catchments.layout, catchments.sites

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import zarr
 
 from hydrodask.experiments.case import Case, CatchmentSet, LateTraining, NotLearnt
 from hydrodask.features.catchment import Series, Site
@@ -17,10 +18,12 @@ from hydrodask.methods.updating.errors import KNOTS, TRAITS, Days, Errors, trait
 from hydrodask.pipeline.bands import Bands, Part, published_steps
 from hydrodask.pipeline.unseen import unseen_bands
 from hydrodask.pipeline.warm_up import unsettled_spans
+from hydrodask.scores import LEVELS
 from hydrodask.spans import Spans
 from hydrodask.store.axis import day_of_year
 from hydrodask.store.catchments import CHUNK
 from hydrodask.store.results import ResultStore
+from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import Row
 
 GAUGE_SERIES = (*Gauge._fields, "cut")
@@ -76,7 +79,14 @@ def _doubled(series: Series) -> Series:
     return {name: values.astype(np.float64) for name, values in series.items()}
 
 
-def record_cases(studied: CatchmentSet) -> list[Case]:
+def stored_bands(study: StudyFolder, label: str) -> Path | None:
+    """Return the array of the study's test bands, if it kept them whole and without leads."""
+    path = study.predictions(label) / "q"
+    shape = zarr.open_array(path, mode="r", zarr_format=2).shape if path.is_dir() else ()
+    return path if shape[2:] == (len(LEVELS),) else None
+
+
+def record_cases(studied: CatchmentSet, with_test: bool) -> list[Case]:
     """Return the study's own fit, for validation days and for those it never saw, and two more.
 
     Each of those learns from one half of a catchment's training days, and predicts the other.
@@ -86,21 +96,29 @@ def record_cases(studied: CatchmentSet) -> list[Case]:
     late = late.with_sites(site.changed(rows=site.rows // 2) for site in studied.sites)
     return [
         Case(None, studied),
-        Case(None, replace(studied, holdout=NotLearnt())),
+        Case(None, replace(studied, holdout=NotLearnt(with_test))),
         whole.without_last(2),
         Case(late, late, ("late-years",), is_scored=False),
     ]
 
 
 def write_bands(
-    method: Method, parts: Sequence[Part], history: int, seed: int, workings: Workings
+    method: Method,
+    parts: Sequence[Part],
+    stored: Path | None,
+    history: int,
+    seed: int,
+    workings: Workings,
 ) -> list[Row]:
     """Save the block's bands and what its gauges tell. Return each catchment's traits."""
     block: CatchmentSet = parts[0][0]
     loaded, length = {site.id: series for site, series in block.series()}, block.split.axis.length
     arrays, gauges, traits = dict[str, np.ndarray](), [], []
     each = zip(block.sites, unseen_bands(method, parts, loaded), strict=True)
+    tested = _test_bands(stored, block) if stored else None
     for n, (site, (steps, flows)) in enumerate(each):
+        if tested is not None:
+            steps, flows = np.append(steps, block.split.test), np.vstack([flows, tested[n]])
         series, knots = loaded[site.id], np.full((length, len(KNOTS)), np.nan, np.float32)
         knots[steps] = flows[:, KNOTS]
         knots[~published_steps(site, series, history, 24)] = np.nan
@@ -119,6 +137,11 @@ def write_bands(
     for name, rows in zip(GAUGE_SERIES, np.swapaxes(gauges, 0, 1), strict=True):
         workings.gauges.write(name, block.sites[0].position, rows)
     return list(map(TRAITS.dump, traits))
+
+
+def _test_bands(path: Path, block: CatchmentSet) -> np.ndarray:
+    rows = slice(block.sites[0].position, block.sites[-1].position + 1)
+    return np.asarray(zarr.open_array(path, mode="r", zarr_format=2)[rows])
 
 
 def _days(block: CatchmentSet, series: Series, knots: np.ndarray) -> Days:

@@ -25,6 +25,7 @@ from hydrodask.pipeline.fill.bands import (
     GAUGE_SERIES,
     Workings,
     record_cases,
+    stored_bands,
     surveyed,
     write_bands,
 )
@@ -68,7 +69,8 @@ def fill_study(request: Request, client: "Client | None" = None) -> None:
         _copy_record(runner, studied, folder)
         results, neighbours, done = {}, [], dict[str, Fits]()
         for label in _with_members(request):
-            cases, scoped = record_cases(studied), runner.within(label)
+            cases = record_cases(studied, with_test=not stored_bands(study, label))
+            scoped = runner.within(label)
             homes = study.model(label), folder.model(label)
             fits = fit_cases(scoped, config, label, cases, done, *homes)
             if label in request.labels:
@@ -139,7 +141,8 @@ def _filled(
         ]
         return [one for block in runner.afresh(tasks) for one in block]
 
-    common = config.history_steps(label, studied.layout), seed, workings
+    history = config.history_steps(label, studied.layout)
+    common = stored_bands(request.study, label), history, seed, workings
     tasks = [
         Task("bands", "", write_bands, (config.methods[label], parts, *common), memory=memory)
         for parts in parts_by_block(fits, blocks)
