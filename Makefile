@@ -19,9 +19,10 @@ demo: .venv/installed
 test: .venv/installed-test
 	$(BIN)/pytest $(FAST) $(ARGS)
 
-# Slurm, the browser, the real data, killed processes, and the largest studies.
+# Slurm, the browser, the real data, killed processes, and the largest studies. Many of them wait,
+# so two cores serve three.
 test-slow: .venv/installed-test
-	$(BIN)/pytest -n 2 -m slow $(ARGS)
+	$(BIN)/pytest -n 3 -m slow $(ARGS)
 
 # The fast lane at the lower bounds of pyproject.toml, without PyTorch. Two versions of numba would
 # overwrite each other's cache.

@@ -74,8 +74,10 @@ def test_a_task_reads_the_networks_once_and_a_day_is_evaluated_once(data, tmp_pa
     study = hydrodask.run(study_config(data, tmp_path, methods=methods, catchments=ids))
     learnt = study.simulation["q"].sel(time=slice(PERIODS["train"][0], PERIODS["validation"][1]))
     new = study.predictions().isel(quantile=0)
-    assert counts["rows"] == learnt.count() + expected.FOLDS * new.size
-    assert counts["reads"] <= 3 * expected.FOLDS  # to fit, to recalibrate and to predict
+    again = learnt.sel(time=slice(*PERIODS["validation"]))  # for traces; a gap is a new day
+    for_traces = again.count() + expected.FOLDS * again.isnull().sum()
+    assert counts["rows"] == learnt.count() + for_traces + expected.FOLDS * new.size
+    assert counts["reads"] <= 4 * expected.FOLDS  # to fit, recalibrate, learn traces and predict
 
 
 @pytest.mark.parametrize("parts", [1, 5])

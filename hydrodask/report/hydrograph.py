@@ -10,10 +10,12 @@ from hydrodask.report.drawing import INK, MUTED, Spec, mark, panel, tooltip
 from hydrodask.report.results import GREY, Results
 from hydrodask.report.series import Flows
 from hydrodask.report.wording import number, percent
+from hydrodask.spans import spans_of
 
 WIDTH = 920
 _FIRST_SHOWN = 365  # steps
 _LETTERS_A_LINE = 150
+_HALF_A_DAY = 43_200_000  # ms
 _SHADES = {1: [0.35], 2: [0.22, 0.5], 3: [0.17, 0.33, 0.6]}
 _TIME_LABEL = (
     "utcFormat(datum.value, utchours(datum.value) || utcminutes(datum.value) ? '%H:%M' : "
@@ -35,6 +37,8 @@ def hydrograph(
     if zoom:
         time["scale"]["domain"] = {"param": "period"}
     flow = _flow_layers(results, flows, method, time, log)
+    if results.is_filled:
+        flow.insert(0, _filled_days(table, time))
     parts = [panel(table, flow, WIDTH, 320, None)]
     if table["precip"].notna().any():
         parts.insert(0, _precipitation(results, table, time))
@@ -48,6 +52,15 @@ def hydrograph(
         "title": title | {"fontSize": 16, "limit": WIDTH, "offset": 12},
         "resolve": {"legend": {"color": "independent"}, "scale": {"color": "independent"}},
     }
+
+
+def _filled_days(table: pd.DataFrame, time: Spec) -> Spec:
+    """Shade them, as their bands may be too narrow to see."""
+    spans = np.array(spans_of((table["q"].isna() & table["median"].notna()).to_numpy()), int)
+    firsts, lasts = table["time"].to_numpy()[spans.reshape(-1, 2) - [0, 1]].T
+    shaded = pd.DataFrame({"time": firsts - _HALF_A_DAY, "until": lasts + _HALF_A_DAY})
+    shade = mark("rect", {"x": time, "x2": {"field": "until"}}, color="#fdf3d9", clip=True)
+    return shade | {"data": shaded}
 
 
 def time_axis() -> Spec:
@@ -68,6 +81,8 @@ def _subtitle(results: Results, catchment: str, method: str) -> str | list[str]:
             f"over {results.scored_on}: CRPSS {number(scores['crpss'], '.2f')}, "
             f"{percent(scores['coverage_90'])} of observations in the 90 % band"
         )
+    if results.is_filled:
+        parts.append("shaded days are filled")
     if results.forecast:
         return ["  ·  ".join(parts), *textwrap.wrap(results.study._limits, _LETTERS_A_LINE)]
     return "  ·  ".join(parts)

@@ -161,10 +161,7 @@ class FlowReader:
             line = line if _has(levels, 0.5) else f"{100 * levels[0]:g} % quantile"
         if "observed" in self._simulated:  # of a filled record: a band opens from a gap's edges
             beside = table["q"].isna().rolling(3, min_periods=1, center=True).max() > 0
-            table.loc[
-                ~beside,
-                table.columns.difference(self._dates.columns).drop(["q", "q_sim", "precip"]),
-            ] = np.nan
+            table.loc[~beside, table.filter(regex="low|high|median").columns] = np.nan
         table = table.replace([np.inf, -np.inf], np.nan)
         return Flows(_as_issued(table) if self._forecasts else table, list(bands), line, self._cut)
 

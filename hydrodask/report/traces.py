@@ -60,7 +60,7 @@ def volume_chart(
     curve = {"x": quantity("sum", "Volume (mm)"), "y": y}
     layers = [mark("line", curve, color=results.colours[method], strokeWidth=2)]
     notes = [
-        "Median {:.4g} mm, and 90 % from {:.4g} to {:.4g}".format(
+        "median {:.4g} mm, and 90 % from {:.4g} to {:.4g}".format(
             *np.quantile(sums, [0.5, 0.05, 0.95])
         )
     ]

@@ -16,6 +16,8 @@ from hydrodask.errors import InputError
 from hydrodask.files import replacing_path
 from hydrodask.store.tables import escape_formulas
 
+_KEYS = ("catchment", "lead", "lead_hours", "date", "end")
+
 
 def check_suffix(path: Path) -> None:
     if path.suffix.lower() not in _WRITERS:
@@ -49,14 +51,8 @@ def _frames(selected: xr.Dataset, blocks: Iterable[xr.Dataset]) -> Iterator[pd.D
         block = block.assign_coords(time=dates).rename(time="date")
         *order, last = block["q"].dims
         plain = [name for name in ("missing", "observed", "q_obs", "q_sim") if name in block]
-        frame = (
-            block["q"].isel({last: 0}, drop=True).to_dataset().assign({n: block[n] for n in plain})
-        )
-        frame = frame.to_dataframe(order).reset_index()
-        keys = [
-            name for name in ("catchment", "lead", "lead_hours", "date", "end") if name in frame
-        ]
-        parts = [frame[[*keys, *plain]]]
+        frame = block[["q", *plain]].isel({last: 0}).to_dataframe(order).reset_index()
+        parts = [frame[[*filter(frame.__contains__, _KEYS), *plain]]]
         for name in filter(block.__contains__, ("q", "p_exceed")):
             dim, values = block[name].dims[-1], block[name].to_numpy()
             prefix = "member" if dim == "member" else name

@@ -33,59 +33,64 @@ def traces(
     lead: float | None = None,
 ) -> xr.DataArray:
     """Return them by (catchment, time, member). Those of a period are part of those of all time."""
-    for name, value, least, most in (("traces", count, 1, MOST_TRACES), ("seed", seed, 0, 2**63)):
-        if isinstance(value, bool) or not (
-            isinstance(value, int | np.integer) and least <= value <= most
-        ):
-            limits = f"from {least}" + f" to {most:,}" * (name == "traces")
-            raise InputError(f"{name} must be a whole number {limits}, not {value!r}")
+    if not _is_whole(count, 1, MOST_TRACES):
+        raise InputError(f"traces must be a whole number from 1 to {MOST_TRACES:,}, not {count!r}")
+    if not _is_whole(seed, 0, 2**63):
+        raise InputError(f"seed must be a whole number from 0, not {seed!r}")
     label, flows = study._method(method), study.predictions(method)
-    shares = _dependence(study, label, flows)
+    table = _dependence(study, label, flows)
     flows = within(_one_lead(study, flows, lead), catchments, None, None)
-    chosen, ids = within(flows, None, start, end), flows["catchment"].to_numpy().tolist()
+    chosen, (factor, unit) = within(flows, None, start, end), conversion(study, flows, units)
     first = flows.indexes["time"].get_loc(chosen.indexes["time"][0])
-    factor, unit = conversion(study, flows, units)
-
-    folder, learnt = StudyFolder(study.path), shares.loc[ids]
-    step_hours = ResultStore.open(folder.predictions(label)).axis.step / 3600
-    shared = learnt[SPACE_COLUMNS].iloc[0].to_numpy().reshape(2, -1)
     kept = range(first, first + chosen.sizes["time"])
-    drawing = Drawing(shared, step_hours, int(count), int(seed), kept)
-    points = study.catchments.set_index("catchment").loc[ids, ["lat", "lon"]].to_numpy(float)
-    places, described = (
-        places_of(points, [seed_for(0, id) for id in ids]),
-        np.empty(len(ids), object),
-    )
-    columns = (learnt[names].to_numpy() for names in (TIME_COLUMNS, PACE_COLUMNS))
-    described[:] = list(map(Learnt, ids, places, *columns))
-    draw: Callable[..., np.ndarray] = drawing.of_simulations
-    inputs = [flows.data, described]
-    if study._forecast:
-        ages = study.table("starts").set_index("catchment").loc[ids, "age"].to_numpy(float)
-        scores = xr.open_zarr(folder.members(label))["score"].sel(catchment=ids)
-        draw, inputs = drawing.of_forecasts, [*inputs, ages, scores.data]
-    elif study._is_filled or "lead" in flows.coords:
-        q = study.simulation["q"].sel(catchment=ids, time=flows["time"])
-        delay = None if study._is_filled else round(float(flows["lead"]) / 24) + 1
-        draw, inputs = partial(drawing.of_updated, delay=delay), [*inputs, q.data]
+
+    hours = ResultStore.open(StudyFolder(study.path).predictions(label)).axis.step / 3600
+    shared = table[SPACE_COLUMNS].iloc[0].to_numpy().reshape(2, -1)
+    draw, known = _by_kind(study, label, flows, Drawing(shared, hours, int(count), int(seed), kept))
+    inputs = [flows.data, _learnt(study, table, flows["catchment"].to_numpy().tolist()), *known]
     dims = [["step", f"inner_{n}"][: values.ndim - 1] for n, values in enumerate(inputs)]
-    chunks = {"catchment": flows.chunksizes["catchment"]}
+    arrays = (xr.DataArray(v, dims=["catchment", *d]) for v, d in zip(inputs, dims, strict=True))
     drawn = xr.apply_ufunc(
         draw,
-        *(
-            xr.DataArray(v, dims=["catchment", *d]).chunk(chunks)
-            for v, d in zip(inputs, dims, strict=True)
-        ),
+        *(array.chunk(catchment=flows.chunksizes["catchment"]) for array in arrays),
         input_core_dims=dims,
         output_core_dims=[["time", "member"]],
         dask="parallelized",
         output_dtypes=[np.float32],
         dask_gufunc_kwargs={"output_sizes": {"time": len(kept), "member": count}},
     )
-    drawn = drawn.assign_coords(chosen.drop_vars("quantile").coords).assign_coords(
-        member=np.arange(1, count + 1)
-    )
+    drawn = drawn.assign_coords(chosen.drop_vars("quantile").coords)
+    drawn["member"] = np.arange(1, count + 1)
     return (drawn * factor).rename("q").assign_attrs(long_name="trace of the flow", units=unit)
+
+
+def _is_whole(value: object, least: int, most: int) -> bool:
+    return isinstance(value, int | np.integer) and value is not True and least <= int(value) <= most
+
+
+def _learnt(study: StudyReader, table: pd.DataFrame, ids: list[str]) -> np.ndarray:
+    points = study.catchments.set_index("catchment").loc[ids, ["lat", "lon"]].to_numpy(float)
+    places, learnt = places_of(points, [seed_for(0, id) for id in ids]), np.empty(len(ids), object)
+    # A catchment that was left out of the fits has no row, and no band either.
+    columns = (table[names].reindex(ids).fillna(1) for names in (TIME_COLUMNS, PACE_COLUMNS))
+    learnt[:] = list(map(Learnt, ids, places, *(own.to_numpy() for own in columns)))
+    return learnt
+
+
+def _by_kind(
+    study: StudyReader, label: str, flows: xr.DataArray, drawing: Drawing
+) -> tuple[Callable[..., np.ndarray], list[np.ndarray]]:
+    """Return how to draw this kind of result, and by catchment what else its bands know."""
+    ids = flows["catchment"].to_numpy().tolist()
+    if study._forecast:
+        ages = study.table("starts").set_index("catchment").loc[ids, "age"].to_numpy(float)
+        scores = xr.open_zarr(StudyFolder(study.path).members(label))["score"].sel(catchment=ids)
+        return drawing.of_forecasts, [ages, scores.data]
+    if study._is_filled or "lead" in flows.coords:
+        q = study.simulation["q"].sel(catchment=ids, time=flows["time"])
+        delay = None if study._is_filled else round(float(flows["lead"]) / 24) + 1
+        return partial(drawing.of_updated, delay=delay), [q.data]
+    return drawing.of_simulations, []
 
 
 def _dependence(study: StudyReader, label: str, flows: xr.DataArray) -> pd.DataFrame:

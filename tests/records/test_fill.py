@@ -171,6 +171,7 @@ def test_a_warm_up_is_left_empty_and_named(tmp_path, briefly):
     study = run_on(data, tmp_path, {"periods": YEARS, "methods": methods, "leads": [0]})
     filled = hydrodask.fill(study, tmp_path / "filled", methods=["blend"])
     assert filled.predictions()[0, :181].isnull().all() and filled.methods == ["blend"]
+    assert filled.simulation["q_sim"][0, :365].isnull().all()
     assert "days from 2009-01-01" in cautions(filled, "warm-up")["note"].item()
 
 
@@ -192,7 +193,7 @@ def test_the_commands_and_their_refusals(study, tmp_path, monkeypatch, briefly):
     monkeypatch.chdir(tmp_path)
     assert "Tested on gaps cut into known flows" in said("fill", study.path, "-o", "out")
     assert "Wrote" in said("plot", "out", "-o", "record.svg")
-    assert "90 % band" in (tmp_path / "record.svg").read_text()
+    assert "shaded days are filled" in (tmp_path / "record.svg").read_text()
     said("report", "out")
     assert {"filled-gaps", "hydrographs"} <= set(sections(tmp_path / "out/report.html"))
     assert "The filled bands hold" in words((tmp_path / "out/report.html").read_text())

@@ -122,6 +122,10 @@ def _in_gaps(one: Banded, flows: np.ndarray) -> Issued:
 def copy_record(block: CatchmentSet, names: Sequence[str], store: ResultStore) -> None:
     assert block.store
     positions = [site.position for site in block.sites]
-    for name in names:
-        store.write(name, positions[0], block.store.read(name, positions))
+    settled = [site.settled(store.axis.length) for site in block.sites]
+    for name in names:  # a warm-up's simulation is as wrong as its band would be
+        values = block.store.read(name, positions)
+        store.write(
+            name, positions[0], np.where(settled if name == "q_sim" else True, values, np.nan)
+        )
     store.write("observed", positions[0], np.isfinite(block.store.read("q", positions)))

@@ -98,7 +98,7 @@ def forecast_block(
     for forecaster, each in zip(forecasters, zip(*kept, strict=True), strict=True):
         flows = np.array([updated.flows for updated, _ in each])
         forecaster.store.write("q", row, as_stored(flows, forecaster.store))
-        forecaster.members.write("score", row, np.array([ranks for _, ranks in each]))
+        forecaster.members.write("score", row, np.array([medians for _, medians in each]))
     return results
 
 

@@ -12,7 +12,7 @@ _TITLES = {
     "observed": "Days observed",
     "filled": "Filled",
     "unfilled": "Left empty",
-    "longest_from": "Longest gap from",
+    "longest_from": "Longest inner gap from",
     "longest_to": "To",
 }
 _LEAST_COVERAGE = 0.85
