@@ -134,6 +134,10 @@ class Method(Settings):
         """Return cheaper settings with much the same errors, for a fit that only shows those."""
         return self
 
+    def briefer(self) -> "Method":
+        """Return settings that train half as long, where two such fits are needed."""
+        return self
+
     @abstractmethod
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         """Estimate a fit and `steps` predicted a catchment. Refuse too little `memory`."""

@@ -66,6 +66,9 @@ class PlusForest(NationalForest):
         """Return its longest mean or, with none, its longest change."""
         return round(365 * 24 / layout.step_hours) if has_long_memory(layout) else 3
 
+    def briefer(self) -> "PlusForest":
+        return self.model_copy(update={"epochs": -(-self.epochs // 2)})
+
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         forest = super().cost(catchments, steps, memory)
         if not self.epochs:

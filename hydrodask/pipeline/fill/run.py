@@ -68,11 +68,13 @@ def fill_study(request: Request, client: "Client | None" = None) -> None:
         begin(folder, request)
         _copy_record(runner, studied, folder)
         results, neighbours, done = {}, [], dict[str, Fits]()
+        briefer = {label: method.briefer() for label, method in config.methods.items()}
+        of_halves = config.model_copy(update={"methods": briefer})
         for label in _with_members(request):
             cases = record_cases(studied, with_test=not stored_bands(study, label))
             scoped = runner.within(label)
             homes = study.model(label), folder.model(label)
-            fits = fit_cases(scoped, config, label, cases, done, *homes)
+            fits = fit_cases(scoped, of_halves, label, cases, done, *homes)
             if label in request.labels:
                 results[label], found = _filled(scoped, request, label, fits, folder)
                 neighbours += [{"method": label} | row for row in found]
