@@ -54,20 +54,19 @@ def timed(folder: Path, *words: str) -> float:
     return time.perf_counter() - start
 
 
-def regression(logs: pd.DataFrame, id: str, days: pd.Index) -> np.ndarray:
+def regression(logs: pd.DataFrame, correlations: pd.Series, days: pd.Index) -> np.ndarray:
     """Log flows by (day, level), from the three best-correlated gauges that have each day."""
-    ranked = logs.drop(columns=id).corrwith(logs[id]).dropna().sort_values(ascending=False).index
-    overlap = logs[ranked].notna()[logs[id].notna()].sum()
-    present = logs.loc[days, ranked[overlap > 365]].notna()
-    best = [tuple(present.columns[row][:3]) for row in present.to_numpy()]
-    result = np.full((len(days), len(LEVELS)), np.nan)
+    ranked = correlations.drop(correlations.name).dropna().sort_values(ascending=False).index[:40]
+    others, own = logs[ranked].to_numpy(), logs[correlations.name].to_numpy()
+    steps, result = logs.index.get_indexer(days), np.full((len(days), len(LEVELS)), np.nan)
+    best = [tuple(np.flatnonzero(row)[:3]) for row in np.isfinite(others[steps])]
     for gauges in set(best):
-        x = logs[list(gauges)].assign(constant=1.0)
-        both, rows = x.notna().all(axis=1) & logs[id].notna(), [own == gauges for own in best]
+        x = np.column_stack([others[:, list(gauges)], np.ones(len(own))])
+        both, rows = np.isfinite(x.sum(axis=1) + own), [one == gauges for one in best]
         if both.sum() > 365:
-            weights = np.linalg.lstsq(x[both], logs.loc[both, id])[0]
-            errors = np.quantile(logs.loc[both, id] - x[both] @ weights, LEVELS)
-            result[rows] = (x.loc[days[rows]] @ weights).to_numpy()[:, None] + errors
+            weights = np.linalg.lstsq(x[both], own[both])[0]
+            errors = np.quantile(own[both] - x[both] @ weights, LEVELS)
+            result[rows] = (x[steps[rows]] @ weights)[:, None] + errors
     return result
 
 
@@ -81,6 +80,7 @@ def fill_scores(
 ) -> pd.DataFrame:
     offsets, rows = cut.mean() / 100, []
     logs, periods = np.log(cut + offsets), study.config["periods"]
+    correlations = logs.corr(min_periods=366)
     ours, without = filled.predictions(), study.predictions()
     for id in ours["catchment"].to_numpy().tolist():
         flows = ours.sel(catchment=id).to_pandas()
@@ -90,7 +90,8 @@ def fill_scores(
             continue
         rivals = {"without": without.sel(catchment=id).to_pandas().loc[late.index].to_numpy()}
         if logs.shape[1] > 1:
-            rivals["regression"] = (np.exp(regression(logs, id, late.index)) - offsets[id]).clip(0)
+            fitted = regression(logs, correlations[id], late.index)
+            rivals["regression"] = (np.exp(fitted) - offsets[id]).clip(0)
         q, own = late.to_numpy(), flows.loc[late.index].to_numpy()
         row, crps = {"coverage": held(q, own).mean()}, crps_by_step(q, own)
         for name, bands in rivals.items():
