@@ -13,7 +13,8 @@ from scipy.special import ndtr
 import hydrodask
 from hydrodask.methods.traces.dependence import TIME_SCALES
 from hydrodask.methods.traces.drawing import NO_EDGE, Edges, River, draw_scores
-from hydrodask.methods.traces.normal_scores import SCORES, flows_at, scores_of
+from hydrodask.methods.traces.normal_scores import flows_at, scores_of
+from hydrodask.methods.updating.errors import NORMAL_SCORES
 from hydrodask.scores import LEVELS
 from tests.generated import rivers, saved
 from tests.records.conftest import CONFIG, PERIODS
@@ -81,10 +82,19 @@ def test_catchments_beyond_the_sample_get_what_it_shows(truth, tmp_path, monkeyp
 
 
 def test_the_tails_rule_and_dry_days():
-    bands = np.array([10 + 2 * SCORES, np.maximum(SCORES, 0), 0 * SCORES, np.nan * SCORES])
+    bands = np.array(
+        [
+            10 + 2 * NORMAL_SCORES,
+            np.maximum(NORMAL_SCORES, 0),
+            0 * NORMAL_SCORES,
+            np.nan * NORMAL_SCORES,
+        ]
+    )
     scores = np.tile([-6.0, -3, -1, 1, 4], (4, 1))
     low, next_low = bands[0, [0, 4]]
-    tail = np.exp(np.polyval(np.polyfit(SCORES[[0, 4]], np.log([low, next_low]), 1), [-6, -3]))
+    tail = np.exp(
+        np.polyval(np.polyfit(NORMAL_SCORES[[0, 4]], np.log([low, next_low]), 1), [-6, -3])
+    )
     expected = [[*tail, 8, 12, 18], [0, 0, 0, 1, 4], [0] * 5, [np.nan] * 5]
     np.testing.assert_allclose(flows_at(scores, bands), expected, atol=1e-4)
     found = scores_of(np.array([4, 12.5, 30, 0, 0.3, np.nan]), bands[[0, 0, 0, 1, 3, 0]])

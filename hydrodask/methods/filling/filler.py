@@ -11,14 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from hydrodask.methods.contract import clip_and_sort
-from hydrodask.methods.filling.neighbours import Estimate, folds_of
+from hydrodask.methods.filling.neighbours import Estimate
 from hydrodask.methods.perceptron import Network, as_inputs
 from hydrodask.methods.traces.drawing import bridge
 from hydrodask.methods.updating import predictors as forecast
 from hydrodask.methods.updating.errors import Errors, Traits, autocorrelation
 from hydrodask.methods.updating.predictors import Predictors, last_observed
-from hydrodask.methods.updating.stretching import stretch_of, stretched
-from hydrodask.methods.updating.training import as_rows
+from hydrodask.methods.updating.training import as_rows, drawn_days
+from hydrodask.methods.updating.updater import moved_by
 
 SHIFTS = 2 * forecast.SHIFTS + 4
 MOST_ROWS, ROW_BYTES = 600_000, 750  # mapped from the files, and again in one table
@@ -73,8 +73,7 @@ class Evidence:
     def rows(self, draws: float, seed: int) -> np.ndarray:
         """Return about `draws` rows for each observed day, each within a gap of random size."""
         rng, errors = np.random.default_rng(seed), self.known.believed
-        observed = np.flatnonzero(np.isfinite(errors))
-        valid = np.repeat(observed, (draws + rng.random(len(observed))).astype(int))
+        valid = drawn_days(self.known, draws, rng)
         lengths = (_FORGOTTEN ** rng.random(len(valid))).astype(int)
         before = 1 + rng.integers(lengths)
         distances = np.array([before, lengths + 1 - before])
@@ -82,9 +81,8 @@ class Evidence:
         alone = rng.random(len(valid)) < _NO_NEIGHBOUR
         lone = replace(self, neighbours=Estimate.none(len(errors)))
         tables = [
-            as_rows(self.known, given, valid[rows], folds_of(len(errors))[valid[rows]])
+            as_rows(self.known, evidence.predictors(valid[rows], *distances[:, rows]), valid[rows])
             for evidence, rows in ((self, ~alone), (lone, alone))
-            for given in [evidence.predictors(valid[rows], *distances[:, rows])]
         ]
         return np.concatenate(tables)
 
@@ -93,9 +91,7 @@ class Evidence:
     ) -> np.ndarray:
         """Return the flows by (day, level) on the days `valid`, which the method gave `bands`."""
         given, transform = self.predictors(valid), self.known.transform
-        outputs = np.mean([network.predict(given.inputs, 0) for network in networks], axis=0)
-        stretch = stretch_of(outputs, given.shifts, given.carried)
-        moved = stretched(transform.forward(bands), stretch, self.traits.scale)
+        moved = moved_by(networks, given, transform.forward(bands), self.traits.scale)
         return clip_and_sort(transform.inverse(moved), np.ones(len(valid), bool))
 
 

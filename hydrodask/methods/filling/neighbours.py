@@ -7,9 +7,9 @@ import numpy as np
 
 from hydrodask.features.series import shifted
 from hydrodask.methods.updating.errors import Errors
+from hydrodask.methods.updating.training import NETWORKS, folds_of
 
 CANDIDATES, _MOST, _CLOSEST = 32, 16, 4  # the closest also serve with their flows, and by a day off
-FOLDS = 4  # a day's estimate comes from a regression that left out its year, and every fourth
 _LEAST_DAYS = 365  # in common
 _LEAST_CORRELATION = 0.1
 _FURTHEST = 4  # standard deviations
@@ -45,10 +45,6 @@ class Estimate(NamedTuple):
     @classmethod
     def none(cls, days: int) -> "Estimate":
         return cls(*np.zeros((3, days)))
-
-
-def folds_of(days: int) -> np.ndarray:
-    return np.arange(days) // max(1, min(365, days // FOLDS)) % FOLDS
 
 
 def best_neighbours(own: Gauge, others: Sequence[Gauge]) -> dict[int, float]:
@@ -90,16 +86,19 @@ def _errors(own: Gauge, gauges: Sequence[Gauge]) -> np.ndarray:
 def _regressed(
     target: np.ndarray, learnt: np.ndarray, given: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each day's estimate from the columns that it has, and the variance explained."""
+    """Return each day's estimate from the columns that it has, and the variance explained.
+
+    It comes from a regression that left out the day's fold.
+    """
     table, folds = np.column_stack([target, learnt]), folds_of(len(target))
     known = (np.isfinite(table) & np.isfinite(table[:, :1])).astype(np.float64)
     values = np.where(known > 0, table, 0)
     products, counts = (
-        np.array([own[folds == n].T @ own[folds == n] for n in range(FOLDS)])
+        np.array([own[folds == n].T @ own[folds == n] for n in range(NETWORKS)])
         for own in (values, known)
     )
     result, explained = np.zeros((2, len(target)))
-    for fold in range(FOLDS):
+    for fold in range(NETWORKS):
         sizes, matrix = _correlations(*(own.sum(axis=0) - own[fold] for own in (products, counts)))
         rows = np.flatnonzero(folds == fold)
         present = np.isfinite(given[rows]) & (sizes[1:] > 0)

@@ -6,12 +6,11 @@ whose lowest quantile is dry can run dry.
 """
 
 import numpy as np
-from scipy.special import ndtri
 
 from hydrodask.compiled import kernel
+from hydrodask.methods.updating.errors import NORMAL_SCORES
 from hydrodask.scores import LEVELS
 
-SCORES = ndtri(LEVELS)
 _TAIL = 4  # quantiles from the outermost, over which its slope is taken
 _FURTHEST = 3.5  # so that one faulty reading does not outweigh a year
 _MOST_TIED = 20  # quantiles, beyond which a flow tells little of its score, as on a dry day
@@ -20,7 +19,9 @@ _MOST_TIED = 20  # quantiles, beyond which a flow tells little of its score, as 
 def flows_at(scores: np.ndarray, bands: np.ndarray) -> np.ndarray:
     """Return the flows of `scores` by (step, member), in `bands` by (step, level)."""
     flows = np.empty(scores.shape, np.float32)
-    _flows_at(np.ascontiguousarray(scores), np.ascontiguousarray(bands, np.float32), SCORES, flows)
+    _flows_at(
+        np.ascontiguousarray(scores), np.ascontiguousarray(bands, np.float32), NORMAL_SCORES, flows
+    )
     return flows
 
 
@@ -51,7 +52,7 @@ def scores_of(q: np.ndarray, bands: np.ndarray) -> np.ndarray:
     high = np.select([below == 0, below > last], [_TAIL, last], below)
     with np.errstate(divide="ignore", invalid="ignore"):
         share = (q - bands[steps, low]) / (bands[steps, high] - bands[steps, low])
-    scores = SCORES[low] + share * (SCORES[high] - SCORES[low])
+    scores = NORMAL_SCORES[low] + share * (NORMAL_SCORES[high] - NORMAL_SCORES[low])
     tied = (reached > below) & np.isfinite(q)
-    scores[tied] = SCORES[(below + reached - 1)[tied] // 2]
+    scores[tied] = NORMAL_SCORES[(below + reached - 1)[tied] // 2]
     return np.where(reached - below > _MOST_TIED, np.nan, scores.clip(-_FURTHEST, _FURTHEST))

@@ -47,12 +47,10 @@ def predictors(
         totals = np.cumsum(np.nan_to_num(values))
         return totals[valid] - totals[last]
 
-    def recently(values: np.ndarray, count: int, otherwise: float) -> np.ndarray:
-        return np.nan_to_num(trailing_mean(values, count)[last], nan=otherwise)
-
-    trend, week, month = error - before(errors, last, 1), *(recently(errors, n, 0) for n in (7, 30))
+    trend = error - before(errors, last, 1)
+    week, month = (_mean_to(errors, last, count) for count in (7, _MONTH))
     jumps, moves = (abs(np.diff(values, prepend=np.nan)) for values in (errors, median))
-    roughness = [recently(jumps, count, traits.roughness) for count in (4, _MONTH - 1)]
+    roughness = [_mean_to(jumps, last, count, traits.roughness) for count in (4, _MONTH - 1)]
     rise, flows = median[valid] - median[last], known.transform.inverse(known.median)
     in_flow = known.transform.inverse(scale * (median[last] + error)) - flows[last]
     added = known.transform.forward(flows[valid] + in_flow) / scale - median[valid]
@@ -72,7 +70,7 @@ def predictors(
         1 / ahead,
         *(np.log(width[at]) for at in (last, valid)),
         *(np.log(0.02 + own) for own in roughness),
-        np.log(0.02 + recently(moves, _MONTH - 1, traits.flashiness)),
+        np.log(0.02 + _mean_to(moves, last, _MONTH - 1, traits.flashiness)),
         *(known.median[at] for at in (last, valid)),
         *(median[at] - before(median, at, 1) for at in (last, valid)),
         since(np.maximum(np.diff(median, prepend=np.nan), 0)),
@@ -113,8 +111,8 @@ def _excess_response(errors: np.ndarray, median: np.ndarray, last: np.ndarray) -
     return together / (alone + 0.05)
 
 
-def _mean_to(values: np.ndarray, last: np.ndarray, days: int) -> np.ndarray:
-    return np.nan_to_num(trailing_mean(values, days)[last])
+def _mean_to(values: np.ndarray, last: np.ndarray, days: int, otherwise: float = 0) -> np.ndarray:
+    return np.nan_to_num(trailing_mean(values, days)[last], nan=otherwise)
 
 
 def _weekly_rhythm(errors: np.ndarray, last: np.ndarray, ahead: np.ndarray) -> np.ndarray:

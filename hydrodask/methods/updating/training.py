@@ -52,18 +52,26 @@ def updating_cost(days: int, forecasts: int) -> Cost:
 def training_rows(days: Days, traits: Traits, draws: float, seed: int) -> np.ndarray:
     """Return the rows of about `draws` forecasts of each observed day."""
     known, rng = Errors.of(days, traits), np.random.default_rng(seed)
-    errors = known.believed
-    observed = np.flatnonzero(np.isfinite(errors))
-    valid = np.repeat(observed, (draws + rng.random(len(observed))).astype(int))
+    errors, valid = known.believed, drawn_days(known, draws, rng)
     # Most are young, as those are the forecasts that gain most and are asked for most.
     delays = (FORGOTTEN ** (rng.random(len(valid)) ** 1.5)).astype(int)
     last = last_observed(errors, valid, delays)
     valid, last = (own[(last >= 0) & (valid - last < FORGOTTEN)] for own in (valid, last))
-    folds = valid // min(365, len(errors) // NETWORKS) % NETWORKS
-    return as_rows(known, predictors(known, errors, traits, last, valid), valid, folds)
+    return as_rows(known, predictors(known, errors, traits, last, valid), valid)
 
 
-def as_rows(known: Errors, given: Predictors, valid: np.ndarray, folds: np.ndarray) -> np.ndarray:
+def drawn_days(known: Errors, draws: float, rng: np.random.Generator) -> np.ndarray:
+    """Return each observed day about `draws` times."""
+    observed = np.flatnonzero(np.isfinite(known.believed))
+    return np.repeat(observed, (draws + rng.random(len(observed))).astype(int))
+
+
+def folds_of(days: int) -> np.ndarray:
+    """Return for each day the network that leaves it out."""
+    return np.arange(days) // max(1, min(365, days // NETWORKS)) % NETWORKS
+
+
+def as_rows(known: Errors, given: Predictors, valid: np.ndarray) -> np.ndarray:
     """Return the inputs, shifts, `COLUMNS` and fold of the days `valid`."""
     columns = [
         given.inputs,
@@ -72,7 +80,7 @@ def as_rows(known: Errors, given: Predictors, valid: np.ndarray, folds: np.ndarr
         known.believed[valid] / known.scale,
         (NO_FLOW - known.median[valid]) / known.scale,
         given.carried,
-        folds,
+        folds_of(len(known.believed))[valid],
     ]
     return np.column_stack(columns).clip(-1e4, 1e4).astype(np.float16)
 

@@ -10,7 +10,7 @@ import numpy as np
 from hydrodask.methods.contract import Saved, clip_and_sort
 from hydrodask.methods.perceptron import Network, read_network
 from hydrodask.methods.updating.errors import TRAITS, Days, Errors, Traits
-from hydrodask.methods.updating.predictors import MEMORY, last_observed, predictors
+from hydrodask.methods.updating.predictors import MEMORY, Predictors, last_observed, predictors
 from hydrodask.methods.updating.stretching import stretch_of, stretched
 from hydrodask.scores.mixture import mixed_quantiles
 
@@ -23,6 +23,14 @@ class Updated(NamedTuple):
     flows: np.ndarray  # by (forecast, level)
     last: np.ndarray  # the day of the observation that each starts from, or −1
     suspect: np.ndarray  # whether that observation is
+
+
+def moved_by(
+    networks: Sequence[Network], given: Predictors, values: np.ndarray, scale: float
+) -> np.ndarray:
+    """Move and stretch transformed quantiles by the networks' mean output."""
+    outputs = np.mean([network.predict(given.inputs, 0) for network in networks], axis=0)
+    return stretched(values, stretch_of(outputs, given.shifts, given.carried), scale)
 
 
 @dataclass(frozen=True)
@@ -89,8 +97,7 @@ class Updater:
             return flows
         last, valid, values = last[rows], valid[rows], values[rows]
         given = predictors(known, errors, traits, last, valid)
-        outputs = np.mean([network.predict(given.inputs, 0) for network in self._networks], axis=0)
-        moved = stretched(values, stretch_of(outputs, given.shifts, given.carried), traits.scale)
+        moved = moved_by(self._networks, given, values, traits.scale)
         fading = valid - last > _FADING
         faded = (valid - last - _FADING)[fading, None] / (FORGOTTEN - _FADING)
         moved[fading] += faded * (values[fading] - moved[fading])

@@ -67,7 +67,7 @@ def surveyed(block: CatchmentSet) -> list[tuple[int, Spans]]:
     return [
         (
             int(block.steps(site, series).train.sum()),
-            unsettled_spans(source, _doubled(series), site, whole, block.split.train.start)
+            unsettled_spans(source, _as_float64(series), site, whole, block.split.train.start)
             if source.has_warm_up
             else (),
         )
@@ -75,7 +75,7 @@ def surveyed(block: CatchmentSet) -> list[tuple[int, Spans]]:
     ]
 
 
-def _doubled(series: Series) -> Series:
+def _as_float64(series: Series) -> Series:
     return {name: values.astype(np.float64) for name, values in series.items()}
 
 

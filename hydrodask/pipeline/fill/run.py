@@ -60,8 +60,8 @@ def fill_study(request: Request, client: "Client | None" = None) -> None:
         studied = replace(record.catchments, store=record.stores[0])
         days = len(studied.sites) * studied.split.axis.length
         runner.executor.expect(days * len(request.labels) * _SECONDS_A_DAY)
+        memory = task_memory(runner.executor.worker_memory())
         for label in request.labels:  # refuses a method that no worker can fit
-            memory = task_memory(runner.executor.worker_memory())
             config.methods[label].lighter().cost(studied, 0, memory)
         ranges, studied = read_record(runner, record)[1], _surveyed(runner, studied)
 

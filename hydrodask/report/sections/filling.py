@@ -6,6 +6,7 @@ from hydrodask.products.filling import by_gap_length
 from hydrodask.report.blocks import Block, Cell, Finding, Listing, Table
 from hydrodask.report.results import Results
 from hydrodask.report.wording import method_cell, number, percent
+from hydrodask.scores.spread import FAIR_COVERAGE
 
 _TITLES = {
     "catchment": "Catchment",
@@ -15,7 +16,6 @@ _TITLES = {
     "longest_from": "Longest inner gap from",
     "longest_to": "To",
 }
-_LEAST_COVERAGE = 0.85
 
 
 def content(results: Results) -> list[Block]:
@@ -61,6 +61,6 @@ def _finding(tested: pd.DataFrame) -> Finding:
     detail = (
         f"On {days.sum():,} days cut out of known flows, the 90 % band holds {percent(coverage)}."
     )
-    if coverage < _LEAST_COVERAGE:
+    if coverage < FAIR_COVERAGE[0]:
         return Finding("The filled bands miss too often.", detail, warning=True)
     return Finding("The filled bands hold.", detail)
