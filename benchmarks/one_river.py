@@ -1,25 +1,12 @@
-"""One river of 20 years through the commands, against release 0.1.0 in the same run.
+"""One river of 20 years through the commands, against release 0.1.0 in the same run."""
 
-The release is taken from this clone's history. Each side first goes through the commands once, so
-that its kernels are compiled, and then the two take turns.
-"""
-
-import io
-import os
-import statistics
-import subprocess
-import sys
-import tarfile
 import tempfile
-import time
 from pathlib import Path
 
-import psutil
-
-from benchmarks.common import CACHE, ROOT, parser_for
+from benchmarks.common import parser_for
+from benchmarks.release import compare
 from hydrodask.demo import write_demo
 
-RELEASE = "86fb6ec"
 COMMANDS = {
     "init": ["init", "../data"],
     "run": ["run"],
@@ -28,53 +15,11 @@ COMMANDS = {
 }
 
 
-def released_source() -> Path:
-    folder = CACHE / f"release-{RELEASE}"
-    if not (folder / "hydrodask").is_dir():
-        archive = subprocess.check_output(["git", "archive", RELEASE, "hydrodask"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
-    return folder
-
-
-def cpu_of_children() -> float:
-    """Return the CPU seconds of all the processes that have ended, workers among them."""
-    times = psutil.Process().cpu_times()
-    return times.children_user + times.children_system
-
-
-def timed(source: Path, parent: Path) -> dict[str, tuple[float, float]]:
-    """Return each command's CPU seconds and waiting time, in a new folder."""
-    folder, seconds = tempfile.mkdtemp(dir=parent), {}
-    environment = os.environ | {"PYTHONPATH": str(source)}
-    for name, arguments in COMMANDS.items():
-        cpu, start = cpu_of_children(), time.perf_counter()
-        command = [sys.executable, "-m", "hydrodask", *arguments]
-        subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
-        seconds[name] = cpu_of_children() - cpu, time.perf_counter() - start
-    return seconds
-
-
 def main(arguments: list[str] | None = None) -> None:
     quick = parser_for(__doc__).parse_args(arguments).quick
-    sources = {"release": released_source(), "today": ROOT}
     with tempfile.TemporaryDirectory() as path:
         write_demo(Path(path), catchments=1, years=20)
-        turns = [
-            {side: timed(source, Path(path)) for side, source in sources.items()}
-            for _ in range(2 if quick else 6)
-        ][1:]
-    print(f"{'':8} {'release':>22} {'today':>22}   CPU ratio (least to most of {len(turns)})")
-    for name in COMMANDS:
-        cells = [
-            "{:.1f} s CPU, {:.1f} s wait".format(
-                *(statistics.median(turn[side][name][n] for turn in turns) for n in (0, 1))
-            )
-            for side in sources
-        ]
-        ratios = [turn["today"][name][0] / turn["release"][name][0] for turn in turns]
-        spread = f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
-        print(f"{name:8} {cells[0]:>22} {cells[1]:>22}   {spread}")
+        compare(COMMANDS, Path(path), quick)
 
 
 if __name__ == "__main__":

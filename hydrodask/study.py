@@ -72,7 +72,8 @@ class Study(StudyReader):
         """Write quantiles, traces or statistics of periods, with the observed and simulated flow.
 
         CSV and Parquet have a row for each catchment and date (and lead), and a column for each
-        quantile, member and threshold. NetCDF has the variables `q` and `p_exceed`.
+        quantile, member and threshold. NetCDF has the variables `q` and `p_exceed`, and follows
+        the CF conventions for time series.
 
         Parameters
         ----------
@@ -87,9 +88,10 @@ class Study(StudyReader):
         quantiles : sequence of float, optional
             Levels from 0.005 to 0.995, linear between the 200 stored. Default: the median and the
             bounds of the 50, 90 and 95 % bands. A study that kept fewer levels has those alone.
-        units : {"mm", "m3/s", "m3"}, default "mm"
-            "mm" keeps the study's unit: mm a step, or that of a forecast archive. Turning mm into
-            m³/s needs each catchment's area. A sum is in mm, or else a volume in m³.
+        units : str, default "mm"
+            "mm" keeps the study's unit: mm a step, or that of a forecast archive. Any other unit
+            that is read can be given, such as "m3/s", "L/s", "ft3/s" or "mm/h". Between depths and
+            volumes it takes each catchment's area. A sum is a depth, or with "m3" or "m3/s" in m³.
         thresholds : sequence of float, optional
             Flows, in `units`. Each adds the probability of a greater flow. Needs all 200 levels.
         lead : float, optional
@@ -147,7 +149,7 @@ class Study(StudyReader):
 
             export_traced(self, wanted, path, (settings or {}).get("cluster", {}), client)
         else:
-            export(selection(self, wanted), path)
+            export(self, selection(self, wanted), path)
         return path
 
     def traces(
@@ -177,7 +179,7 @@ class Study(StudyReader):
             Ids. Default: all that were predicted.
         start, end : datetime.date or str, optional
             A year, a month or a day, as in "2015-06". Both are included. Default: all dates.
-        units : {"mm", "m3/s"}, default "mm"
+        units : str, default "mm"
             As for `export`.
         seed : int, default 0
             A seed gives a catchment the same traces, whichever catchments, dates and count are

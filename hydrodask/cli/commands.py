@@ -82,7 +82,8 @@ def init(
     options = input_table(format, overrides)
     with as_store(data, validated(ReadOptions, options, "input")) as store:
         model = "gr6j" if store.step_hours == 24 else "grp"
-        if "q_sim" in store.variables and (model == "grp" or "precip" not in store.variables):
+        is_forced = "precip" in store.variables and {"temp", "pet"} & {*store.variables}
+        if "q_sim" in store.variables and (model == "grp" or not is_forced):
             model = "external"
         periods, snow = fit_periods(store, warm_up=model != "external"), "temp" in store.variables
         forecasts = model == "grp" or store.archive is not None

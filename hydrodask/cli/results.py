@@ -96,7 +96,9 @@ def export(
     quantiles: Annotated[
         list[str] | None, typer.Option("--quantiles", "-q", help="Levels, as in 0.05,0.5,0.95.")
     ] = None,
-    units: Annotated[str, typer.Option(help="mm or m3/s; a sum is then in mm or m3.")] = "mm",
+    units: Annotated[
+        str, typer.Option(help="mm, m3/s, L/s, ft3/s, ...; a sum is in mm, m3, ...")
+    ] = "mm",
     thresholds: Annotated[
         list[float] | None,
         typer.Option("--threshold", help="Add the probability of passing this flow, in --units."),

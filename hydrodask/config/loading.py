@@ -39,7 +39,10 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def overridden(content: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
-    """Apply each KEY=VALUE. A value that is not TOML is text, so `kind=slurm` needs no quotes."""
+    """Apply each KEY=VALUE.
+
+    A value that is not TOML is text, so `kind=slurm` needs no quotes. So is a column's header.
+    """
     for override in overrides:
         key, equals, text = (part.strip() for part in override.partition("="))
         if not (equals and key):
@@ -49,6 +52,8 @@ def overridden(content: dict[str, Any], overrides: Sequence[str]) -> dict[str, A
         except tomllib.TOMLDecodeError:
             value = text
         *parents, name = key.split(".")
+        if parents[-1:] == ["columns"] and not isinstance(value, str):
+            value = text
         table = content
         for parent in parents:
             table = table.setdefault(parent, {})

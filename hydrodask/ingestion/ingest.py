@@ -106,8 +106,7 @@ def ingest(
             for first in blocks
         ]
         run(writes)
-        notes = dict.fromkeys([*catalogue.notes, *(n for r in receipts.values() for n in r.notes)])
-        told = [*notes][:_MAX_NOTES]
+        told = _notes(catalogue, receipts)
         catchment_store.finish_store(
             building, axis, variables, descriptors, told, archive, duplicates, members
         )
@@ -210,6 +209,15 @@ def _select(catalogue: Catalogue, catchments: Sequence[str] | None, source: Path
         )
     parts = ({name: at for name, at in part.items() if name in wanted} for part in catalogue.parts)
     catalogue.parts = [part for part in parts if part]
+
+
+def _notes(catalogue: Catalogue, receipts: Mapping[str, Receipt]) -> list[str]:
+    flags = sum((Counter(receipt.flags) for receipt in receipts.values()), Counter[str]())
+    counts = ", ".join(f"{count:,} {flag}" for flag, count in flags.most_common(_MAX_NOTES))
+    notes = [*catalogue.notes, *[f"Quality flags of the flows: {counts}."] * bool(flags)]
+    notes = list(dict.fromkeys(notes + [n for receipt in receipts.values() for n in receipt.notes]))
+    more = len(notes) - _MAX_NOTES
+    return notes[:_MAX_NOTES] + [f"{more} further notes are left out."] * (more > 0)
 
 
 def _attributes(catalogue: Catalogue, descriptors: Sequence[str]) -> pd.DataFrame:

@@ -49,7 +49,7 @@ def export_traced(
             running(cluster, client, Path(folder), Ledger(), by_size) as runner,
         ):
             runner.executor.expect(count * a_catchment * _SECONDS_A_VALUE)
-            export(selected, path, runner.in_order(tasks, at_once))
+            export(study, selected, path, runner.in_order(tasks, at_once))
 
 
 def computed(path: Path, wanted: Wanted) -> xr.Dataset:

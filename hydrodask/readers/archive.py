@@ -11,10 +11,13 @@ import numpy as np
 from hydrodask.errors import InputError
 from hydrodask.features.catchment import SPREAD
 from hydrodask.readers.columns import Column, Series, check_asked_columns
+from hydrodask.readers.conversion import is_code
 from hydrodask.readers.limits import MAX_FORECAST_CELLS, MAX_STEPS
 from hydrodask.readers.members import is_member, member_count, spread_of, with_members
+from hydrodask.readers.observations import with_observations
 from hydrodask.readers.parse_options import ParseOptions
-from hydrodask.readers.records import Record, distinct_rows, is_code, on_grid
+from hydrodask.readers.record import Record
+from hydrodask.readers.steps import distinct_rows, on_grid
 from hydrodask.readers.suspicions import lone_values, series_faults
 from hydrodask.readers.tables.dates import DAY
 from hydrodask.readers.tables.table import first, listed, no_column
@@ -37,7 +40,7 @@ def leads_in(names: set[str]) -> list[int]:
 
 def make_archive(parts: Sequence[Series], options: ParseOptions) -> Record:
     check_asked_columns(parts, options)
-    part = parts[0]
+    part = _joined(parts)
     assert part.issued is not None
     if "q_sim" not in part.columns:
         raise no_column(part.path, "q_sim", part.headers, options)
@@ -73,7 +76,8 @@ def make_archive(parts: Sequence[Series], options: ParseOptions) -> Record:
         filled = np.full(count * length, np.nan)
         if rows.size:
             cells = slots[rows] + length * member[rows] * (count > 1)
-            kept, places = distinct_rows(_rows_of(part, name, rows), cells)
+            own = _rows_of(part, name, rows)
+            kept, places = distinct_rows(own, own.columns[name], cells)
             filled[places] = values[name][rows[kept]]
         return filled
 
@@ -89,6 +93,21 @@ def make_archive(parts: Sequence[Series], options: ParseOptions) -> Record:
         _add_forecasts(record, lead, series("q_sim", standing, count).reshape(count, length))
     record.suspect += _faults(record, values, slots)
     return record
+
+
+def _joined(parts: Sequence[Series]) -> Series:
+    """The observations may lie in a file of their own."""
+    forecasts, *others = sorted(parts, key=lambda part: part.issued is None)
+    if not others:
+        return forecasts
+    if len(others) > 1 or others[0].issued is not None or "q" in forecasts.columns:
+        raise InputError(
+            f"{forecasts.path} is a forecast archive, and {others[0].path} is of the same "
+            "catchment. Keep the forecasts in one file, and the observations there or in one other."
+        )
+    if "q_sim" not in forecasts.columns:
+        return forecasts
+    return with_observations(forecasts, others[0])
 
 
 def _add_forecasts(record: Record, lead: int, members: np.ndarray) -> None:
@@ -114,9 +133,8 @@ def _faults(record: Record, columns: dict[str, np.ndarray], slots: np.ndarray) -
 
 def _rows_of(part: Series, name: str, rows: np.ndarray) -> Series:
     column = replace(part.columns[name], values=part.columns[name].values[rows])
-    return replace(
-        part, columns={name: column}, lines=rows if part.lines is None else part.lines[rows]
-    )
+    lines = rows if part.lines is None else part.lines[rows]
+    return replace(part, seconds=part.seconds[rows], columns={name: column}, lines=lines)
 
 
 def _step(part: Series) -> int:

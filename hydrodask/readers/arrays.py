@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hydrodask.errors import InputError
-from hydrodask.readers.records import FILL_VALUE, POSSIBLE
+from hydrodask.readers.conversion import FILL_VALUE, POSSIBLE
 from hydrodask.readers.tables.numbers import MISSING_CODES
 
 _CODES = np.array([*MISSING_CODES, -99, -99.9, -99.99, 9999, 9999.9, 99999, 999999])

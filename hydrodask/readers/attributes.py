@@ -173,13 +173,18 @@ def descriptors_of(frame: pd.DataFrame, options: ParseOptions, source: Path) -> 
     return list(dict.fromkeys(names))
 
 
+def loose_id(name: str) -> str:
+    """Return what survives a spreadsheet, which may drop zeros or change case."""
+    return name.removesuffix(".0").lstrip("0").casefold()
+
+
 def match_ids(ids: Sequence[str], known: Collection[str]) -> dict[str, str]:
-    """Each id's spelling in `known`, where a spreadsheet may have dropped zeros or changed case."""
+    """Return each id's spelling in `known`: the same, or the only one that is loosely so."""
 
     def by_loose_spelling(names: Collection[str]) -> dict[str, list[str]]:
         groups: dict[str, list[str]] = {}
         for name in names:
-            groups.setdefault(name.removesuffix(".0").lstrip("0").casefold(), []).append(name)
+            groups.setdefault(loose_id(name), []).append(name)
         return groups
 
     theirs = by_loose_spelling(known)

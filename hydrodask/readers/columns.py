@@ -1,21 +1,22 @@
-"""One catchment's series as a file gives them: which column is what, and in which unit."""
+"""One catchment's series as a file gives them, and what a user should know of that reading."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from hydrodask.errors import InputError
-from hydrodask.readers.names import SERIES, called, key, locate, meaning, split_unit
+from hydrodask.readers.choice import Candidates, Chosen, Published, check_found
+from hydrodask.readers.names import COMPONENTS, SERIES, called, key, meaning, split_unit
 from hydrodask.readers.parse_options import ParseOptions
-from hydrodask.readers.tables.dates import date_columns, forecast_times, timestamps
-from hydrodask.readers.tables.numbers import numbers
-from hydrodask.readers.tables.table import Table, listed, no_column
-from hydrodask.readers.units import water_unit
-
-# A published data set's own columns: our name to their header and its unit.
-Published = Mapping[str, tuple[str, str]]
+from hydrodask.readers.tables.numbers import MISSING_WORDS, numbers
+from hydrodask.readers.tables.table import Table, all_of, listed
+from hydrodask.readers.tables.times import Times, date_columns, forecast_times, row_times
+from hydrodask.readers.tables.translation import flag_columns, flagged, nothing_to_read
+from hydrodask.readers.units import UNKNOWN, water_unit
 
 
 @dataclass
@@ -24,6 +25,7 @@ class Column:
     unit: str | None
     values: np.ndarray
     rejected: np.ndarray | None = None  # rows that the data set's quality flags rule out
+    flags: Counter[str] = field(default_factory=Counter)  # rows, by the meaning of their flag
 
 
 @dataclass
@@ -39,59 +41,16 @@ class Series:
     notes: list[str] = field(default_factory=list)
     issued: np.ndarray | None = None  # of a forecast archive, like `seconds`
     members: np.ndarray | None = None  # of an ensemble: each row's, counted from 0
+    in_utc: bool = False  # known to be, below a daily step
+    area_from: str = ""  # where the catchment's area is published
 
     def where(self, row: int) -> str:
         return f"time index {row}" if self.lines is None else f"line {self.lines[row]}"
 
 
-def choose_columns(
-    path: Path,
-    headers: Sequence[str],
-    units: Sequence[str | None],
-    options: ParseOptions,
-    published: Published | None = None,
-) -> dict[str, tuple[int, str | None]]:
-    """The position and unit of each series. `tmin` and `tmax` stand in for an absent `temp`."""
-    chosen = {}
-    columns = {name: name for name in options.extra} | options.columns
-    for name in (*SERIES, *options.extra, "tmin", "tmax"):
-        if name in ("tmin", "tmax") and ("temp" in chosen or "temp" in columns):
-            continue
-        unit = None
-        if name in columns or published is None:
-            found = locate(headers, name, columns)
-        elif name in published:
-            found, unit = called(headers, published[name][0]), published[name][1]
-        else:
-            found = []
-        if found:
-            position = _best(path, name, found, headers, units)
-            stated = options.units.get("temp" if name in ("tmin", "tmax") else name)
-            chosen[name] = position, stated or units[position] or unit
-    if ("tmin" in chosen) != ("tmax" in chosen):
-        return {name: choice for name, choice in chosen.items() if name not in ("tmin", "tmax")}
-    return chosen
-
-
-def _best(
-    path: Path, name: str, found: list[int], headers: Sequence[str], units: Sequence[str | None]
-) -> int:
-    """Among several candidates take a depth before a volume, then our own name."""
-
-    def is_volume(position: int) -> bool:
-        unit = water_unit(units[position] or "")
-        return unit is not None and unit.is_volume
-
-    ours = [i for i in found if key(split_unit(headers[i])[0]) == name]
-    if not all(map(is_volume, found)) and all(units[i] or i in ours for i in found):
-        found = [i for i in found if not is_volume(i)]
-    found = [i for i in found if i in ours] or found
-    if len({headers[i] for i in found}) > 1:
-        raise InputError(
-            f"{path}: {listed([headers[i] for i in found])} could each be {name}. "
-            f'Choose one with input.columns.{name} = "...".'
-        )
-    return found[0]
+def in_unit(name: str, unit: str | None) -> str:
+    usual = "degC" if COMPONENTS.get(name, name) == "temp" else "mm per step"
+    return f"in {unit}" if unit else f"taken to be in {usual}"
 
 
 def remarks(
@@ -105,35 +64,116 @@ def remarks(
     unused = [
         header
         for header in headers
-        if header and header not in used and meaning(header) in (None, *SERIES, "tmin", "tmax")
+        if header and header not in used and meaning(header) in (None, *SERIES, *COMPONENTS)
         if not any(called([header], given) for given in options.columns.values())
     ]
-    notes = [f"Series not read: {listed(unused)}."] if unused and published is None else []
+    notes = [f"Series not read: {all_of(unused)}."] if unused and published is None else []
     for name, column in columns.items():
-        renamed = name in SERIES and key(split_unit(column.header)[0]) != name
-        if renamed and (published is None or name in options.columns):
-            usual = "degC" if name == "temp" else "mm per step"
-            unit = f"in {column.unit}" if column.unit else f"taken to be in {usual}"
-            notes.append(f"{column.header!r} was read as {name}, {unit}.")
+        renamed = key(split_unit(column.header)[0]) != name
+        guessed = not column.unit and column.header != name
+        is_open = published is None or name in options.columns
+        if (renamed or guessed) and is_open and name in (*SERIES, *options.components):
+            notes.append(f"{column.header!r} was read as {name}, {in_unit(name, column.unit)}.")
+    snow = [header for header in unused if meaning(header) == "snowfall"]
+    if snow and "precip" in columns and meaning(columns["precip"].header) == "rain":
+        notes.append(
+            f"precip is {columns['precip'].header!r} alone. To add snow, set "
+            f'input.columns.snowfall = "{snow[0]}".'
+        )
     return notes
+
+
+def chosen_in(table: Table, published: Published | None = None) -> Chosen:
+    units = [split_unit(header)[1] for header in table.headers]
+    candidates = Candidates(
+        table.path, table.headers, units, table.options, partial(numbers, table)
+    )
+    return candidates.choose(published)
+
+
+def series_columns(table: Table) -> list[int]:
+    """Return the positions of all that `table_series` reads."""
+    keys = (table.find(name) for name in ("issued", "member", "unit"))
+    others = [*keys, _lead_column(table), *(position for position, _ in flag_columns(table))]
+    chosen = (position for position, _ in chosen_in(table).values())
+    return sorted(
+        {*date_columns(table).values(), *chosen, *(at for at in others if at is not None)}
+    )
 
 
 def table_series(table: Table, published: Published | None = None) -> Series:
     """The series of a table with a row a time step."""
-    options, headers = table.options, table.headers
+    options, headers, dialect = table.options, table.headers, table.dialect
     date_columns(table)
+    chosen = chosen_in(table, published)
+    if dialect and not (chosen and (len(table) or not dialect.rows)):
+        raise nothing_to_read(table)
     if not len(table):
         raise InputError(f"{table.path} has no rows of data. Fill it in or remove it.")
-    units = [split_unit(header)[1] for header in headers]
     columns = {}
-    for name, (at, unit) in choose_columns(table.path, headers, units, options, published).items():
+    for name, (at, unit) in chosen.items():
         table.named(headers[at])  # refuses a header used twice
-        columns[name] = Column(headers[at], unit, numbers(table, at))
-    notes = remarks(headers, columns, options, published)
-    is_archive = table.find("issued") is not None or options.columns.get("issued")
-    valid, issued = forecast_times(table) if is_archive else (timestamps(table), None)
-    series = Series(table.path, valid, columns, headers, table.lines, notes=notes, issued=issued)
-    return replace(series, members=_members(table, valid))
+        column = columns[name] = Column(headers[at], unit, numbers(table, at))
+        if dialect and name == "q":
+            column.flags, column.rejected = flagged(table, at, column.values)
+    _take_unit_column(table, columns)
+    times, issued = _times(table, columns)
+    notes = _read_as(table, columns) if dialect else remarks(headers, columns, options, published)
+    return Series(
+        table.path,
+        times.seconds,
+        columns,
+        headers,
+        table.lines,
+        notes=[*notes, *table.notes, *times.notes],
+        issued=issued,
+        members=_members(table, times.seconds),
+        in_utc=times.in_utc,
+        area_from=dialect.area_from if dialect else "",
+    )
+
+
+def _read_as(table: Table, columns: Mapping[str, Column]) -> list[str]:
+    """One note for all of an agency's files, though their headers differ."""
+    assert table.dialect
+    read = ", ".join(f"{name} {in_unit(name, own.unit)}" for name, own in columns.items())
+    return [f"Read as {table.dialect.name}: {read}. {table.dialect.remark}".strip()]
+
+
+def _take_unit_column(table: Table, columns: Mapping[str, Column]) -> None:
+    """Give the unit in a column of units to the only series, or else to the flows."""
+    flows = {name: own for name, own in columns.items() if name in ("q", "q_sim")}
+    bare = [own for own in (columns if len(columns) == 1 else flows).values() if not own.unit]
+    if not bare or (position := table.find("unit")) is None:
+        return
+    cells = table.text(position).unique().to_pylist()
+    units = [cell for cell in cells if cell.lower() not in (*MISSING_WORDS, UNKNOWN)]
+    if len(units) > 1 and len({water_unit(unit) or unit for unit in units}) > 1:
+        raise InputError(
+            f"{table.path}: the column {table.headers[position]!r} has several units "
+            f'({listed(units)}). Keep the rows of one, or set input.columns.unit = "".'
+        )
+    water = water_unit(units[0]) if units else None
+    if units and (water or len(columns) == 1 or columns.keys() == flows.keys()):
+        for column in bare:
+            column.unit = units[0]
+
+
+def _lead_column(table: Table) -> int | None:
+    return table.find("lead") if table.dialect and table.find("q_sim") is not None else None
+
+
+def _times(table: Table, columns: Mapping[str, Column]) -> tuple[Times, np.ndarray | None]:
+    """Return each row's time and, in a forecast archive, its time of issue."""
+    if table.find("issued") is not None or table.options.columns.get("issued"):
+        return forecast_times(table)
+    times = row_times(table, [column.values for column in columns.values()])
+    if (position := _lead_column(table)) is None:
+        return times, None
+    hours = numbers(table, position)
+    if (bad := ~(abs(hours) < 1e6)).any():
+        raise table.error(int(bad.argmax()), position, "is no lead in hours. Correct it.")
+    return times, times.seconds - np.rint(hours * 60).astype(np.int64) * 60
 
 
 def _members(table: Table, seconds: np.ndarray) -> np.ndarray | None:
@@ -150,14 +190,5 @@ def _members(table: Table, seconds: np.ndarray) -> np.ndarray | None:
 
 
 def check_asked_columns(parts: Sequence[Series], options: ParseOptions) -> None:
-    """Refuse files with no series, or without one that the options ask for."""
     found = {name for part in parts for name in part.columns}
-    headers = [header for part in parts for header in part.headers]
-    for name in (*SERIES, *options.extra):
-        if name not in found and options.columns.get(name, name in options.extra):
-            raise no_column(parts[0].path, name, headers, options)
-    if not found:
-        raise InputError(
-            f"{parts[0].path}: none of {listed(headers)} is known as {', '.join(SERIES)}. "
-            'Rename them, or give their headers, as in input.columns.q = "...".'
-        )
+    check_found(parts[0].path, [h for part in parts for h in part.headers], found, options)

@@ -9,7 +9,8 @@ from pathlib import Path
 import xarray as xr
 
 from hydrodask.errors import InputError
-from hydrodask.readers.columns import Published, Series
+from hydrodask.readers.choice import Published
+from hydrodask.readers.columns import Series
 from hydrodask.readers.cubes import Cube
 from hydrodask.readers.dimensions import lead_variable
 from hydrodask.readers.forecast_cubes import ForecastCube
@@ -20,23 +21,40 @@ _LIBRARY = threading.Lock()  # the NetCDF library is not thread-safe
 
 
 @contextmanager
-def open_cube(path: Path, options: ParseOptions) -> Iterator[Cube]:
+def reading_cube(path: Path) -> Iterator[None]:
+    """Turn what the libraries raise at a damaged file into a message."""
     with _LIBRARY, warnings.catch_warnings(action="ignore"):
         try:
-            engine = "zarr" if path.is_dir() else "netcdf4"
-            with xr.open_dataset(
-                path, engine=engine, decode_times=False, decode_timedelta=False, cache=False
-            ) as dataset:
-                if lead := lead_variable(dataset):
-                    yield ForecastCube(path, dataset, options, lead)
-                else:
-                    yield Cube(path, dataset, options)
+            yield
         except InputError:
             raise
         except (OSError, RuntimeError, ValueError, KeyError, OverflowError) as error:
             raise InputError(
                 f"{path} cannot be read as NetCDF or Zarr ({error}). Copy or write it again."
             ) from None
+
+
+@contextmanager
+def open_cube(path: Path, options: ParseOptions) -> Iterator[Cube]:
+    engine = "zarr" if path.is_dir() else "netcdf4"
+    with (
+        reading_cube(path),
+        xr.open_dataset(
+            path, engine=engine, cache=False, decode_times=False, decode_timedelta=False
+        ) as opened,
+    ):
+        dataset = _without_bands(opened)
+        if lead := lead_variable(dataset):
+            yield ForecastCube(path, dataset, options, lead)
+        else:
+            yield Cube(path, dataset, options)
+
+
+def _without_bands(dataset: xr.Dataset) -> xr.Dataset:
+    """Of an export of ours, keep the observed and simulated flows."""
+    if dataset.attrs.get("source") != "hydrodask":
+        return dataset
+    return dataset.drop_dims(["quantile", "member", "threshold"], errors="ignore")
 
 
 def single_series(path: Path, options: ParseOptions, published: Published | None = None) -> Series:

@@ -1,5 +1,6 @@
 """Series by time, and perhaps by catchment and member, in NetCDF and Zarr."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,17 +9,21 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.errors import InputError
-from hydrodask.readers.columns import Column, Published, Series, choose_columns, remarks
+from hydrodask.readers.choice import Candidates, Published
+from hydrodask.readers.columns import Column, Series, remarks
 from hydrodask.readers.dimensions import member_dim
 from hydrodask.readers.limits import MAX_STEPS, YEARS
 from hydrodask.readers.names import locate, meaning, split_unit
 from hydrodask.readers.parse_options import ParseOptions
-from hydrodask.readers.tables.dates import timestamps
-from hydrodask.readers.tables.table import listed, table_of
+from hydrodask.readers.tables.table import all_of, listed, table_of
+from hydrodask.readers.tables.times import is_daily, on_local_days, row_times
+from hydrodask.readers.zones import fixed_offset, offset_in_words
 
 EPOCH = "seconds since 1970-01-01"
 _CALENDARS = {"gregorian": "standard", "proleptic_gregorian": "standard"}
 _CALENDARS |= {"365_day": "noleap", "366_day": "all_leap"}
+# The end of "days since 2001-01-01 00:00:00 +01:00", where the time may be absent.
+_ZONE = re.compile(r"(.*\d:\d[\d.]* ?|.*-\d\d? (?=[-+a-zA-Z]))((?:[a-zA-Z]+|[-+]|(?<= ))[-+\d:]*)")
 
 
 class Cube:
@@ -48,7 +53,7 @@ class Cube:
             found += [n for n in names if " since " in str(variables[n].attrs.get("units"))]
         if not found:
             raise InputError(
-                f"{self.path} has no time coordinate among {listed(names)}. "
+                f"{self.path} has no time coordinate among {all_of(names)}. "
                 'Add one, or name it with input.columns.date = "...".'
             )
         return found[0]
@@ -60,7 +65,7 @@ class Cube:
     def chosen(self, published: Published | None = None) -> dict[str, tuple[str, str | None]]:
         """Our name to the file's variable and its unit."""
         units = [self.unit(name) for name in self.names]
-        found = choose_columns(self.path, self.names, units, self.options, published)
+        found = Candidates(self.path, self.names, units, self.options).choose(published)
         return {ours: (self.names[i], unit) for ours, (i, unit) in found.items()}
 
     def catchment_dim(self, published: Published | None = None) -> str | None:
@@ -82,14 +87,15 @@ class Cube:
     def values_a_catchment(self) -> int:
         return int(np.prod([self.dataset.sizes[d] for d in self.axes])) * max(1, len(self.chosen()))
 
-    def axis(self) -> tuple[np.ndarray, str]:
-        """Seconds since 1970, and their calendar."""
+    def axis(self) -> tuple[np.ndarray, int | None, str]:
+        """Seconds since 1970 on the file's clock, any known offset from UTC, and the calendar."""
         variable = self.dataset[self.time]
         values, units = variable.to_numpy(), str(variable.attrs.get("units", ""))
         if " since " not in units:
             dates_only = self.options.model_copy(update={"columns": {}})
             table = table_of(self.path, dates_only, {"date": values.astype(str).tolist()})
-            return timestamps(table), "standard"
+            return row_times(table).seconds, None, "standard"
+        units, offset = self._without_zone(units.strip())
         calendar = str(variable.attrs.get("calendar", "standard")).lower()
         if variable.attrs.get("bounds") in self.dataset:  # a mean may be stamped at its end
             values = self.dataset[variable.attrs["bounds"]].to_numpy().min(axis=1)
@@ -110,11 +116,32 @@ class Cube:
                 f"{self.path}: {self.time!r} runs from {dates[0]} to {dates[1]}, beyond the years "
                 f"{years[0]} to {years[1]}. Check its units, or shorten it."
             )
-        return np.rint(seconds / 60).astype(np.int64) * 60, calendar
+        return np.rint(seconds / 60).astype(np.int64) * 60, offset, calendar
+
+    def _without_zone(self, units: str) -> tuple[str, int]:
+        if not (found := _ZONE.fullmatch(units[:200])) or not found[2]:
+            return units, 0
+        if (offset := fixed_offset(found[2])) is None:
+            raise InputError(
+                f"{self.path}: the units of {self.time!r} end in the unknown time zone "
+                f"{found[2]!r}. Write it as an offset, such as +01:00."
+            )
+        return found[1].strip(), offset
+
+    def _placed(
+        self, local: np.ndarray, offset: int | None, values: list[np.ndarray], notes: list[str]
+    ) -> np.ndarray:
+        """Put times in UTC, and leave days their local dates."""
+        if offset is None:
+            return local
+        if not is_daily(local, values):
+            notes += [f"Times in {offset_in_words(offset)} were put in UTC."] * bool(offset)
+            return local - offset
+        return on_local_days(local, np.array([offset]), self.options.timezone, notes)
 
     def read(self, positions: Sequence[int], published: Published | None = None) -> list[Series]:
-        """The series of the catchments at `positions`, which ascend and lie close together."""
-        (seconds, calendar), chosen, members = self.axis(), self.chosen(published), None
+        """The series of the catchments at `positions`, which ascend."""
+        (seconds, offset, calendar), chosen, members = self.axis(), self.chosen(published), None
         if self.member_dim:
             count = self.dataset.sizes[self.member_dim]
             seconds, members = np.tile(seconds, count), np.repeat(np.arange(count), len(seconds))
@@ -128,11 +155,10 @@ class Cube:
                 for ours, values in blocks.items()
             }
             notes = remarks(self.names, columns, self.options, published)
-            found.append(
-                Series(
-                    self.path, seconds, columns, self.names, None, calendar, notes, None, members
-                )
-            )
+            times = self._placed(seconds, offset, [own.values for own in columns.values()], notes)
+            series = Series(self.path, times, columns, self.names, None, calendar, notes)
+            series.members, series.in_utc = members, offset is not None
+            found.append(series)
         return found
 
     def _block(
@@ -147,4 +173,5 @@ class Cube:
         sizes = {axis: self.dataset.sizes[axis] for axis in self.axes}
         whole = variable.load().set_dims(dict(variable.sizes) | sizes).transpose(..., *self.axes)
         values = whole.to_numpy().reshape(-1, np.prod(list(sizes.values())))
-        return [values[position - positions[0]] for position in positions]
+        rows = np.array(positions) - positions[0]
+        return list(values if len(rows) == len(values) else values[rows])  # lets go of the others

@@ -1,18 +1,19 @@
 """Forecasts in NetCDF and Zarr: by issue and lead, and perhaps by member and catchment."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from hydrodask.errors import InputError
-from hydrodask.readers.columns import Column, Published, Series
+from hydrodask.readers.choice import Published
+from hydrodask.readers.columns import Column, Series
 from hydrodask.readers.cubes import Cube
 from hydrodask.readers.dimensions import is_forecast_flow, issue_variable, seconds_in, standard_name
 from hydrodask.readers.limits import MAX_FORECAST_CELLS
 from hydrodask.readers.names import key, locate, meaning
+from hydrodask.readers.observations import with_observations
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables.dates import DAY
 from hydrodask.readers.tables.table import listed
@@ -90,7 +91,9 @@ class ForecastCube(Cube):
         return np.rint(variable.to_numpy() * size / 60).astype(np.int64) * 60
 
     def read(self, positions: Sequence[int], published: Published | None = None) -> list[Series]:
-        (times, calendar), chosen, notes = self.axis(), self.chosen(), []
+        (times, offset, calendar), chosen, notes = self.axis(), self.chosen(), []
+        if ((times[:, None] + self._leads()) % DAY).any():  # whole days keep their local dates
+            times = times - (offset or 0)
         shape = [self.dataset.sizes[dim] for dim in self.axes]
         issued = times[:, None] - self._leads() * self.by_valid_time
         valid = times[:, None] + self._leads() * (not self.by_valid_time)
@@ -128,34 +131,3 @@ class ForecastCube(Cube):
         if cube.member_dim or (cube.catchment_dim() != dim and self.dataset.sizes.get(dim, 1) > 1):
             raise InputError(f"{self.path}: give {name!r} by catchment and time alone.")
         return cube.read(positions)
-
-
-def with_observations(forecasts: Series, observed: Series) -> Series:
-    """Add a row for each observation, which holds no forecast."""
-    if "q" not in observed.columns:
-        raise InputError(
-            f"{observed.path}: none of {listed(observed.headers)} is known as the observed flow. "
-            'Give its header with input.columns.q = "...".'
-        )
-    if observed.calendar != forecasts.calendar:
-        raise InputError(f"{observed.path}: the observations and forecasts differ in calendar.")
-    gaps = np.diff(np.unique(observed.seconds))
-    if not (forecasts.seconds % DAY).any() and len(gaps) and np.median(gaps) < DAY / 2:
-        raise InputError(
-            f"{observed.path}: the forecasts are daily, and the observations are not. Give their "
-            "daily means."
-        )
-    q, q_sim, count = observed.columns["q"], forecasts.columns["q_sim"], len(observed.seconds)
-    columns = {
-        "q": replace(q, values=np.append(np.full(len(q_sim.values), np.nan), q.values)),
-        "q_sim": replace(q_sim, values=np.append(q_sim.values, np.full(count, np.nan))),
-    }
-    assert forecasts.issued is not None
-    members = None if forecasts.members is None else np.pad(forecasts.members, (0, count))
-    return replace(
-        forecasts,
-        seconds=np.append(forecasts.seconds, observed.seconds),
-        issued=np.append(forecasts.issued, observed.seconds),
-        members=members,
-        columns=columns,
-    )

@@ -1,12 +1,14 @@
 """What a user can say about the content of their files, whatever the format."""
 
 import re
-from typing import ClassVar, Literal
+from collections.abc import Sequence
+from typing import ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from hydrodask.readers.names import ATTRIBUTES, RESERVED, SERIES
+from hydrodask.readers.names import COMPONENTS, DATE_PARTS, RESERVED, ROLES, SERIES, called
 from hydrodask.readers.units import check_unit, level_unit
+from hydrodask.readers.zones import is_zone
 
 DATE_KEYWORDS = ("day-first", "month-first", "excel")
 
@@ -29,12 +31,17 @@ class ParseOptions(BaseModel):
         default=None,
         description='"day-first", "month-first", "excel", or a pattern such as "%d/%m/%y".',
     )
+    timezone: str | None = Field(
+        default=None,
+        description='The clock of times that state none, as in "Europe/Paris" or "UTC-5".',
+    )
     decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
     encoding: str | None = Field(
         default=None, description='The code page of text that is not Unicode, as in "cp1250".'
     )
     missing: list[float | str] = Field(
-        default_factory=list, description="Codes for a missing value, beside the usual ones."
+        default_factory=list,
+        description="Further codes for a missing value, and an agency's flags to mask.",
     )
     max_gap: float = Field(
         default=5, ge=0, le=366, description="The longest gap in the forcing to fill, in days."
@@ -47,6 +54,20 @@ class ParseOptions(BaseModel):
         default=None, description="The attributes to keep. Each layout has its defaults."
     )
 
+    @property
+    def components(self) -> dict[str, str]:
+        """`COMPONENTS`, without the rain and snowfall that are kept as extra series."""
+        return {k: v for k, v in COMPONENTS.items() if v == "temp" or k not in self.extra}
+
+    def for_headers(self, headers: Sequence[str]) -> Self:
+        """Leave out the headers of dates and ids that were given for another file."""
+        kept = {
+            name: header
+            for name, header in self.columns.items()
+            if name not in (*DATE_PARTS, "catchment") or not header or called(headers, header)
+        }
+        return self.model_copy(update={"columns": kept})
+
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
@@ -54,6 +75,13 @@ class ParseOptions(BaseModel):
             "a".encode("utf-8" if name is None else name)
         except (LookupError, ValueError):
             raise ValueError(f'unknown encoding {name!r}; try "cp1252" or "cp1250"') from None
+        return name
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is not None and not is_zone(name):
+            raise ValueError(f'unknown time zone {name!r}; try "Europe/Paris", "UTC" or "UTC-5"')
         return name
 
     @field_validator("date_format")
@@ -78,8 +106,7 @@ class ParseOptions(BaseModel):
 
     @model_validator(mode="after")
     def _known_names(self) -> "ParseOptions":
-        known = ["date", "issued", "member", "catchment", *SERIES, *ATTRIBUTES]
-        known += [*self.extra, *(self.descriptors or ())]
+        known = [*ROLES, *self.extra, *(self.descriptors or ())]
         for name in self.columns:
             if name not in known:
                 raise ValueError(f"columns: {name!r} is not one of our names ({', '.join(known)})")
@@ -88,6 +115,8 @@ class ParseOptions(BaseModel):
                 continue  # of a forecast archive; any other data is refused when it is read
             if name in (*SERIES, "area"):
                 check_unit(name, unit)
+            elif name in self.components:
+                check_unit(self.components[name], unit)
             elif name not in self.extra:
                 raise ValueError(f"units: {name!r} is not one of {', '.join(SERIES)}, area")
         return self

@@ -12,9 +12,9 @@ import numpy as np
 
 from hydrodask.errors import InputError
 from hydrodask.readers.archive import make_archive
+from hydrodask.readers.cleaning import make_record
 from hydrodask.readers.duplicates import Signature, signature
 from hydrodask.readers.layouts.base import Part, Reader
-from hydrodask.readers.records import make_record
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class Receipt:
     extra_units: dict[str, str] = field(default_factory=dict)
     suspect: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    flags: dict[str, int] = field(default_factory=dict)  # flows, by their quality flag
     unit: str = ""  # of a forecast archive
     is_level: bool = False
     signature: Signature | None = None  # of the observed flow
@@ -66,7 +67,7 @@ def park(reader: Reader, part: Part, areas: Mapping[str, float], file: Path) -> 
         for name in part:
             try:
                 files = read(name)
-                if files[0].issued is None:
+                if all(file.issued is None for file in files):
                     record = make_record(files, areas[name], reader.options)
                 else:
                     record = make_archive(files, reader.options)
@@ -93,6 +94,7 @@ def park(reader: Reader, part: Part, areas: Mapping[str, float], file: Path) -> 
                 extra_units=record.extra_units,
                 suspect=record.suspect,
                 notes=record.notes,
+                flags=dict(record.flags),
                 unit=record.unit,
                 is_level=record.is_level,
             )

@@ -2,16 +2,28 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 UNKNOWN = "unknown"  # the unit of a forecast archive that states none
+FLOW_UNITS = "mm, mm/day, m3/s, L/s, ft3/s or ML/day"
 _FOOT = 0.3048
 _LEVELS = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), ("m", 1.0))
 _LEVELS |= {"cm": ("cm", 0.01), "ft": ("ft", _FOOT), "feet": ("ft", _FOOT)}
-_DEPTHS_MM = {"mm": 1.0, "millimeter": 1.0, "millimetre": 1.0, "kgm2": 1.0, "lm2": 1.0}
-_DEPTHS_MM |= {"cm": 10.0, "m": 1000.0, "in": 25.4, "inch": 25.4, "inche": 25.4}
-_VOLUMES_M3 = {"m3": 1.0, "l": 1e-3, "liter": 1e-3, "litre": 1e-3, "ft3": _FOOT**3, "ml": 1e3}
-_VOLUMES_M3 |= {"cubicmeter": 1.0, "cubicmetre": 1.0, "cubicfeet": _FOOT**3}
+# By their symbol in CF files: the size, and the spellings.
+_DEPTHS_MM = {
+    "mm": (1.0, "mm millimeter millimetre lm2"),
+    "kg m-2": (1.0, "kgm2"),
+    "cm": (10.0, "cm"),
+    "m": (1000.0, "m"),
+    "in": (25.4, "in inch inche"),
+}
+_VOLUMES_M3 = {
+    "m3": (1.0, "m3 cubicmeter cubicmetre"),
+    "L": (1e-3, "l liter litre"),
+    "ft3": (_FOOT**3, "ft3 cubicfeet"),
+    "ML": (1e3, "ml megaliter megalitre"),
+}
+_RATES = {1: "s-1", 3600: "h-1", 86400: "d-1"}
 _SECONDS = dict.fromkeys(("s", "sec", "second"), 1) | dict.fromkeys(("h", "hr", "hour"), 3600)
 _SECONDS |= dict.fromkeys(("d", "day", "j", "jour", "tag"), 86400)
 _PER_STEP = ("", "step", "timestep", "dt")
@@ -29,6 +41,11 @@ class WaterUnit:
     size: float
     seconds: int | None
     is_volume: bool = False
+    amount: str = field(default="", compare=False)  # the symbol of `size`
+
+    def symbol(self, step_seconds: int) -> str:
+        """Spell the unit as CF files do."""
+        return f"{self.amount} {_RATES.get(self.seconds or step_seconds, '')}".strip()
 
     def to_mm(self, step_seconds: int, area_km2: float) -> float:
         """The factor that gives mm per step."""
@@ -39,20 +56,22 @@ class WaterUnit:
 def _bare(unit: str) -> str:
     """Drop what varies between spellings: m³/s, m3 s-1 and m^3.s^-1 all give m3s."""
     text = unicodedata.normalize("NFKC", unit).lower().replace("−", "-")
-    text = re.sub(r"-1(?!\d)|(?<![a-z])per(?![a-z])", "", text)
+    text = re.sub(r"-1(?!\d)|(?<![a-z])per(?![a-z])|^(en|in) (?=[lm]|ft|cfs)| swe$", "", text)
     return re.sub(r"[\s_/.*^·⋅{}()\[\]°-]", "", text)
 
 
 def _spell_water_units() -> dict[str, WaterUnit]:
     units: dict[str, WaterUnit] = {}
-    for name, size in _DEPTHS_MM.items():
-        for spelling in (name, name + "s") if len(name) > 4 else (name,):
-            units |= {spelling + per: WaterUnit(size, None) for per in _PER_STEP}
-            units |= {spelling + per: WaterUnit(size, time) for per, time in _SECONDS.items()}
-    for name, size in _VOLUMES_M3.items():
-        for spelling in (name, name + "s") if len(name) > 4 else (name,):
-            units |= {spelling + per: WaterUnit(size, time, True) for per, time in _SECONDS.items()}
-    units["lskm2"] = WaterUnit(1e-6, 1)
+    for amount, (size, names) in (_DEPTHS_MM | _VOLUMES_M3).items():
+        is_volume = amount in _VOLUMES_M3
+        # A bare m³ is more often a slip for m³/s than a volume a step.
+        times = _SECONDS if is_volume else _SECONDS | dict.fromkeys(_PER_STEP)
+        for name in names.split():
+            for word in (name, name + "s") if len(name) > 4 else (name,):
+                units |= {
+                    word + per: WaterUnit(size, times[per], is_volume, amount) for per in times
+                }
+    units["lskm2"] = units["lkm2s"] = WaterUnit(1e-6, 1, amount="L km-2")
     return units | {alias: units[name] for alias, name in _ALIASES.items()}
 
 
@@ -91,7 +110,7 @@ def check_unit(name: str, unit: str) -> None:
         fits, usual = area_unit(unit) is not None, "km2, m2, ha or mi2"
     elif name in ("q", "q_sim"):
         # Bare metres at a gauge are a water level.
-        fits, usual = water not in (None, _WATER["m"]), "mm, mm/day, m3/s, L/s or ft3/s"
+        fits, usual = water not in (None, _WATER["m"]), FLOW_UNITS
     else:
         fits, usual = water is not None and not water.is_volume, "mm, mm/day or kg m-2 s-1"
     if not fits:

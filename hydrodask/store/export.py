@@ -14,6 +14,8 @@ from xarray.backends.common import ArrayWriter
 
 from hydrodask.errors import InputError
 from hydrodask.files import replacing_path
+from hydrodask.store.cf import as_time_series
+from hydrodask.store.reader import StudyReader
 from hydrodask.store.tables import escape_formulas
 
 _KEYS = ("catchment", "lead", "lead_hours", "date", "end")
@@ -30,7 +32,9 @@ def blocks_of(selected: xr.Dataset) -> Iterator[xr.Dataset]:
         yield selected.isel(catchment=slice(first, first := first + size))
 
 
-def export(selected: xr.Dataset, path: Path, blocks: Iterable[xr.Dataset] | None = None) -> None:
+def export(
+    study: StudyReader, selected: xr.Dataset, path: Path, blocks: Iterable[xr.Dataset] | None = None
+) -> None:
     """The format follows the suffix. The file appears only when it is whole.
 
     `blocks` are `blocks_of(selected)`, if they are computed elsewhere.
@@ -38,6 +42,8 @@ def export(selected: xr.Dataset, path: Path, blocks: Iterable[xr.Dataset] | None
     check_suffix(path)
     if blocks is None:
         blocks = (block.compute(scheduler="synchronous") for block in blocks_of(selected))
+    if path.suffix.lower() == ".nc":
+        selected = as_time_series(selected, study.catchments)
     with replacing_path(path) as temporary:
         _WRITERS[path.suffix.lower()](selected, blocks, temporary)
 
@@ -89,13 +95,11 @@ def _write_parquet(selected: xr.Dataset, blocks: Iterable[xr.Dataset], path: Pat
 def _write_netcdf(selected: xr.Dataset, blocks: Iterable[xr.Dataset], path: Path) -> None:
     import netCDF4
 
-    plain = selected.drop_encoding()
-    plain["catchment"] = np.array(plain["catchment"].to_numpy().tolist(), object)
     try:
         # Not to_netcdf: it leaves a file that failed to the collector, which prints a traceback.
         with netCDF4.Dataset(path, "w") as file:
             # The writer keeps lazy variables for later, and they are written here instead.
-            plain.dump_to_store(xr.backends.NetCDF4DataStore(file), writer=ArrayWriter())
+            selected.dump_to_store(xr.backends.NetCDF4DataStore(file), writer=ArrayWriter())
             first = 0
             for block in blocks:
                 rows = slice(first, first := first + block.sizes["catchment"])

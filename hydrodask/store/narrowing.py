@@ -1,16 +1,11 @@
-"""Narrowing a result's flows to a lead, some catchments and a period, and changing their unit."""
+"""Narrowing a result's flows to a lead, some catchments and a period."""
 
 import re
 from collections.abc import Sequence
 
-import numpy as np
 import xarray as xr
 
 from hydrodask.errors import InputError
-from hydrodask.readers.units import water_unit
-from hydrodask.store.reader import StudyReader
-
-DISCHARGE = "m3 s-1"
 
 
 def at_lead(flows: xr.DataArray, lead: float | None) -> xr.DataArray:
@@ -52,25 +47,3 @@ def within(
             f"{index[-1]:%Y-%m-%d}. `hydrodask predict` makes them for other days."
         )
     return flows
-
-
-def conversion(
-    study: StudyReader, flows: xr.DataArray, units: str
-) -> tuple[xr.DataArray | float, str]:
-    stored = flows.attrs["units"]
-    if units not in ("mm", "m3/s", "m³/s"):
-        raise InputError(f'units must be "mm" or "m3/s", not {units!r}')
-    if units == "mm" or stored == DISCHARGE:
-        return 1.0, stored
-    given = None if stored in ("m", "cm") else water_unit(stored)  # bare lengths are levels
-    if given is None:
-        raise InputError(f"This study's unit is {stored}, which cannot be turned into m3/s.")
-    if given.is_volume:
-        return given.size / (given.seconds or 1), DISCHARGE
-    areas = study.catchments.set_index("catchment")["area"].loc[flows["catchment"].to_numpy()]
-    if len(lacking := areas.index[~(areas > 0)]):
-        raise InputError(f"m3/s needs an area, and there is none for {', '.join(lacking[:10])}")
-    time = study.simulation.indexes["time"]
-    seconds = given.seconds or (time[1] - time[0]).total_seconds()
-    factor = (areas.to_numpy() * 1000 * given.size / seconds).astype(np.float32)
-    return xr.DataArray(factor, {"catchment": flows["catchment"]}), DISCHARGE

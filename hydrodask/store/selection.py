@@ -9,10 +9,10 @@ import xarray as xr
 from hydrodask.errors import InputError
 from hydrodask.scores import LEVELS, quantile_at
 from hydrodask.store.axis import part_of
-from hydrodask.store.narrowing import DISCHARGE, at_lead, conversion, within
+from hydrodask.store.conversion import amount_in_step, axis_of, conversion
+from hydrodask.store.narrowing import at_lead, within
 from hydrodask.store.reader import StudyReader
-from hydrodask.store.results import ResultStore
-from hydrodask.store.study import StudyFolder, holds_out_floods
+from hydrodask.store.study import holds_out_floods
 from hydrodask.store.totals import Calendar
 from hydrodask.store.traces import traces
 
@@ -79,6 +79,7 @@ def selection(study: StudyReader, wanted: Wanted) -> xr.Dataset:
         result["threshold"].attrs = {"units": result["q"].attrs["units"]}
     result.attrs = {"method": wanted.method or study.methods[0], "source": "hydrodask"}
     result.attrs |= {"comment": study._limits} if study._limits else {}
+    result.encoding |= {"axis": axis_of(study), "statistic": wanted.statistic}
     return result
 
 
@@ -138,12 +139,11 @@ def totals(study: StudyReader, wanted: Wanted) -> xr.Dataset:
     assert wanted.every and wanted.statistic
     steps, label = _traces(study, wanted), study._method(wanted.method)
     first = study.predictions(label).indexes["time"].get_loc(steps.indexes["time"][0])
-    axis = ResultStore.open(StudyFolder(study.path).predictions(label)).axis
-    axis = part_of(axis, range(first, first + steps.sizes["time"]))
+    axis = part_of(axis_of(study, label), range(first, first + steps.sizes["time"]))
     calendar = Calendar.of(axis, wanted.every, wanted.year_starts)
-    factor, unit, result = 1, steps["q"].attrs["units"], xr.Dataset()
+    factor, unit, result = 1.0, steps["q"].attrs["units"], xr.Dataset()
     if wanted.statistic == "sum":
-        factor, unit = (axis.step, "m3") if unit == DISCHARGE else (1, "mm")
+        factor, unit = amount_in_step(unit, axis.step)
     for name in ("q", "q_obs", "q_sim"):
         if name in steps:
             what = "flow" if name == "q" else steps[name].attrs["long_name"]
@@ -152,6 +152,7 @@ def totals(study: StudyReader, wanted: Wanted) -> xr.Dataset:
             result[name].attrs = {"long_name": f"{wanted.statistic} of the {what}", "units": unit}
     result["missing"] = calendar.missing(steps["q"].isel(member=0, drop=True))
     result["missing"].attrs = {"long_name": "steps of the period with no band", "units": "1"}
+    result.encoding["period_steps"] = np.diff(calendar.borders)
     return result
 
 
@@ -168,6 +169,7 @@ def _distributions(totals: xr.Dataset, wanted: Wanted) -> xr.Dataset:
     members = members.rename(member="quantile").assign_coords(quantile=positions)
     q = _along_levels(lambda own, *at: quantile_at(np.sort(own), *at), members, "quantile", levels)
     result = totals.drop_dims("member").assign(q=q.assign_attrs(members.attrs))
+    result.encoding = totals.encoding
     if len(wanted.thresholds):
         thresholds = np.unique(wanted.thresholds)
         result["p_exceed"] = _along_levels(_share_above, members, "threshold", thresholds)

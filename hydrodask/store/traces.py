@@ -13,9 +13,9 @@ from hydrodask.methods.traces.dependence import SPACE_COLUMNS, TIME_COLUMNS, pla
 from hydrodask.methods.traces.flows import Drawing, Learnt
 from hydrodask.methods.traces.pace import PACE_COLUMNS
 from hydrodask.scores import LEVELS
-from hydrodask.store.narrowing import at_lead, conversion, within
+from hydrodask.store.conversion import axis_of, conversion
+from hydrodask.store.narrowing import at_lead, within
 from hydrodask.store.reader import StudyReader
-from hydrodask.store.results import ResultStore
 from hydrodask.store.study import StudyFolder
 
 MOST_TRACES = 10_000
@@ -44,7 +44,7 @@ def traces(
     first = flows.indexes["time"].get_loc(chosen.indexes["time"][0])
     kept = range(first, first + chosen.sizes["time"])
 
-    hours = ResultStore.open(StudyFolder(study.path).predictions(label)).axis.step / 3600
+    hours = axis_of(study, label).step / 3600
     shared = table[SPACE_COLUMNS].iloc[0].to_numpy().reshape(2, -1)
     draw, known = _by_kind(study, label, flows, Drawing(shared, hours, int(count), int(seed), kept))
     inputs = [flows.data, _learnt(study, table, flows["catchment"].to_numpy().tolist()), *known]

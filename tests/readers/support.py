@@ -1,11 +1,16 @@
 """A small clean record, and ways to save and read it."""
 
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 from hydrodask.readers import ReadOptions
+from hydrodask.readers.cleaning import make_record
 from hydrodask.readers.columns import table_series
-from hydrodask.readers.records import make_record
+from hydrodask.readers.detection import open_reader
 from hydrodask.readers.tables.files import open_table
 
 SERIES = ["precip", "temp", "pet", "q"]
@@ -47,11 +52,36 @@ def read(path, area=np.nan, **options):
     return make_record([table_series(open_table(path, options))], area, options)
 
 
-def assert_same(record, frame, step=86400):
+@dataclass
+class Read:
+    records: dict
+    attributes: pd.DataFrame
+    notes: str
+
+
+def read_all(source, **options):
+    """Read a data set as ingest does, without a store. A catchment's problem is raised."""
+    options, records = ReadOptions(**options), {}
+    reader = open_reader(source, options)
+    with tempfile.TemporaryDirectory() as scratch:
+        found = reader.catalogue(Path(scratch))
+        areas = found.attributes.reindex(index=found.ids, columns=["area"])["area"]
+        for part in found.parts:
+            series_of = reader.open(part)
+            records |= {id: make_record(series_of(id), areas[id], options) for id in part}
+    notes = found.notes + [note for record in records.values() for note in record.notes]
+    return Read(dict(sorted(records.items())), found.attributes, " ".join(notes))
+
+
+def lines(*parts):
+    return "\n".join(parts) + "\n"
+
+
+def assert_same(record, frame, step=86400, rtol=1e-12):
     assert (record.start, record.step) == (frame["date"][0].timestamp(), step)
     assert sorted(record.series) == sorted(frame.columns[1:])
     for name, values in record.series.items():
-        np.testing.assert_allclose(values, frame[name], rtol=1e-12, atol=1e-12, err_msg=name)
+        np.testing.assert_allclose(values, frame[name], rtol=rtol, atol=1e-12, err_msg=name)
 
 
 def series(store, catchment, name):

@@ -12,17 +12,13 @@ from pydantic import ValidationError
 from hydrodask.errors import InputError
 from hydrodask.readers import ReadOptions, read_table
 from hydrodask.readers.tables import text
-from tests.readers.support import assert_same, clean, csv, read, save
+from tests.readers.support import assert_same, clean, csv, lines, read, save
 
 FRAME = clean()
 CLEAN = csv(FRAME)
 HEADER, *ROWS = CLEAN.splitlines()
 ACCENTED = CLEAN.replace(HEADER, "Date,Précipitations,Température (°C),ETP,Débit (mm)")
 EUROPEAN = csv(FRAME, sep=";", decimal=",", date_format="%d.%m.%Y")
-
-
-def lines(*parts):
-    return "\n".join(parts) + "\n"
 
 
 def with_cell(row, column, value, source=CLEAN, separator=","):

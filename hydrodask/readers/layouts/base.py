@@ -12,11 +12,10 @@ import numpy as np
 import pandas as pd
 
 from hydrodask.errors import InputError
-from hydrodask.readers.attributes import match_ids, read_hypsometry, user_attributes
 from hydrodask.readers.columns import Series
 from hydrodask.readers.limits import MAX_CATCHMENTS, MAX_FOLDER_ENTRIES
 from hydrodask.readers.parse_options import ParseOptions
-from hydrodask.readers.tables.files import SUFFIXES, open_table
+from hydrodask.readers.tables.files import SUFFIXES
 from hydrodask.readers.tables.table import listed
 
 # The catchments one task reads, each with its address: paths, a position, a bucket.
@@ -27,11 +26,13 @@ class Fit(IntEnum):
     """How surely a source is in a layout. The surest is used."""
 
     NO = 0
-    ATTRIBUTES_ONLY = 1
-    LOOSE_FILES = 2
-    ONE_FILE = 3
-    PUBLISHED = 4
-    EXACT = 5
+    SUBFOLDERS = 1
+    ATTRIBUTES_ONLY = 2
+    LOOSE_FILES = 3
+    ONE_FILE = 4
+    JOINED = 5  # loose files, and folders of the series that they lack
+    PUBLISHED = 6
+    EXACT = 7
 
 
 @dataclass
@@ -46,6 +47,11 @@ class Catalogue:
     @property
     def ids(self) -> list[str]:
         return sorted(name for part in self.parts for name in part)
+
+    def add_attributes(self, frame: pd.DataFrame) -> None:
+        """Those that it already has prevail."""
+        own = self.attributes
+        self.attributes = own.combine_first(frame) if len(own.columns) else frame
 
 
 class Reader(ABC):
@@ -85,10 +91,12 @@ def check_count(source: Path, catchments: int) -> None:
         )
 
 
-def entries(folder: Path) -> list[Path]:
+def entries(folder: Path, folders_only: bool = False) -> list[Path]:
     """What a folder holds, without hidden files and the lock files of spreadsheets."""
     try:
-        names = sorted(entry.name for entry in os.scandir(folder))
+        names = sorted(
+            entry.name for entry in os.scandir(folder) if not folders_only or entry.is_dir()
+        )
     except (NotADirectoryError, FileNotFoundError):
         return []
     except OSError as error:
@@ -100,16 +108,25 @@ def is_zarr(path: Path) -> bool:
     return (path / ".zgroup").is_file() or (path / "zarr.json").is_file()
 
 
+def _may_hold_data(folder: Path) -> bool:
+    """Studies, stores and Python environments do not."""
+    if not os.access(folder, os.R_OK | os.X_OK) or is_zarr(folder):
+        return False
+    return not any((folder / name).exists() for name in ("study.json", "pyvenv.cfg"))
+
+
+def subfolders(folder: Path) -> list[Path]:
+    return [path for path in entries(folder, folders_only=True) if _may_hold_data(path)]
+
+
 def walk(source: Path, depth: int = 6) -> Iterator[Path]:
-    """The files under `source`, leaving out studies, stores and Python environments."""
+    """The files under `source` that may be data."""
     folders, seen, count = [(source, 0)], set(), 0
     for folder, level in folders:
         if not folder.is_dir() or (real := folder.resolve()) in seen or is_zarr(folder):
             continue
         seen.add(real)
-        if level and any((folder / name).exists() for name in ("study.json", "pyvenv.cfg")):
-            continue
-        if level and not os.access(folder, os.R_OK | os.X_OK):
+        if level and not _may_hold_data(folder):
             continue
         for path in entries(folder):
             if (count := count + 1) > MAX_FOLDER_ENTRIES:
@@ -127,33 +144,3 @@ def only(paths: Sequence[Path]) -> Path:
         names = listed([str(Path(*path.parts[-2:])) for path in paths])
         raise InputError(f"{paths[0].parent}: {names} stand for the same thing. Keep one.")
     return paths[0]
-
-
-def side_tables(folder: Path) -> dict[str, Path]:
-    """The `attributes` and `hypsometry` tables of a folder."""
-    tables = [path for path in entries(folder) if path.suffix.lower() in SUFFIXES]
-    return {
-        stem: only(found)
-        for stem in ("attributes", "hypsometry")
-        if (found := [path for path in tables if path.stem.lower() == stem])
-    }
-
-
-def add_side_tables(catalogue: Catalogue, folder: Path, options: ParseOptions) -> Catalogue:
-    """Complete a catalogue with the tables beside the series. What it already has prevails."""
-    tables, ids = side_tables(folder), catalogue.ids
-    if "attributes" in tables:
-        frame = user_attributes(open_table(tables["attributes"], options), catalogue.notes)
-        matches = match_ids(ids, set(frame.index))
-        if respelt := [f"{theirs} as {ours}" for ours, theirs in matches.items() if ours != theirs]:
-            catalogue.notes.append(f"Ids in the attributes were read {listed(respelt, 3)}.")
-        if unused := sorted(set(frame.index) - set(matches.values())):
-            catalogue.notes.append(f"No series for these ids in the attributes: {listed(unused)}.")
-        frame = frame.loc[list(matches.values())].set_axis(list(matches))
-        own = catalogue.attributes
-        catalogue.attributes = own.combine_first(frame) if len(own.columns) else frame
-    if "hypsometry" in tables:
-        curves = read_hypsometry(tables["hypsometry"], options)
-        matched = {ours: curves[theirs] for ours, theirs in match_ids(ids, curves).items()}
-        catalogue.hypsometry = matched | catalogue.hypsometry
-    return catalogue

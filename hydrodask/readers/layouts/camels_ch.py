@@ -15,6 +15,7 @@ class CamelsCH(PublishedReader):
     expects = "files named CAMELS_CH_obs_based_<id>.csv"
     series_pattern = r"CAMELS_CH_(?:obs|sim)_based_(\w+)\.csv"
     attribute_pattern = r"CAMELS_CH_(?!hydrology)[a-z]+_attributes(_obs|_supplement)?\.csv"
+    attributes_from = "the folder static_attributes, from the Zenodo download"
     series: ClassVar = {
         "precip": ("precipitation", "mm/d"),
         "temp": ("temperature_mean", "degC"),

@@ -9,6 +9,7 @@ class CamelsDE(PublishedReader):
     expects = "files named CAMELS_DE_hydromet_timeseries_<id>.csv"
     series_pattern = r"CAMELS_DE_hydromet_timeseries_(\w+)\.csv"
     attribute_pattern = r"CAMELS_DE_(?!hydrologic)[a-z]+_attributes\.csv"
+    attributes_from = "CAMELS_DE_topographic_attributes.csv and its like, from the Zenodo download"
     series: ClassVar = {
         "precip": ("precipitation_mean", "mm/d"),
         "temp": ("temperature_mean", "degC"),

@@ -26,6 +26,9 @@ class CamelsFR(PublishedReader):
         r"CAMELS_FR_(climatic_statistics|human_influences_dams|(station_general|topography_general"
         r"|topography_quantiles|geology|hydrogeology|land_cover)_attributes)\.csv"
     )
+    attributes_from = (
+        "the folder CAMELS_FR_attributes, a download of its own at Recherche Data Gouv"
+    )
     id_header = "sta_code_h3"
     series: ClassVar = {
         "precip": ("tsd_prec", "mm/d"),

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import ClassVar
 
+import numpy as np
+import pandas as pd
+
 from hydrodask.errors import InputError
 from hydrodask.readers.columns import Series, table_series
 from hydrodask.readers.layouts.base import Catalogue, only
@@ -19,10 +22,21 @@ def _is_flow(path: Path) -> bool:
     return "_streamflow_" in path.name.lower()
 
 
+def _place_and_area(path: Path) -> dict[str, float]:
+    """A forcing file starts with the latitude, the elevation and the area in m²."""
+    try:
+        with path.open("rb") as stream:
+            lat, _, area = (float(stream.readline(100)) for _ in range(3))
+    except (OSError, ValueError):
+        lat = area = np.nan
+    return {"lat": lat if abs(lat) <= 90 else np.nan, "area": area / 1e6 if area > 0 else np.nan}
+
+
 class CamelsUS(PublishedReader):
     expects = "files named <id>_lump_<product>_forcing_leap.txt and <id>_streamflow_qc.txt"
     series_pattern = r"(\d{8,})_(?:lump_[a-z]+_forcing_leap|streamflow_qc)\.txt"
     attribute_pattern = r"camels_(clim|geol|name|soil|topo|vege)\.txt"
+    attributes_from = "camels_topo.txt and its like, a separate download (camels_attributes_v2.0)"
     series: ClassVar = {
         "precip": ("prcp", "mm/d"),
         "tmin": ("tmin", "degC"),
@@ -37,6 +51,16 @@ class CamelsUS(PublishedReader):
     def series_files(self) -> dict[str, list[Path]]:
         """Flow, and one forcing product for all basins."""
         found = super().series_files()
+        if self.source.is_file():  # its partner is the other kind of file
+            found = {
+                id: paths
+                + [
+                    path
+                    for path in self.matching(self.series_pattern)
+                    if path.name.startswith(f"{id}_") and _is_flow(path) != _is_flow(self.source)
+                ]
+                for id, paths in found.items()
+            }
         forcing = {path for paths in found.values() for path in paths if not _is_flow(path)}
         product = min(map(self._product, forcing), default=None)
         kept = {
@@ -53,16 +77,24 @@ class CamelsUS(PublishedReader):
         return (*_PRODUCTS, name).index(name), folder.name
 
     def complete(self, catalogue: Catalogue, tables: Sequence[Table]) -> None:
-        paths = (path for part in catalogue.parts for paths in part.values() for path in paths)
-        if forcing := next((path for path in paths if not _is_flow(path)), None):
-            catalogue.notes.append(f"The forcing is from the folder {self._product(forcing)[1]!r}.")
+        files = ((id, p) for part in catalogue.parts for id, paths in part.items() for p in paths)
+        forcing = {id: path for id, path in files if not _is_flow(path)}
+        for path in list(forcing.values())[:1]:
+            catalogue.notes.append(f"The forcing is from the folder {self._product(path)[1]!r}.")
+        if forcing and not any(table.named("area_gages2") for table in tables):
+            heads = {id: _place_and_area(path) for id, path in forcing.items()}
+            catalogue.add_attributes(pd.DataFrame.from_dict(heads, orient="index"))
+            catalogue.notes.append(
+                "Latitudes and areas not given elsewhere are from the heads of the forcing files."
+            )
 
     def read(self, paths: Sequence[Path]) -> list[Series]:
         forcing = [path for path in paths if not _is_flow(path)]
-        if not forcing:
+        if not forcing and not self.source.is_file():
             raise InputError(f"{paths[0]} has no forcing file. Add it under basin_mean_forcing.")
-        parts = super().read(forcing)
+        parts = super().read(forcing) if forcing else []
         if flow := [path for path in paths if _is_flow(path)]:
             table = open_table(only(flow), self.options, _FLOW_HEADERS)
             parts.append(table_series(table, {"q": ("flow", "ft3/s")}))
+            parts[-1].area_from = self.attributes_from
         return parts

@@ -15,6 +15,7 @@ class Caravan(PublishedReader):
     expects = "timeseries/csv/<set>/<set>_<id>.csv or timeseries/netcdf/<set>/<set>_<id>.nc"
     series_pattern = r"([a-z0-9]+_.+)\.(?:csv|nc)"
     attribute_pattern = r"attributes_(caravan|hydroatlas|other)_\w+\.csv"
+    attributes_from = "attributes/<set>/attributes_other_<set>.csv, from the Zenodo download"
     # ERA5-Land's potential evaporation is far too high, and so is the aridity derived from it.
     series: ClassVar = {
         "precip": ("total_precipitation_sum", "mm/d"),

@@ -1,9 +1,9 @@
-"""One table with a row a catchment and time step; without ids, the table of a single catchment.
+"""A table with a row a catchment and time step.
 
 The table is streamed once into buckets of whole catchments, which are then read in parallel.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain
@@ -16,76 +16,38 @@ import pyarrow.compute as pc
 
 from hydrodask.errors import InputError
 from hydrodask.readers import attributes
-from hydrodask.readers.columns import Series, choose_columns, table_series
-from hydrodask.readers.cube_files import NETCDF_SUFFIXES
+from hydrodask.readers.columns import Series, chosen_in, series_columns, table_series
 from hydrodask.readers.layouts import base
-from hydrodask.readers.layouts.base import Catalogue, Fit, Part, Reader
-from hydrodask.readers.layouts.plain import series_files
-from hydrodask.readers.names import ATTRIBUTES, locate, meaning, split_unit
-from hydrodask.readers.tables.dates import date_columns
-from hydrodask.readers.tables.files import batches, open_table
+from hydrodask.readers.layouts.base import Catalogue, Part
+from hydrodask.readers.names import ATTRIBUTES, meaning
+from hydrodask.readers.parse_options import ParseOptions
+from hydrodask.readers.tables.files import batches
 from hydrodask.readers.tables.numbers import is_missing
-from hydrodask.readers.tables.table import Table, listed
+from hydrodask.readers.tables.table import Table, all_of
+from hydrodask.readers.tables.translation import nothing_to_read
 
 _BUCKET_BYTES = 2**24
 _MAX_BUCKETS = 200  # all are open at once
 
 
-class LongTable(Reader):
-    expects = "one CSV, xlsx or Parquet table"
-
-    def _files(self) -> list[Path]:
-        return [self.source] if self.source.is_file() else series_files(self.source)
-
-    def fit(self) -> Fit:
-        files = self._files()
-        is_table = len(files) == 1 and files[0].suffix.lower() not in NETCDF_SUFFIXES
-        return Fit.ONE_FILE if is_table else Fit.NO
-
-    def files(self) -> list[Path]:
-        path = self._files()[0]
-        return [path, *base.side_tables(path.parent).values()]
-
-    def catalogue(self, scratch: Path) -> Catalogue:
-        path = self._files()[0]
-        stream = batches(path, self.options)
-        head = next(stream)
-        date_columns(head)
-        if head.find("catchment") is None and not self.options.columns.get("catchment"):
-            catalogue = Catalogue([{attributes.clean_id(path.stem): None}])
-        else:
-            catalogue = _split(head, stream, scratch)
-        return base.add_side_tables(catalogue, path.parent, self.options)
-
-    def open(self, part: Part) -> Callable[[str], list[Series]]:
-        path, address = self._files()[0], next(iter(part.values()))
-        if address is None:
-            return lambda _: [table_series(open_table(path, self.options))]
-        with pa.OSFile(str(address[0])) as file:
-            stored = pa.ipc.open_stream(file).read_all()
-        codes, lines, *columns = (column.combine_chunks() for column in stored.columns)
-        separator = stored.schema.metadata[b"separator"].decode()
-        table = Table(
-            path, self.options, stored.column_names[2:], columns, lines.to_numpy(), separator
-        )
-        rows = pd.Series(table.lines).groupby(codes.to_numpy()).indices
-        return lambda catchment: [table_series(table.take(rows[part[catchment][1]]))]
-
-
-def _split(head: Table, rest: Iterator[Table], scratch: Path) -> Catalogue:
-    id_column, units = head.require("catchment"), [split_unit(h)[1] for h in head.headers]
-    chosen = choose_columns(head.path, head.headers, units, head.options)
-    keys = (i for n in ("issued", "member") for i in locate(head.headers, n, head.options.columns))
-    kept = sorted(
-        {*date_columns(head).values(), *keys, *(position for position, _ in chosen.values())}
-    )
-    constants = _Constants(head, [i for i in range(len(units)) if i not in (id_column, *kept)])
+def split_rows(path: Path, options: ParseOptions, scratch: Path) -> Catalogue:
+    stream = batches(path, options)
+    head = next(stream)
+    while not len(head) and (following := next(stream, None)) is not None:
+        head = following
+    kept, id_column = series_columns(head), head.require("catchment")
+    if head.dialect and not (len(head) and chosen_in(head)):
+        raise nothing_to_read(head)
+    others = [at for at in range(len(head.headers)) if at not in (id_column, *kept)]
+    if head.dialect and options.descriptors is None:  # an agency's codes describe no catchment
+        others = [at for at in map(head.find, ATTRIBUTES) if at in others]
+    constants = _Constants(head, others)
     packing = 1 if head.separator else 8  # Parquet and xlsx are compressed
     count = min(_MAX_BUCKETS, 1 + packing * head.path.stat().st_size // _BUCKET_BYTES)
     codes: dict[str, int] = {}
     with ExitStack() as stack:
         writers: dict[int, pa.ipc.RecordBatchStreamWriter] = {}
-        for table in chain([head], rest):
+        for table in filter(len, chain([head], stream)):
             table = table.without_footer()
             row_codes = _encode(table, id_column, codes)
             constants.add(table, row_codes)
@@ -93,7 +55,6 @@ def _split(head: Table, rest: Iterator[Table], scratch: Path) -> Catalogue:
             batch = pa.record_batch(
                 [pa.array(row_codes), pa.array(table.lines), *series.columns],
                 names=["code", "line", *series.headers],
-                metadata={"separator": table.separator},
             )
             for bucket, rows in pd.Series(row_codes).groupby(row_codes % count).indices.items():
                 if bucket not in writers:
@@ -103,11 +64,24 @@ def _split(head: Table, rest: Iterator[Table], scratch: Path) -> Catalogue:
     if not codes:
         raise InputError(f"{head.path} has no rows of data. Fill it in.")
     parts: list[Part] = [{} for _ in range(min(count, len(codes)))]
+    empty = head.select(kept).take(np.arange(0))
     for name, code in codes.items():
-        parts[code % count][name] = scratch / f"{code % count}.arrow", code
-    notes = [f"Series not read: {listed(constants.varying)}."] if constants.varying else []
+        parts[code % count][name] = scratch / f"{code % count}.arrow", empty, head.headers, code
+    notes = [f"Series not read: {all_of(constants.varying)}."] if constants.varying else []
     frame = attributes.user_attributes(constants.table(id_column, list(codes)), notes)
     return Catalogue(parts, frame, notes=notes)
+
+
+def open_rows(part: Part) -> Callable[[str], list[Series]]:
+    bucket, empty, headers, _ = next(iter(part.values()))
+    wanted = pa.array([address[-1] for address in part.values()], pa.int32())
+    with pa.memory_map(str(bucket)) as file:
+        stored = pa.ipc.open_stream(file).read_all()
+        stored = stored.filter(pc.is_in(stored[0], wanted))
+        codes, lines, *columns = (column.combine_chunks() for column in stored.columns)
+    table = replace(empty, columns=columns, lines=lines.to_numpy())
+    rows = pd.Series(table.lines).groupby(codes.to_numpy()).indices
+    return lambda id: [replace(table_series(table.take(rows[part[id][-1]])), headers=headers)]
 
 
 def _encode(table: Table, id_column: int, codes: dict[str, int]) -> np.ndarray:

@@ -12,11 +12,13 @@ from hydrodask.readers import attributes
 from hydrodask.readers.columns import Series, table_series
 from hydrodask.readers.cube_files import NETCDF_SUFFIXES, open_cube
 from hydrodask.readers.cubes import Cube
-from hydrodask.readers.forecast_cubes import ForecastCube, with_observations
+from hydrodask.readers.forecast_cubes import ForecastCube
 from hydrodask.readers.layouts import base
 from hydrodask.readers.layouts.base import Catalogue, Fit, Part, Reader
-from hydrodask.readers.layouts.plain import series_files
+from hydrodask.readers.layouts.folders import series_files
+from hydrodask.readers.layouts.side_tables import SideTables
 from hydrodask.readers.names import BOOKKEEPING, key, locate, meaning
+from hydrodask.readers.observations import with_observations
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables.files import SUFFIXES, open_table
 from hydrodask.readers.tables.table import Table, listed, table_of
@@ -31,7 +33,7 @@ class NetCDF(Reader):
     def _path(self) -> Path | None:
         if base.is_zarr(self.source):
             return self.source
-        files = [self.source] if self.source.is_file() else series_files(self.source)
+        files = [self.source] if self.source.is_file() else series_files(self.source, self.options)
         if len(files) == 2 and len(others := [f for f in files if not _is_observed(f)]) == 1:
             is_cube = others[0].suffix.lower() in NETCDF_SUFFIXES
             return others[0] if is_cube and self._holds_forecasts(others[0]) else None
@@ -54,14 +56,17 @@ class NetCDF(Reader):
     def fit(self) -> Fit:
         if self._path() is None:
             return Fit.NO
-        return Fit.EXACT if self.path == self.source else Fit.ONE_FILE
+        return Fit.EXACT if self.path.is_dir() else Fit.ONE_FILE
 
     def files(self) -> list[Path]:
         inside = sorted(path for path in self.path.rglob("*") if path.is_file())
-        beside = [*base.side_tables(self.path.parent).values(), *self._observed_tables()]
+        beside = [*SideTables.of(self.path.parent).paths, *self._observed_tables()]
         return [*(inside or [self.path]), *beside]
 
     def catalogue(self, scratch: Path) -> Catalogue:
+        return SideTables.of(self.path.parent).complete(self.own_catalogue(), self.options)
+
+    def own_catalogue(self) -> Catalogue:
         with open_cube(self.path, self.options) as cube:
             _, dim = cube.axis(), cube.catchment_dim()  # a bad axis is refused before any task
             base.check_count(self.path, cube.dataset.sizes[dim] if dim else 1)
@@ -75,12 +80,12 @@ class NetCDF(Reader):
             frame = attributes.user_attributes(table_of(cube.path, options, columns), notes)
             size = max(1, min(256, _PART_VALUES // max(1, cube.values_a_catchment())))
             parts = base.in_parts({name: i for i, name in enumerate(ids)}, size)
-            catalogue = Catalogue(parts, frame, _hypsometry(cube, dim, ids), notes)
-        return base.add_side_tables(catalogue, self.path.parent, self.options)
+            return Catalogue(parts, frame, _hypsometry(cube, dim, ids), notes)
 
     def open(self, part: Part) -> Callable[[str], list[Series]]:
         with open_cube(self.path, self.options) as cube:
-            found = dict(zip(part, cube.read(list(part.values())), strict=True))
+            ids = sorted(part, key=part.__getitem__)
+            found = dict(zip(ids, cube.read([part[id] for id in ids]), strict=True))
             unobserved = isinstance(cube, ForecastCube) and "q" not in cube.chosen()
             dim = cube.catchment_dim()
             alone = not dim or cube.dataset.sizes[dim] == 1
@@ -164,7 +169,10 @@ def _by_catchment(cube: Cube, dim: str | None, id_name: str | None) -> dict[str,
     columns: dict[str, list] = {}
     for name in _along(cube, dim):
         # GRIB's level "surface" is no area.
-        is_level = "GRIB coordinate" in str(cube.dataset[name].attrs.get("long_name"))
+        about = cube.dataset[name].attrs
+        is_level = "GRIB coordinate" in str(about.get("long_name")) or (
+            name == "surface" and str(about.get("units")) == "1"
+        )
         if name not in (id_name, dim, "catchment", *BOOKKEEPING) and not is_level:
             values = cube.dataset[name].to_numpy().ravel()
             numeric = values.dtype.kind in "fiub"

@@ -11,11 +11,13 @@ import pandas as pd
 from hydrodask.errors import InputError
 from hydrodask.readers import attributes
 from hydrodask.readers.attributes import match_ids
-from hydrodask.readers.columns import Published, Series, table_series
+from hydrodask.readers.choice import Published
+from hydrodask.readers.columns import Series, table_series
 from hydrodask.readers.layouts import base
 from hydrodask.readers.layouts.base import Catalogue, Fit, Part, Reader
-from hydrodask.readers.names import ATTRIBUTES
-from hydrodask.readers.tables.files import open_table
+from hydrodask.readers.layouts.side_tables import SideTables
+from hydrodask.readers.names import ATTRIBUTES, called, meaning
+from hydrodask.readers.tables.files import glance_at, open_table
 from hydrodask.readers.tables.table import Table, listed
 
 
@@ -31,6 +33,12 @@ def by_ids(column: pd.Series, ids: Sequence[str]) -> pd.Series:
 
 
 GAUGE = {"name": "gauge_name", "lat": "gauge_lat", "lon": "gauge_lon"}
+# The folders between a data set's top and its series.
+_INNER = re.compile(
+    r"time.?series|daily|_based|forcing|streamflow|daymet|maurer|nldas|hydro.?meteo|basin_dataset"
+    r"|^(\d\d|csv|netcdf)$",
+    re.IGNORECASE,
+)
 
 
 class PublishedReader(Reader):
@@ -38,6 +46,7 @@ class PublishedReader(Reader):
 
     series_pattern: ClassVar[str]  # a file's name; group 1 is the catchment
     attribute_pattern: ClassVar[str]  # flow signatures are never matched
+    attributes_from: ClassVar[str]  # the main file of attributes, and where it is published
     id_header: ClassVar[str] = "gauge_id"
     encoding: ClassVar[str | None] = None  # of the attribute files that are not Unicode
     series: ClassVar[Published]
@@ -46,25 +55,49 @@ class PublishedReader(Reader):
     elevations: ClassVar[Mapping[int, str]] = {}  # percentiles to headers
 
     def matching(self, pattern: str) -> list[Path]:
-        matcher = re.compile(pattern, re.IGNORECASE)
-        return [path for path in base.walk(self.source) if matcher.fullmatch(path.name)]
+        """Return the files so named. Those for one file lie in the data set around it."""
+        top, depth, matcher = self.source, 6, re.compile(pattern, re.IGNORECASE)
+        if self.source.is_file():
+            top, depth = self.source.parent, 1
+            while _INNER.search(top.name) or top.parent.name in ("csv", "netcdf"):
+                top, depth = top.parent, 3
+        return [path for path in base.walk(top, depth) if matcher.fullmatch(path.name)]
 
     def series_files(self) -> dict[str, list[Path]]:
         paths: dict[str, list[Path]] = {}
         matcher = re.compile(self.series_pattern, re.IGNORECASE)
-        for path in base.walk(self.source):
+        for path in [self.source] if self.source.is_file() else base.walk(self.source):
             if match := matcher.fullmatch(path.name):
                 paths.setdefault(match[1], []).append(path)
         return paths
 
     def fit(self) -> Fit:
+        if self.source.is_file():
+            is_named = re.fullmatch(self.series_pattern, self.source.name, re.IGNORECASE)
+            fits = is_named and (self.named or not self._is_users_own()) and self.series_files()
+            return Fit.PUBLISHED if fits else Fit.NO
         if self.series_files():
             return Fit.PUBLISHED
         return Fit.ATTRIBUTES_ONLY if self.matching(self.attribute_pattern) else Fit.NO
 
+    def _is_users_own(self) -> bool:
+        """Say whether the user has described or changed the one file, which is then a table."""
+        given = self._side_tables().read_attributes(self.options, [])
+        if self.options.columns.get("q") or self.source.stem in given.index:
+            return True
+        if "q" not in self.series or self.source.suffix.lower() == ".nc":
+            return False
+        headers = glance_at(self.source, self.options).headers
+        return "q" in map(meaning, headers) and not called(headers, self.series["q"][0])
+
+    def _side_tables(self) -> SideTables:
+        """A folder of attributes is the data set's own."""
+        found = SideTables.of(self.source.parent if self.source.is_file() else self.source)
+        return SideTables([path for path in found.attributes if path.stem.lower() == "attributes"])
+
     def files(self) -> list[Path]:
         series = [path for paths in self.series_files().values() for path in paths]
-        return series + self.matching(self.attribute_pattern)
+        return series + self.matching(self.attribute_pattern) + self._side_tables().paths
 
     def catalogue(self, scratch: Path) -> Catalogue:
         paths = self.series_files()
@@ -86,10 +119,17 @@ class PublishedReader(Reader):
         )
         absent = [name for name in names if name not in columns]
         notes = [f"Not in the attribute files found: {listed(absent)}."] if absent else []
+        if "area" in absent:
+            notes = [
+                f"The attributes were not found. Add {self.attributes_from}.",
+                *notes[: len(tables)],
+            ]
         notes += [note for table in tables for note in attributes.encoding_notes(table, frame)]
         curves = self.hypsometry(tables)
         curves = {ours: curves[theirs] for ours, theirs in match_ids(list(paths), curves).items()}
         catalogue = Catalogue(base.in_parts(paths), frame, curves, notes)
+        if "area" in absent:
+            self._side_tables().complete(catalogue, self.options)
         self.complete(catalogue, tables)
         return catalogue
 

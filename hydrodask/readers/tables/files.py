@@ -2,7 +2,8 @@
 
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -16,12 +17,26 @@ from hydrodask.errors import InputError
 from hydrodask.readers.limits import MAX_TABLE_BYTES
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables import header
-from hydrodask.readers.tables.table import Table, listed
+from hydrodask.readers.tables.rows import with_rows, without_filler
+from hydrodask.readers.tables.table import Table, head_of, listed
 from hydrodask.readers.tables.text import text_batches
+from hydrodask.readers.tables.translation import declared_header, translated, with_dialect
 
 # Old Excel and OpenDocument files are listed so that they get a message, not silence.
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".parquet", ".pq", ".xls", ".ods")
-_BATCH_ROWS = 200_000
+SUFFIXES: tuple[str, ...] = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".xlsx",
+    ".xlsm",
+    ".parquet",
+    ".pq",
+    ".xls",
+    ".ods",
+)
+SUFFIXES += (".rdb", ".day")  # of the USGS and the GRDC
+_BATCH_ROWS, _GLANCE_ROWS = 200_000, 500
 
 
 def open_table(path: Path, options: ParseOptions, headers: Sequence[str] | None = None) -> Table:
@@ -41,7 +56,14 @@ def open_table(path: Path, options: ParseOptions, headers: Sequence[str] | None 
     )
 
 
+def glance_at(path: Path, options: ParseOptions) -> Table:
+    """The first rows of a table."""
+    with closing(batches(path, options, glance=True)) as stream:
+        return next(stream)
+
+
 def _concatenate(parts: Sequence[Table]) -> Table:
+    parts = [part for part in parts if len(part)] or parts[:1]
     if len(parts) == 1:
         return parts[0]
     pieces = zip(*(part.columns for part in parts), strict=True)
@@ -50,38 +72,27 @@ def _concatenate(parts: Sequence[Table]) -> Table:
 
 
 def batches(
-    path: Path, options: ParseOptions, headers: Sequence[str] | None = None
-) -> Iterator[Table]:
+    path: Path, options: ParseOptions, headers: Sequence[str] | None = None, glance: bool = False
+) -> Generator[Table, None, None]:
     """A table of any length, as one batch or more. The content tells its kind, not the suffix."""
+    size = _GLANCE_ROWS if glance else _BATCH_ROWS
     try:
         with path.open("rb") as stream:
             magic = stream.read(4)
         if magic == b"\xd0\xcf\x11\xe0" or path.suffix.lower() == ".ods":
             raise InputError(f"{path}: this kind of workbook is not read. Save it as xlsx or CSV.")
         if magic == b"PAR1":
-            parts = _parquet_batches(path, options)
+            parts = _parquet_batches(path, options, size)
         elif magic == b"PK\x03\x04":
-            parts = _workbook_batches(path, options)
+            parts = _workbook_batches(path, options, size)
         else:
-            parts = text_batches(path, options, headers)
-        yield from map(_without_filler, parts)
+            parts = text_batches(path, options, headers, glance)
+        yield from (translated(without_filler(part)) for part in parts)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
 
 
-def _without_filler(table: Table) -> Table:
-    """Drop rows of empty cells, and the headers that recur where files were joined."""
-    start = table.text(0)
-    doubtful = pc.or_(pc.equal(start, ""), pc.equal(start, table.headers[0]))
-    if not pc.any(doubtful).as_py():
-        return table
-    filler = np.asarray(doubtful)
-    for position, name in enumerate(table.headers):
-        filler = filler & np.asarray(pc.is_in(table.text(position), pa.array(["", name])))
-    return table.take(np.flatnonzero(~filler))
-
-
-def _parquet_batches(path: Path, options: ParseOptions) -> Iterator[Table]:
+def _parquet_batches(path: Path, options: ParseOptions, size: int) -> Iterator[Table]:
     import pyarrow.parquet
 
     try:
@@ -92,11 +103,10 @@ def _parquet_batches(path: Path, options: ParseOptions) -> Iterator[Table]:
             header.check_width(path, len(names))
             if not names or not file.metadata.num_rows:
                 raise InputError(f"{path} is empty. Fill it in or remove it.")
-            line = 1
-            for batch in file.iter_batches(_BATCH_ROWS, columns=names, use_threads=False):
+            head, line = with_dialect(head_of(path, options, header.header_cells(names))), 1
+            for batch in file.iter_batches(size, columns=names, use_threads=False):
                 columns = [_plain_column(column) for column in batch.columns]
-                headers = header.header_cells(batch.schema.names)
-                yield Table(path, options, headers, columns, line + np.arange(len(batch)))
+                yield replace(head, columns=columns, lines=line + np.arange(len(batch)))
                 line += len(batch)
     except pa.ArrowException as error:
         raise InputError(f"{path} is not a sound Parquet file ({error}). Write it again.") from None
@@ -109,7 +119,7 @@ def _plain_column(column: pa.Array) -> pa.Array:
     return pc.utf8_trim_whitespace(pc.fill_null(column.cast(pa.string()), ""))
 
 
-def _workbook_batches(path: Path, options: ParseOptions) -> Iterator[Table]:
+def _workbook_batches(path: Path, options: ParseOptions, size: int) -> Iterator[Table]:
     import openpyxl
 
     try:
@@ -119,7 +129,7 @@ def _workbook_batches(path: Path, options: ParseOptions) -> Iterator[Table]:
         with path.open("rb") as stream:
             with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
                 book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            yield from _sheet_batches(path, _data_sheet(path, book, options), options)
+            yield from _sheet_batches(path, _data_sheet(path, book, options), options, size)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets the errors of zip, XML and its own code through
@@ -161,19 +171,31 @@ def _data_sheet(path: Path, book: Any, options: ParseOptions) -> Any:
     return best[0]
 
 
-def _sheet_batches(path: Path, sheet: Any, options: ParseOptions) -> Iterator[Table]:
+def _sheet_batches(path: Path, sheet: Any, options: ParseOptions, size: int) -> Iterator[Table]:
     rows = _sheet_rows(sheet)
-    head = list(islice(rows, header.HEAD_ROWS))
-    at = header.find_header(head, options)
-    names = header.header_cells(head[at])
-    header.check_width(path, len(names))
-    if at + 1 < len(head) and header.is_unit_row(head[at + 1]):
-        at += 1
-        names = header.with_units(names, head[at])
+    top = list(islice(rows, header.HEAD_ROWS))
+    head, start = _sheet_head(path, top, options)
+    width = len(head.headers)
     # Cells to the right of the table are margin notes: in a grid they shift nothing.
-    body = enumerate((row[: len(names)] for row in chain(head[at + 1 :], rows)), start=at + 2)
+    body = enumerate((row[:width] for row in chain(top[start:], rows)), start=start + 1)
     while True:
-        batch = list(islice(body, _BATCH_ROWS))
-        yield Table(path, options, names, *header.to_columns(path, batch, names, pad=True))
-        if len(batch) < _BATCH_ROWS:
+        batch = list(islice(body, size))
+        yield with_rows(head, batch, pad=True)
+        if len(batch) < size:
             return
+
+
+def _sheet_head(path: Path, rows: list[list[str]], options: ParseOptions) -> tuple[Table, int]:
+    """Return a table without rows, and the position of the first row of data."""
+    lines = [",".join(row).rstrip(",") for row in rows]
+    if declared := declared_header(lines):
+        (names, at), start = declared, declared[1]
+    else:
+        at = header.find_header(rows, options)
+        names, start = header.header_cells(rows[at]), at + 1
+        header.check_width(path, len(names))
+        if start < len(rows) and header.is_unit_row(rows[start]):
+            names, start = header.with_units(names, rows[start]), start + 1
+        elif header.is_data(names):
+            names, start = header.numbered(len(names)), at
+    return with_dialect(head_of(path, options, names, above="\n".join(lines[:at]))), start

@@ -1,11 +1,8 @@
-"""Finding a table's header under titles and comments, and squaring the rows below it."""
+"""Finding a table's header under titles and comments."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-
-import numpy as np
-import pyarrow as pa
 
 from hydrodask.errors import InputError
 from hydrodask.readers.limits import MAX_COLUMNS
@@ -15,6 +12,7 @@ from hydrodask.readers.units import is_unit
 
 HEAD_ROWS = 200  # the header lies within these
 _KEYS = {"date", "time", "year", "day", "catchment"}
+_GAPS = ("", "na", "nan")
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,:/ eET+-]*$")  # or a date
 
 
@@ -36,7 +34,7 @@ def header_cells(row: Sequence[str]) -> list[str]:
 def header_score(row: Sequence[str], options: ParseOptions) -> tuple[bool, bool, bool, int, int]:
     """How much a row looks like the header: greater is likelier."""
     cells = [cell for cell in header_cells(row[:MAX_COLUMNS]) if cell]
-    words = [cell for cell in cells if not _NUMBER.match(cell)]
+    words = [cell for cell in cells if not _NUMBER.match(cell) and cell.lower() not in _GAPS]
     names = {meaning(cell) for cell in words} - {None}
     names |= {name for name, header in options.columns.items() if called(cells, header)}
     if len(cells) < 2 or not words:
@@ -52,9 +50,17 @@ def find_header(rows: Sequence[Sequence[str]], options: ParseOptions) -> int:
         score = header_score(row, options)
         if any(row) and score > best_score:
             best, best_score, data_rows = position, score, 0
-        elif best_score[0] and row and _NUMBER.match(row[0]) and (data_rows := data_rows + 1) > 2:
+        elif best_score[0] and _is_under(row, rows[best]) and (data_rows := data_rows + 1) > 2:
             break
     return best
+
+
+def _is_under(row: Sequence[str], header: Sequence[str]) -> bool:
+    """Say whether this is a row of data. It may start with an id or an agency's name."""
+    if not row or _NUMBER.match(row[0]):
+        return bool(row)
+    fits = len(row) == len(header) and not is_comment(row) and not any(map(is_number, header))
+    return fits and sum(map(is_number, row)) > 1
 
 
 def is_unit_row(row: Sequence[str]) -> bool:
@@ -81,27 +87,34 @@ def check_width(path: Path, width: int) -> None:
         )
 
 
-def to_columns(
-    path: Path, rows: Iterable[tuple[int, list[str]]], headers: Sequence[str], *, pad: bool
-) -> tuple[list[pa.Array], np.ndarray]:
-    """Turn numbered rows into columns, leaving out comments and empty rows.
+def numbered(width: int) -> list[str]:
+    return [f"column {number}" for number in range(1, width + 1)]
 
-    A short row is refused unless `pad`, since nothing tells which of its cells is absent.
+
+def is_data(row: Sequence[str]) -> bool:
+    """Say whether the likeliest header is a row of values, so that the table has none."""
+    values = (_NUMBER.match(cell) or cell.lower() in _GAPS for cell in row[1:])
+    return len(row) > 1 and bool(_NUMBER.match(row[0])) and all(values)
+
+
+def is_number(cell: str) -> bool:
+    """A date counts as one."""
+    return bool(_NUMBER.match(cell))
+
+
+def has_row_names(names: Sequence[str], rows: Sequence[Sequence[str]], quoted: bool) -> bool:
+    """Say whether each row starts with a cell that the header lacks, as R writes them.
+
+    Unless `quoted`, that cell may be the first half of a number with a decimal comma.
     """
-    width = len(headers)
-    needed = max((i + 1 for i, header in enumerate(headers) if header), default=0)
-    kept, lines = [], []
-    for line, row in rows:
-        if not any(row) or is_comment(row):
-            continue
-        if len(row) != width:
-            if any(row[width:]) or (1 < len(row) < needed and not pad):
-                raise InputError(
-                    f"{path}, line {line}: {len(row)} cells under a header of {width}. Give every "
-                    "row a cell for each column, and quote cells that hold the separator."
-                )
-            row = (row + [""] * width)[:width]
-        kept.append(row)
-        lines.append(line)
-    cells = zip(*kept, strict=True) if kept else [()] * width
-    return [pa.array(column, pa.string()) for column in cells], np.array(lines, np.int64)
+    rows = [row for row in rows[:-1] if any(row)]  # the last may be cut off
+    if not rows or any(len(row) != len(names) + 1 for row in rows):
+        return False
+    starts, roles = [row[0] for row in rows], set(map(meaning, names))
+    if len(set(starts)) < len(starts) or not any(row[-1] for row in rows):
+        return False
+    if starts == [str(number + 1) for number in range(len(rows))]:
+        return True
+    if roles & _KEYS:
+        return quoted and all(re.fullmatch(r"\d{1,7}(\.\d+)?", cell) for cell in starts)
+    return quoted

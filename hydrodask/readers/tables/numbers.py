@@ -134,6 +134,13 @@ def _marks_of_table(table: Table) -> set[str]:
     return table.marks
 
 
+def _has_fixed_decimals(table: Table, cells: pa.Array) -> bool:
+    """Semicolons go with decimal commas, and grouped numbers would not all have just one."""
+    fixed, empty = _matches(cells, r"^[-+]?\d+,\d{3}$"), _matches(cells, "^nan$")
+    is_european = table.separator == ";" and "." not in _marks_of_table(table)
+    return is_european and fixed.sum() >= 10 and bool((fixed | empty).all())
+
+
 def _decimal_mark(table: Table, position: int, cells: pa.Array) -> str:
     """What the column proves, else what the rest of the table does."""
     counts = {mark: _proofs(cells, mark).sum() for mark in ".,"}
@@ -150,6 +157,9 @@ def _decimal_mark(table: Table, position: int, cells: pa.Array) -> str:
         if quoted_commas or _shows_grouping(cells, mark).any():
             return mark
         doubtful = doubtful & np.asarray(pc.match_substring(cells, _OTHER[mark]))
+    if doubtful.any() and _has_fixed_decimals(table, cells):
+        table.notes += (f"The commas in {table.headers[position]!r} were taken as decimal marks.",)
+        return ","
     if doubtful.any():
         complaint = 'may have decimals or grouped thousands. Set input.decimal = "," or ".".'
         raise table.error(first(doubtful), position, complaint)

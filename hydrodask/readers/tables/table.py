@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hydrodask.errors import InputError
+from hydrodask.readers.dialects import Dialect
 from hydrodask.readers.names import called, key, locate
 from hydrodask.readers.parse_options import ParseOptions
 
@@ -26,6 +27,9 @@ class Table:
     lines: np.ndarray
     separator: str = ""  # none in workbooks and Parquet
     guessed_encoding: bool = False
+    above: str = ""  # the lines over the header
+    dialect: Dialect | None = None  # whose declarations are then part of `options`
+    notes: tuple[str, ...] = ()  # guesses about its shape
     marks: set[str] | None = field(default=None, init=False)  # decimal marks, once looked for
 
     def __len__(self) -> int:
@@ -83,9 +87,17 @@ class Table:
         )
 
 
+def head_of(
+    path: Path, options: ParseOptions, headers: Sequence[str], separator: str = "", above: str = ""
+) -> Table:
+    """Return a table that has no rows yet."""
+    columns = [pa.array([], pa.string())] * len(headers)
+    return Table(path, options, list(headers), columns, np.arange(0), separator, above=above)
+
+
 def no_column(path: Path, name: str, headers: Sequence[str], options: ParseOptions) -> InputError:
     return InputError(
-        f"{path}: no column {options.columns.get(name, name)!r} among {listed(headers)}. "
+        f"{path}: no column {options.columns.get(name, name)!r} among {all_of(headers)}. "
         f'Add it, or give its header with input.columns.{name} = "...".'
     )
 
@@ -93,6 +105,11 @@ def no_column(path: Path, name: str, headers: Sequence[str], options: ParseOptio
 def listed(names: Sequence[str], most: int = 12) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(repr(name[:60]) for name in names[:most]) + more
+
+
+def all_of(headers: Sequence[str]) -> str:
+    """List the columns found. Only the widest tables are cut short."""
+    return listed(list(dict.fromkeys(filter(None, headers))), most=200)
 
 
 def first(flags: pa.Array | np.ndarray) -> int:

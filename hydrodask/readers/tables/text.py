@@ -7,7 +7,9 @@ A regular batch is parsed by Arrow. One with comments, empty lines or ragged row
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
@@ -18,12 +20,17 @@ import pyarrow.csv
 
 from hydrodask.errors import InputError
 from hydrodask.readers.limits import MAX_LINE
+from hydrodask.readers.names import meaning
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables import header
-from hydrodask.readers.tables.table import Table
+from hydrodask.readers.tables.rows import BLANKS, with_rows
+from hydrodask.readers.tables.table import Table, head_of
+from hydrodask.readers.tables.translation import declared_header, with_dialect
+from hydrodask.readers.units import is_unit
 
 BATCH_CHARACTERS = 2**23
-BLANKS = " "  # as a separator: any run of spaces and tabs
+_GLANCE_CHARACTERS = 2**17
+_COMMENTS = re.compile(r"(?:#[^\n]*\n)+")
 _SEPARATORS = (",", ";", "\t", "|", BLANKS)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,22 +42,24 @@ _MARKS = (
 
 
 def text_batches(
-    path: Path, options: ParseOptions, headers: Sequence[str] | None = None
+    path: Path, options: ParseOptions, headers: Sequence[str] | None, glance: bool
 ) -> Iterator[Table]:
     """At least one batch. `headers` are for a blank-separated file that has none."""
     encoding, guessed = _encoding(path, options)
     try:
         with path.open(encoding=encoding) as stream:
-            text, names, separator, line = _read_lines(path, stream), headers, BLANKS, 1
-            if names is None:
-                names, separator, skipped = _read_header(path, text, options)
+            size = _GLANCE_CHARACTERS if glance else BATCH_CHARACTERS
+            text = _read_lines(path, stream, size)
+            if headers is None:
+                head, skipped = _read_head(path, text, options)
                 text = "".join(text.split("\n", skipped)[skipped:])
-                line += skipped
+            else:
+                head, skipped = head_of(path, options, headers, BLANKS), 0
+            head.guessed_encoding, line = guessed, 1 + skipped
             while True:
-                columns, lines = _parse(path, text, line, names, separator, headers is not None)
-                yield Table(path, options, list(names), columns, lines, separator, guessed)
+                yield _parse(head, text, line, headers is not None)
                 line += text.count("\n")
-                if not (text := _read_lines(path, stream)):
+                if not (text := _read_lines(path, stream, size)):
                     return
     except UnicodeError:
         raise InputError(
@@ -81,9 +90,9 @@ def _encoding(path: Path, options: ParseOptions) -> tuple[str, bool]:
     return "utf-8", False
 
 
-def _read_lines(path: Path, stream: TextIO) -> str:
-    """About a batch of text, ending with a whole row."""
-    text = stream.read(BATCH_CHARACTERS)
+def _read_lines(path: Path, stream: TextIO, size: int) -> str:
+    """About `size` characters, ending with a whole row."""
+    text = stream.read(size)
     rest = stream.readline(MAX_LINE)
     if len(rest) == MAX_LINE:
         raise InputError(f"{path} has a line of over {MAX_LINE:,} characters: it is not a table.")
@@ -104,49 +113,103 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _read_header(path: Path, text: str, options: ParseOptions) -> tuple[list[str], str, int]:
-    """The headers, the separator, and the number of lines above the first row of data."""
-    head = text[: 2 * MAX_LINE].split("\n", header.HEAD_ROWS)[: header.HEAD_ROWS]
-    if not any(line.strip() for line in head):
+def _read_head(path: Path, text: str, options: ParseOptions) -> tuple[Table, int]:
+    """Return a table without rows, and the number of lines above the first row of data."""
+    comments = _COMMENTS.match(text)
+    start = max(0, comments[0].count("\n") - 20) if comments else 0  # there may be hundreds
+    *above, rest = text.split("\n", start)
+    lines = rest[: 2 * MAX_LINE].split("\n", header.HEAD_ROWS)[: header.HEAD_ROWS]
+    if not any(line.strip() for line in lines):
         raise InputError(f"{path} is empty. Fill it in or remove it.")
+    if declared := declared_header(lines):
+        (names, at), skipped = declared, declared[1]
+        separator = max(",;\t", key=lines[0].count)
+    else:
+        separator, at, rows = _likeliest_header(lines, options)
+        names, skipped = _names(path, lines, rows, at, separator)
+    head = head_of(path, options, names, separator, "\n".join(above + lines[:at]))
+    return with_dialect(head), start + skipped
+
+
+def _likeliest_header(lines: list[str], options: ParseOptions) -> tuple[str, int, list[list[str]]]:
+    """Return the separator, the line of the header, and the lines as cells."""
     candidates: list[tuple[tuple[int, ...], str, int, list[list[str]]]] = []
     for separator in _SEPARATORS:
         if separator == BLANKS and any(score[0] for score, *_ in candidates):
             break  # the words of a title must not outvote a real header
-        if separator == BLANKS or any(separator in line for line in head):
-            rows = [_split(line, separator) for line in head]
+        if separator == BLANKS or any(separator in line for line in lines):
+            rows = [_split(line, separator) for line in lines]
             at = header.find_header(rows, options)
             score = header.header_score(rows[at], options)
             if separator != BLANKS or score[0] or not candidates:
                 below = [len(row) for row in rows[at + 1 :] if any(row)]
                 squared = len(rows[at]) > 1 and 2 * below.count(len(rows[at])) > len(below)
                 candidates.append(((score[0], squared, *score[1:]), separator, at, rows))
-    _, separator, at, rows = max(candidates, key=lambda candidate: candidate[0])
-    names = header.header_cells(rows[at])
-    if separator == BLANKS and rows[at][:1] == ["#"]:
-        names = names[1:]
-    while head[at].count('"') % 2 and at + 1 < len(head):  # a header cell of several lines
+    return max(candidates, key=lambda candidate: candidate[0])[1:]
+
+
+def _names(
+    path: Path, lines: list[str], rows: list[list[str]], at: int, separator: str
+) -> tuple[list[str], int]:
+    """Return the names of the columns, and the line of the first row of data."""
+    names, line = header.header_cells(rows[at]), lines[at]
+    if separator == BLANKS:
+        names = _with_units_attached(names[1:] if rows[at][:1] == ["#"] else names)
+    while line.count('"') % 2 and at + 1 < len(lines):  # a header cell of several lines
         at += 1
-        head[at] = f"{head[at - 1]} {head[at]}"
-        names = header.header_cells(_split(head[at], separator))
+        line = f"{line} {lines[at]}"
+        names = header.header_cells(_split(line, separator))
     header.check_width(path, len(names))
     if not names:
         raise InputError(f"{path} has no header. Add a first line that names the columns.")
-    if at + 1 < len(rows) and header.is_unit_row(rows[at + 1]):
-        return header.with_units(names, rows[at + 1]), separator, at + 2
-    return names, separator, at + 1
+    below = rows[at + 1 :]
+    if below and header.is_unit_row(below[0]):
+        return header.with_units(names, below[0]), at + 2
+    if separator == BLANKS:
+        below = [_split(_with_clocks_attached(own, names), BLANKS) for own in lines[at + 1 :]]
+    quoted = separator != "," or "".join(lines[at + 1 : at + 2]).startswith('"')
+    if header.has_row_names(names, below, quoted):
+        return ["", *names], at + 1
+    if header.is_data(names):
+        return header.numbered(len(names)), at
+    return names, at + 1
 
 
-def _parse(
-    path: Path, text: str, first_line: int, headers: Sequence[str], separator: str, pad: bool
-) -> tuple[list[pa.Array], np.ndarray]:
-    if separator == BLANKS and '"' not in text:
-        text, separator = "\n".join("\t".join(line.split()) for line in text.split("\n")), "\t"
+def _with_units_attached(names: list[str]) -> list[str]:
+    """Between blanks, `Q (m3/s)` is one header."""
+    joined = names[:1]
+    for name in names[1:]:
+        still_open = joined[-1].count("(") + joined[-1].count("[") > sum(
+            map(joined[-1].count, ")]")
+        )
+        if still_open or name.startswith(("(", "[")) or ("/" in name and is_unit(name)):
+            joined[-1] += f" {name}"
+        else:
+            joined.append(name)
+    return joined
+
+
+def _with_clocks_attached(text: str, names: Sequence[str]) -> str:
+    """Between blanks, a date and a time under one header are one cell."""
+    roles = [meaning(name) for name in names]
+    if ":" not in text or sum(role in ("date", "time", "hour") for role in roles) != 1:
+        return text
+    if any(re.search("time|hh|hour", name, re.IGNORECASE) for name in names if not meaning(name)):
+        return text
+    return re.sub(r"(?<=\d[-/.]\d\d) (?=\d\d:\d\d)|(?<=[-/.]\d{4}) (?=\d\d:\d\d)", "T", text)
+
+
+def _parse(head: Table, text: str, first_line: int, pad: bool) -> Table:
+    separator = head.separator
+    if separator == BLANKS:
+        text = _with_clocks_attached(text, head.headers)
+        if '"' not in text:
+            text, separator = "\n".join("\t".join(line.split()) for line in text.split("\n")), "\t"
     text = text.rstrip("\n")
-    columns = _parse_regular(text, len(headers), separator)
+    columns = _parse_regular(text, len(head.headers), separator)
     if columns is not None:
-        return columns, first_line + np.arange(len(columns[0]))
-    return header.to_columns(path, _rows(path, text, first_line, separator), headers, pad=pad)
+        return replace(head, columns=columns, lines=first_line + np.arange(len(columns[0])))
+    return with_rows(head, _rows(head.path, text, first_line, separator), pad=pad)
 
 
 def _parse_regular(text: str, width: int, separator: str) -> list[pa.Array] | None:

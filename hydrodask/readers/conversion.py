@@ -1,0 +1,117 @@
+"""A column in our units, with codes and impossible values masked."""
+
+import numpy as np
+
+from hydrodask.errors import InputError
+from hydrodask.readers.columns import Column, Series
+from hydrodask.readers.names import SERIES
+from hydrodask.readers.parse_options import ParseOptions
+from hydrodask.readers.record import Record
+from hydrodask.readers.suspicions import series_faults
+from hydrodask.readers.tables.numbers import missing_codes
+from hydrodask.readers.tables.table import first
+from hydrodask.readers.units import check_unit, temperature_unit, water_unit
+
+# Per step, just beyond the world records for a day.
+POSSIBLE = {"precip": (0, 2000), "temp": (-90, 60), "pet": (0, 50), "q": (0, 2000)}
+POSSIBLE["q_sim"] = POSSIBLE["q"]
+# Models give slightly negative rain (rounding) and evaporation (dew); these count as none.
+_ROUNDED_TO_ZERO = {"precip": -0.01, "pet": -0.9}
+_LIKELY_CODES = (99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0, 999999.0)
+FILL_VALUE = 1e19  # NetCDF's usual fill values lie above
+
+
+def is_code(raw: np.ndarray, options: ParseOptions) -> np.ndarray:
+    """Which values stand for a missing one."""
+    found = abs(raw) > FILL_VALUE
+    codes = np.array(missing_codes(options))
+    codes = np.concatenate((codes, codes.astype(np.float32)))
+    possible = np.flatnonzero(raw <= codes.max())
+    found[possible] |= np.isin(raw[possible], codes)
+    return found
+
+
+def converted(
+    record: Record,
+    part: Series,
+    name: str,
+    rows: np.ndarray | slice,
+    slots: np.ndarray,
+    area: float,
+    options: ParseOptions,
+) -> np.ndarray:
+    """A column in our units. Codes are masked first, so none passes as a converted flow.
+
+    `slots` places the first rows, which are looked at for faults: of an ensemble, one member's.
+    """
+    column = part.columns[name]
+    raw = column.values[rows]
+    unusable = is_code(raw, options)
+    if column.rejected is not None:
+        unusable |= column.rejected[rows] & ~np.isnan(raw)
+    values = np.where(unusable, np.nan, raw)
+    record.masked += int(unusable.sum())
+    given_name, name = "precip" if name == "rain" else name, options.components.get(name, name)
+    if name not in SERIES:
+        record.extra_units |= {name: column.unit} if column.unit else {}
+        return values
+    if np.isnan(values).all():
+        return values
+    # As given: a wrong unit or a running total shows best before its largest values are masked.
+    readings = record.readings(given_name, values[: len(slots)], slots)
+    if name != "temp":
+        readings = readings.where(readings.values >= _ROUNDED_TO_ZERO.get(name, 0))
+    faults = series_faults(readings)
+    values = _in_our_units(values, part, name, column, record.step, area)
+    low, high = POSSIBLE[name]
+    if name in _ROUNDED_TO_ZERO:
+        slight = (values < 0) & (values > _ROUNDED_TO_ZERO[name])
+        if name == "precip" or 2 * slight.sum() < len(values):
+            values[slight] = 0.0
+            record.masked += int(slight.sum())
+            record.filled += int(slight.sum())
+    impossible = (values < low) | (values > high)
+    # A value that recurs is a code; many different ones mean a wrong unit or sign.
+    if impossible.sum() > 0.2 * (~np.isnan(values)).sum() and len(set(raw[impossible])) > 3:
+        raise InputError(
+            f"{part.path}: {column.header!r} has many values that {name} cannot take, such as "
+            f"{raw[first(impossible)]:g} {column.unit or ('degC' if name == 'temp' else 'mm')}. "
+            f'Give the true unit with input.units.{name} = "...", or check the sign and the area.'
+            + "".join(f" Also, {fault}." for fault in faults)
+        )
+    record.suspect += faults
+    if impossible.any():
+        values[impossible] = np.nan
+        record.masked += int(impossible.sum())
+        example = raw[first(impossible)]
+        record.suspect.append(f"{impossible.sum()} impossible {name} masked, such as {example:g}")
+    top = raw[~np.isnan(values)].max(initial=0)
+    if top in _LIKELY_CODES and ((raw == top).sum() > 1 or top > 900):
+        record.suspect.append(f"the largest {name}, {top:g}, may be a code: see input.missing")
+    return values
+
+
+def _in_our_units(
+    values: np.ndarray, part: Series, name: str, column: Column, step: int, area: float
+) -> np.ndarray:
+    if column.unit is None:
+        return values
+    try:
+        check_unit(name, column.unit)
+    except ValueError as error:
+        raise InputError(
+            f'{part.path}, {column.header!r}: {error}. Set input.units.{name} = "...".'
+        ) from None
+    if name == "temp" and (scale := temperature_unit(column.unit)):
+        return (values + scale[0]) * scale[1]
+    unit = water_unit(column.unit)
+    assert unit is not None
+    if unit.is_volume and not area > 0:
+        raise InputError(
+            f"{part.path}: {column.header!r} is in {column.unit}, and the catchment has no area "
+            "to turn that into mm. Give it in attributes.csv beside the data, with the columns "
+            "`catchment` and `area` (km²)."
+            + f" The area comes from {part.area_from}."
+            * bool(part.area_from)
+        )
+    return values * unit.to_mm(step, area)

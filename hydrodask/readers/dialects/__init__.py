@@ -1,0 +1,19 @@
+"""Tables that agencies and models write, each a declaration over the one table reader."""
+
+from hydrodask.readers.dialects import australia, france, grdc, models, nrfa, usgs
+from hydrodask.readers.dialects.contract import DOUBTS, Dialect, Reads
+
+__all__ = ["DIALECTS", "DOUBTS", "Dialect", "Reads"]
+
+DIALECTS = (
+    usgs.NWIS,
+    usgs.WATER_DATA,
+    nrfa.NRFA,
+    grdc.GRDC,
+    france.HUBEAU,
+    france.HYDROPORTAIL,
+    australia.REFERENCE_STATIONS,
+    models.RAVEN,
+    models.CAMELS_US,
+    models.EXPORT,
+)

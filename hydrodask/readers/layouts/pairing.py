@@ -1,0 +1,69 @@
+"""Deciding which files are of one catchment, from their names and their series."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
+
+from hydrodask.readers.attributes import loose_id
+from hydrodask.readers.layouts.contents import Contents
+from hydrodask.readers.layouts.naming import as_id, without_labels, words
+
+Holding = tuple[str, frozenset[str]]  # an id, and the series that one file has of it
+
+
+def ids_from_paths(
+    files: Sequence[Contents], stated: Sequence[Holding], listed: Collection[str], folder: Path
+) -> list[str]:
+    """Return an id for each file of one catchment that does not name it.
+
+    That is its own name, unless the name without words such as `flow`, or the name of its folder,
+    pairs more files. `stated` is what the other files hold, and `listed` the ids of the attributes.
+    """
+    labels, stems = _labels_in(files), Counter(found.path.stem for found in files)
+
+    def by_folder(path: Path) -> str:
+        own = without_labels(path.stem, labels)
+        if path.parent == folder or (own and stems[path.stem] == 1):
+            return own
+        return without_labels(path.parent.name) or own
+
+    schemes: list[Callable[[Path], str]] = [
+        lambda path: as_id(path.stem) or path.name,
+        lambda path: without_labels(path.stem, labels),
+        by_folder,
+    ]
+    candidates = []
+    for scheme in schemes:
+        ids = [scheme(found.path) for found in files]
+        named = {loose_id(id): id for id in (*ids, *(id for id, _ in stated)) if id}
+        alone = list(named.values() or listed)
+        nameless = alone[0] if len(alone) == 1 else as_id(folder.name)
+        candidates.append([id or nameless for id in ids])
+
+    def merit(ids: list[str]) -> int:
+        return _pairs([*zip(ids, (found.series for found in files), strict=True), *stated])
+
+    return max(candidates, key=merit)
+
+
+def _labels_in(files: Sequence[Contents]) -> set[str]:
+    """Return the words, such as `era5`, that mark every file of one series and none of another."""
+    names = [(set(words(found.path.stem)), found.series) for found in files]
+    groups = [
+        [own for own, held in names if series in held]
+        for series in {series for _, held in names for series in held}
+    ]
+    anywhere = [set().union(*group) for group in groups]
+    shared = {word for group in groups if len(group) > 1 for word in set.intersection(*group)}
+    return {word for word in shared if any(word not in own for own in anywhere)}
+
+
+def _pairs(holdings: Sequence[Holding]) -> int:
+    """Count the files that add to a catchment's series, less those that repeat one."""
+    held: dict[str, set[str]] = {}
+    count = Counter[bool]()
+    for id, series in holdings:
+        if (loose := loose_id(id)) in held:
+            count[held[loose].isdisjoint(series)] += 1
+        held.setdefault(loose, set()).update(series)
+    return count[True] - count[False]
