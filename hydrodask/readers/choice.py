@@ -62,7 +62,7 @@ class Candidates:
         """Take a stated unit before a guess, a depth before a volume, then our own name."""
         ours = [at for at in found if key(split_unit(self.headers[at])[0]) == name]
         if len(found) > 1 and name in ("q", "q_sim") and name not in self.options.units:
-            found = [at for at in found if not any(self._outdone(at, by) for by in found)]
+            found = [at for at in found if not any(self._outdone(name, at, by) for by in found)]
         found = [at for at in found if not is_rare_synonym(self.headers[at])] or found
         if not all(map(self._is_volume, found)) and all(self.units[i] or i in ours for i in found):
             found = [at for at in found if not self._is_volume(at)]
@@ -78,19 +78,24 @@ class Candidates:
         unit = water_unit(self.units[position] or "")
         return unit is not None and unit.is_volume
 
-    def _outdone(self, position: int, by: int) -> bool:
+    def _outdone(self, name: str, position: int, by: int) -> bool:
         """Say whether a flow without a unit is repeated by a column that states one."""
         unit = water_unit(self.units[by] or "")
         if self.units[position] or unit is None:
             return False
         label, other = key(self.headers[position]), key(split_unit(self.headers[by])[0])
-        if not unit.is_volume and other in (label, f"{label}mm"):
-            return True
         ratio = self._ratio(position, by)
-        if not unit.is_volume:
-            return abs(ratio - 1) > 0.02
+        if not unit.is_volume and other in (label, f"{label}mm"):
+            return not (abs(ratio - 1) < 0.02 or self._is_empty(by))
+        if not unit.is_volume:  # our own name promises mm
+            return abs(ratio - 1) > 0.02 and self.headers[position] != name
         sizes = [own.to_mm(86400, 1.0) for own in map(water_unit, _VOLUME_RATES) if own]
-        return any(abs(ratio * size / unit.to_mm(86400, 1.0) - 1) < 0.005 for size in sizes)
+        return any(abs(ratio * size / unit.to_mm(86400, 1.0) - 1) < 0.001 for size in sizes)
+
+    def _is_empty(self, position: int) -> bool:
+        with suppress(InputError):
+            return self.values is not None and not (self.values(position) >= 0).any()
+        return False
 
     def _ratio(self, position: int, other: int) -> float:
         """Return the ratio of two columns if it is constant, and else NaN."""

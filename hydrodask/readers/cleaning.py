@@ -8,7 +8,12 @@ from hydrodask.errors import InputError
 from hydrodask.readers import steps
 from hydrodask.readers.choice import no_series
 from hydrodask.readers.columns import Series, check_asked_columns
-from hydrodask.readers.components import precipitation_from_parts, temperature_from_extremes
+from hydrodask.readers.components import (
+    blanks_as_none,
+    check_rivals,
+    precipitation_from_parts,
+    temperature_from_extremes,
+)
 from hydrodask.readers.conversion import converted
 from hydrodask.readers.dialects import DOUBTS
 from hydrodask.readers.limits import MAX_FORECAST_CELLS, MAX_STEPS
@@ -27,6 +32,7 @@ _MANY_DOUBTS = 0.2  # of the flows
 def make_record(parts: Sequence[Series], area: float, options: ParseOptions) -> Record:
     """Join the files of a catchment whose area is `area` km² (NaN if unknown)."""
     check_asked_columns(parts, options)
+    check_rivals(parts, options)
     step, count = steps.common_step(parts, options.known_step), _common_members(parts)
     times = [steps.on_grid(part, step) for part in parts]
     start = min(int(seconds.min()) for seconds in times)
@@ -55,6 +61,7 @@ def make_record(parts: Sequence[Series], area: float, options: ParseOptions) -> 
             series[name].ravel()[places] = values
             record.flags += column.flags
     temperature_from_extremes(record, series)
+    blanks_as_none(record, series, options)
     for name, members in series.items():  # before a gap in the snowfall blanks a day's rain
         _fill(record, name, members, options)
     precipitation_from_parts(record, parts, series, options)
@@ -124,7 +131,8 @@ def _doubted(record: Record, options: ParseOptions) -> list[str]:
     """Name the agency's flags that put many of the flows in doubt."""
     flows = np.isfinite(record.series["q"]).sum() if record.flags else 0
     return [
-        f'{count:,} of {flows:,} flows are flagged {flag}: input.missing = ["{flag}"] masks them'
+        f"{min(count, flows):,} of {flows:,} flows are flagged {flag}: "
+        f'input.missing = ["{flag}"] masks them'
         for flag, count in record.flags.items()
         if flag in DOUBTS and flag not in options.missing and count > _MANY_DOUBTS * flows > 0
     ]

@@ -16,6 +16,32 @@ from hydrodask.readers.units import water_unit
 _PERSISTENCE_OF_A_PACK = 0.85
 
 
+def check_rivals(parts: Sequence[Series], options: ParseOptions) -> None:
+    """A gauge's `temperature` may be the water's, so it cannot replace the forcing's extremes."""
+    for component in {"tmin", "rain"} & {*options.components}:
+        whole = options.components[component]
+        gauges = [part for part in parts if {"q", whole} <= {*part.columns}]
+        others = [part for part in parts if component in part.columns and "q" not in part.columns]
+        if gauges and others and not options.columns.get(whole):
+            ours, theirs = gauges[0].columns[whole].header, others[0].columns[component].header
+            raise InputError(
+                f"{whole} could come from {ours!r} in {gauges[0].path}, or from {theirs!r} in "
+                f'{others[0].path}. Set input.columns.{whole} = "{ours}", or '
+                f'input.columns.{component} = "{theirs}".'
+            )
+
+
+def blanks_as_none(record: Record, series: dict[str, np.ndarray], options: ParseOptions) -> None:
+    """Of rain and snowfall, one that is never 0 is left blank where there was none."""
+    if {"rain", "snowfall"} <= {*series} & {*options.components}:
+        recorded = ~np.isnan(series["rain"]) | ~np.isnan(series["snowfall"])
+        for name in ("rain", "snowfall"):
+            blank = recorded & np.isnan(series[name])
+            if blank.any() and not (series[name] == 0).any():
+                series[name][blank] = 0.0
+                record.notes.append(f"The {name} is never 0, so its blanks were taken for none.")
+
+
 def temperature_from_extremes(record: Record, series: dict[str, np.ndarray]) -> None:
     extremes = {name: series.pop(name) for name in ("tmin", "tmax") if name in series}
     if len(extremes) == 2 and "temp" not in series:
@@ -64,7 +90,11 @@ def _check_snowfall(parts: Sequence[Series], rain: np.ndarray, snow: np.ndarray,
         return
     if (unit := water_unit(column.unit or "mm")) and unit.amount in ("cm", "in"):
         refuse(f"a depth of snow, being in {column.unit}")
-    is_fall = "fall" in column.header.lower()
+    if snows.sum() > 3 and (snow[snows] == 1).all():
+        refuse("a flag, being 0 or 1")
+    if snows.sum() > 3 and (rain[snows] > 0).all() and np.median(snow[snows] / rain[snows]) > 5:
+        refuse("the depth of snow that the rain column made, being many times that")
+    is_fall = "fall" in f"{column.header} {part.path.stem}".lower()
     if not is_fall and _persistence(snow, DAY // step) > _PERSISTENCE_OF_A_PACK:
         refuse("the snow on the ground, as it changes little from day to day")
     if not (snow > rain).any() and (snows.sum() > 10 or (snows & np.isclose(snow, rain)).any()):

@@ -4,7 +4,7 @@ import numpy as np
 
 from hydrodask.errors import InputError
 from hydrodask.readers.columns import Column, Series
-from hydrodask.readers.names import SERIES
+from hydrodask.readers.names import COMPONENTS, SERIES
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.record import Record
 from hydrodask.readers.suspicions import series_faults
@@ -62,7 +62,7 @@ def converted(
     if name != "temp":
         readings = readings.where(readings.values >= _ROUNDED_TO_ZERO.get(name, 0))
     faults = series_faults(readings)
-    values = _in_our_units(values, part, name, column, record.step, area)
+    values = _in_our_units(values, part, given_name, column, record.step, area)
     low, high = POSSIBLE[name]
     if name in _ROUNDED_TO_ZERO:
         slight = (values < 0) & (values > _ROUNDED_TO_ZERO[name])
@@ -92,16 +92,20 @@ def converted(
 
 
 def _in_our_units(
-    values: np.ndarray, part: Series, name: str, column: Column, step: int, area: float
+    values: np.ndarray, part: Series, given_name: str, column: Column, step: int, area: float
 ) -> np.ndarray:
+    name = COMPONENTS.get(given_name, given_name)
     if column.unit is None:
         return values
     try:
         check_unit(name, column.unit)
     except ValueError as error:
-        raise InputError(
-            f'{part.path}, {column.header!r}: {error}. Set input.units.{name} = "...".'
-        ) from None
+        cure = f'input.units.{name} = "..."'
+        if given_name == "snowfall":
+            cure = (
+                'input.units.snowfall = "..." to add it to the rain, or input.columns.snowfall = ""'
+            )
+        raise InputError(f"{part.path}, {column.header!r}: {error}. Set {cure}.") from None
     if name == "temp" and (scale := temperature_unit(column.unit)):
         return (values + scale[0]) * scale[1]
     unit = water_unit(column.unit)

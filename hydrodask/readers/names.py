@@ -21,7 +21,7 @@ RESERVED = frozenset(
 # The best spelling comes first: it wins where a table has several.
 _SYNONYMS = {
     "date": "date datetime timestamp dates datesr datum fecha yyyymmdd valid_time "
-    "datetime_utc date_utc time_utc",
+    "datetime_utc date_utc time_utc date_obs_elab date_obs",
     "issued": "issued issued_at issue_time issue_date forecast_reference_time reference_time",
     "member": "member ensemble_member realization realisation",
     "time": "time heure zeit uhrzeit",
@@ -40,7 +40,7 @@ _SYNONYMS = {
     "niederschlag",
     "rain": "rainfall rain pluie",
     "snowfall": "snowfall snowfall_sum solid_precip solid_precipitation precip_solid p_solid psol "
-    "prsn snowf sf total_snow snow neige schnee nieve",
+    "prsn snowf total_snow snow neige schnee nieve",
     "temp": "temp temperature tmean tavg temp_mean temperature_mean mean_temperature "
     "air_temperature tair tas t2m t tmoy temperatur",
     "tmin": "tmin temp_min temperature_min min_temperature tasmin",

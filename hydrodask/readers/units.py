@@ -56,7 +56,7 @@ class WaterUnit:
 def _bare(unit: str) -> str:
     """Drop what varies between spellings: m³/s, m3 s-1 and m^3.s^-1 all give m3s."""
     text = unicodedata.normalize("NFKC", unit).lower().replace("−", "-")
-    text = re.sub(r"-1(?!\d)|(?<![a-z])per(?![a-z])|^(en|in) (?=[lm]|ft|cfs)| swe$", "", text)
+    text = re.sub(r"-1(?!\d)|(?<![a-z])per(?![a-z])|^(en|in) (?=[lm]|ft|cfs)| swe$|^swe ", "", text)
     return re.sub(r"[\s_/.*^·⋅{}()\[\]°-]", "", text)
 
 

@@ -234,10 +234,13 @@ def raven(*basins):
 
 
 def test_raven(tmp_path):
-    path = save(with_areas(tmp_path, "Aspen", "36") / "Hydrographs.csv", raven("Aspen"))
+    path = save(
+        with_areas(tmp_path, "Aspen", "Aspen (upper)", "36") / "Hydrographs.csv", raven("Aspen")
+    )
     expected = FLOW.assign(q_sim=FRAME.pet)
     assert_same(read_all(path).records["Aspen"], expected.assign(precip=FRAME.precip))
-    found = read_all(save(path, raven("Aspen", "ID=36")))
+    found = read_all(save(path, raven("Aspen (upper)", "ID=36")))
+    assert_same(found.records["Aspen (upper)"], expected)
     assert_same(found.records["36"], expected.assign(q=FRAME.q + 1, q_sim=FRAME.pet + 1))
     assert "end of its step" in found.notes
 

@@ -39,6 +39,14 @@ def test_rain_and_snow_in_netcdf_and_with_a_gap(tmp_path):
     assert_same(read_all(tmp_path / "a.nc").records["a"], FRAME)
 
 
+@pytest.mark.parametrize(
+    ("rain", "snow"),
+    [(RAIN, SNOW.where(SNOW > 0)), (RAIN.where(RAIN > 0), SNOW), (FRAME.precip, np.nan)],
+)
+def test_blanks_for_no_rain_or_no_snow(tmp_path, rain, snow):
+    assert_same(reading(tmp_path, with_parts(rain=rain, snow=snow)), FRAME)
+
+
 def test_a_total_wins_over_its_parts(tmp_path):
     assert_same(reading(tmp_path, with_parts(prcp=FRAME.precip, rain=RAIN, snow=SNOW)), FRAME)
     assert_same(reading(tmp_path, FRAME.assign(snow=SNOW)), FRAME)
@@ -51,6 +59,8 @@ def test_a_total_wins_over_its_parts(tmp_path):
     [
         ({"rain": RAIN, "snow (cm)": SNOW}, "a depth of snow"),
         ({"rain": RAIN, "snow": SNOW.rolling(30, min_periods=1).sum()}, "snow on the ground"),
+        ({"rain": FRAME.precip, "snow": COLD * 1}, "a flag"),
+        ({"rain": FRAME.precip, "snowfall": 10 * SNOW}, "the depth of snow that"),
         ({"rain": FRAME.precip, "snow": SNOW}, "a part of the rain column"),
     ],
 )
@@ -78,7 +88,9 @@ def test_the_user_settles_what_snow_is(tmp_path):
         {"Q": 3 * FRAME.q, "discharge_spec": FRAME.q},
         {"Q": 3 * FRAME.q, "Qls": 3000 * FRAME.q},
         {"q": FRAME.q, "Qls": 3000 * FRAME.q + 1},
-        {"q": FRAME.q, "runoff (mm)": FRAME.pet},
+        {"q": FRAME.q, "runoff (mm)": 0.6 * FRAME.q},
+        {"Q": FRAME.q, "Qmm": np.nan},
+        {"Q": FRAME.q, "Qmm": FRAME.q[:30]},
         {"discharge_vol": 3 * FRAME.q, "discharge_spec": FRAME.q},
         {"Q": 3 * FRAME.q, "unit": "m3/s"},
     ],

@@ -341,3 +341,86 @@ def test_forecasts_and_observations_in_two_tables(tmp_path, ingested):
     store = ingested(tmp_path)
     assert (store.ids, store.archive.leads) == (["aare"], [24])
     np.testing.assert_allclose(store.read([0], ["q"])["q"][0], FRAME.q)
+
+
+def in_files(folder, files):
+    for name, frame in files.items():
+        save(folder / f"{name}.csv", frame if isinstance(frame, str) else csv(frame))
+    return folder
+
+
+AREAS = {"attributes": "catchment,area\n0101,43.2"}
+FORCED = AREAS | {"0101_meteo": FRAME[WEATHER]}
+
+
+def flow_as(header, factor=1):
+    return FRAME[["date"]].assign(**{header: FRAME.q * factor})
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        FORCED | {"0101_flow_m3s": flow_as("flow", 0.5)},
+        FORCED | {"flow_m3s/0101": flow_as("q", 0.5)},
+        FORCED | {"0101_flow_m3_per_s": flow_as("value", 0.5)},
+        FORCED | {"q_l_s_km2": flow_as("0101", 1000 / 86.4)},
+        FORCED | {"flow_in_data": FRAME[FLOW].assign(catchment="0101")},
+        FORCED | {"flow": flow_as("X0101")},
+        FORCED | {"flow": flow_as("Q_0101")},
+        FORCED | {"0101_flow": FRAME[FLOW][:20], "0101_flow (1)": FRAME[FLOW][20:]},
+        AREAS | {"0101/meteo": FRAME[WEATHER], "0101/flow": FRAME[FLOW]},
+        AREAS | {"meteo": FRAME[WEATHER].assign(station="BER"), "flow": flow_as("q_m3s", 0.5)},
+        AREAS
+        | {
+            "0101": FRAME[["date", "pet", "q"]],
+            "precip_in": wide("precip")[["date", "0101"]].set_index("date").div(25.4).to_csv(),
+        }
+        | {"temp_F": wide("temp")[["date", "0101"]].set_index("date").mul(1.8).add(32).to_csv()},
+    ],
+    ids=lambda files: list(files)[-1],
+)
+def test_what_the_names_of_files_say(tmp_path, files):
+    found = read_all(in_files(tmp_path, files)).records
+    assert list(found) == ["0101"]
+    assert_same(found["0101"], FRAME, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "header"),
+    [("simulations/0101", "flow"), ("0101_flow_modelled", "q"), ("q_sim", "GR4J")],
+)
+def test_a_simulation_is_no_observation(tmp_path, name, header):
+    found = read_all(in_files(tmp_path, FORCED | {name: flow_as(header)})).records
+    assert_same(found["0101"], FRAME.rename(columns={"q": "q_sim"}))
+
+
+@pytest.mark.parametrize("name", ["snow_depth", "actual_evap", "water_temp", "base_flow", "q_max"])
+def test_a_qualified_name_is_another_series(tmp_path, name):
+    with pytest.raises(InputError, match="none of 'date', '0101', '0102' is known"):
+        read_all(in_files(tmp_path, {name: wide("q")}))
+
+
+def test_a_gauge_called_rain(tmp_path):
+    frames = {"Rain": FRAME, "Lech": FRAMES["0102"]}
+    files = {name: wide(name, frames) for name in SERIES} | {"attributes": "id,lat\nRain,1\nLech,2"}
+    assert_same(read_all(in_files(tmp_path, files)).records["Rain"], FRAME)
+
+
+def test_a_folder_a_catchment_with_a_file_a_period(tmp_path):
+    halves = {"2001a": slice(20), "2001b": slice(20, None)}
+    files = {f"{id}/{n}": own[rows] for id, own in FRAMES.items() for n, rows in halves.items()}
+    assert_both(read_all(in_files(tmp_path, files)))
+
+
+def test_a_gauges_temperature_may_be_the_waters(tmp_path):
+    meteo = FRAME[["date", "precip", "pet"]].assign(tmin=FRAME.temp - 1, tmax=FRAME.temp + 1)
+    in_files(tmp_path, {"1_meteo": meteo, "1_flow": FRAME[FLOW].assign(temperature=8)})
+    with pytest.raises(InputError, match=r"temp could come from 'temperature' .* or from 'tmin'"):
+        read_all(tmp_path)
+    assert_same(read_all(tmp_path, columns={"tmin": "tmin"}).records["1"], FRAME, rtol=1e-9)
+
+
+def test_a_decimal_comma_among_short_rows(tmp_path):
+    content = csv(FRAME[["date", "precip", "q"]]).replace("q\n", "q,flag,remark\n")
+    with pytest.raises(InputError, match="line 42: 4 cells"):
+        read(save(tmp_path / "a.csv", f"{content}2001-02-10,3,5,2.689\n"))

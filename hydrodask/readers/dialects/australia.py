@@ -10,7 +10,7 @@ _NEXT = r'[",;\t ]+'
 
 REFERENCE_STATIONS = Dialect(
     name="an Australian reference station",
-    mark=r"(?:Flow \(ML[^\n]*,Bureau |streamflow \(ML/day\)[\s\S]{0,4000}^Date,Q,)QCode[^\n]*\Z",
+    mark=r'Bureau QCode[^\n]*\Z|^"?#[^\n]*Daily streamflow \(ML/day\) and quality code',
     reads=(Reads("q", r"Flow \(ML(?:/day)?\)|Q", "ML/day"),),
     facts=(
         rf'^"?#{_NEXT}(?P<name>[^"\n]{{1,200}}) \((?P<catchment>[A-Z]{{0,2}}\d{{5,8}}[A-Z]?)\)',

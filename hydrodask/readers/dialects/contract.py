@@ -16,6 +16,7 @@ class Reads:
     unit: str = ""  # if the lines above state none
     when: str = ""  # a pattern that the file's name or those lines must have
     otherwise: str = ""  # the header of the column that serves where this one is missing
+    note: str = ""  # that the user gets if it is read
     part: str = ""  # a pattern whose group is what counts of a cell
 
 

@@ -24,7 +24,7 @@ HUBEAU = Dialect(
 
 HYDROPORTAIL = Dialect(
     name="a HydroPortail export",
-    mark=r"^Date \([^\n]*,Valeur \(en [^\n]*\Z",
+    mark=r"^(?=[^\n]*\bDate \()[^\n]*\bValeur \(en [^\n]*\Z",
     reads=(
         Reads("q", r"Valeur \(en m.{1,3}/s\)", "m3/s", when=_NO_EXTREMES),
         Reads("q", r"Valeur \(en l/s\)", "L/s", when=_NO_EXTREMES),

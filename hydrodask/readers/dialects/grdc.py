@@ -11,7 +11,7 @@ def _line(key: str, value: str) -> str:
 
 GRDC = Dialect(
     name="a GRDC export",
-    mark=r"^YYYY-MM(?:-DD)?,hh:mm,(?:Value|Original)[^\n]*\Z",
+    mark=r'^"?# ?GRDC-No|^YYYY-MM-DD,hh:mm,(?:Value|Original)[^\n]*\Z',
     reads=(
         Reads("q", "Value", "m3/s", when=_DAILY),
         # Older files have the provider's values, and the centre's corrections.

@@ -7,7 +7,9 @@ RAVEN = Dialect(
     mark=r"^time,date,hour,[^\n]*\[m3/s\],?\Z",
     reads=(
         Reads("q", r"(?:ID=)?(?P<catchment>.+) \(observed\) \[m3/s\]"),
-        Reads("q_sim", r"(?:ID=)?(?P<catchment>.*[^)]) \[m3/s\]"),
+        Reads(
+            "q_sim", r"(?!.*(?:\(observed|\(local|inflow)\) \[)(?:ID=)?(?P<catchment>.+) \[m3/s\]"
+        ),
     ),
     area_from="the model's .rvh file, summed over the sub-basins upstream",
     remark="Its dates were kept, though by default Raven stamps a mean at the end of its step.",

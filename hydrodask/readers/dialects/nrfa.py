@@ -2,9 +2,16 @@
 
 from hydrodask.readers.dialects.contract import Dialect, Flags, Reads
 
+_NATURALISED = "Naturalised flows were read as q."
+_NEXT = r'[" ]*[,;\t][" ]*'
+
 
 def _line(group: str, key: str, value: str) -> str:
-    return rf'^"?{group}"?[,;\t]"?{key}"?[,;\t]"?{value}'
+    return rf'^"?{group}{_NEXT}{key}{_NEXT}{value}'
+
+
+def _holds(data_type: str) -> str:
+    return _line("dataType", "id", rf"{data_type}(?![\w-])")
 
 
 NRFA = Dialect(
@@ -12,9 +19,11 @@ NRFA = Dialect(
     mark=_line("dataType", "id", ""),
     headers=("date", "value", "flag"),
     reads=(
-        Reads("q", "value", "m3/s", when=_line("dataType", "id", r"[gn]df\b")),
-        Reads("q", "value", "mm", when=_line("dataType", "id", r"[gn]dr\b")),
-        Reads("precip", "value", "mm", when=_line("dataType", "id", r"cdr(?![\w-])")),
+        Reads("q", "value", "m3/s", when=_holds("gdf")),
+        Reads("q", "value", "mm", when=_holds("gdr")),
+        Reads("q", "value", "m3/s", when=_holds("ndf"), note=_NATURALISED),
+        Reads("q", "value", "mm", when=_holds("ndr"), note=_NATURALISED),
+        Reads("precip", "value", "mm", when=_holds("cdr")),
     ),
     facts=(
         _line("station", "id", r"(?P<catchment>\w+)"),

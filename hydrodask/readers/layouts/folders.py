@@ -5,7 +5,8 @@ from pathlib import Path
 
 from hydrodask.readers.cube_files import NETCDF_SUFFIXES
 from hydrodask.readers.layouts import base
-from hydrodask.readers.layouts.contents import contents_of, take_series_from_name
+from hydrodask.readers.layouts.by_name import complete_from_name
+from hydrodask.readers.layouts.contents import contents_of
 from hydrodask.readers.layouts.naming import tells_content, words
 from hydrodask.readers.names import key
 from hydrodask.readers.parse_options import ParseOptions
@@ -44,13 +45,13 @@ def _pattern(path: Path) -> str:
 def _is_data(path: Path, options: ParseOptions) -> bool:
     found = contents_of(path, options)
     is_named = any(map(tells_content, words(path.stem)))
-    return found.is_export or (is_named and bool(found.series or found.unknown))
+    return found.is_export or (is_named and bool(found.series or found.numeric))
 
 
 def files_in_subfolders(folder: Path, loose: list[Path], options: ParseOptions) -> list[Path]:
     """Return those of `forcing/` and `flow/`, or of a folder a catchment.
 
-    Beside `loose` files, a folder counts only if it is named after series that they lack.
+    Beside `loose` files, a folder counts only if they cannot make a study without its series.
     """
     found, held = [], None
     for inner in base.subfolders(folder):
@@ -61,12 +62,17 @@ def files_in_subfolders(folder: Path, loose: list[Path], options: ParseOptions) 
         elif any(map(tells_content, words(inner.name))) and (files := series_files(inner, options)):
             held = _series_in(loose, options) if held is None else held
             own = _series_in(files, options)
-            found += files if own and own.isdisjoint(held) else []
+            found += files if own and own.isdisjoint(held) and not _make_a_study(held) else []
     return found
+
+
+def _make_a_study(series: set[str]) -> bool:
+    is_forced = bool({"precip", "rain"} & series and {"temp", "tmin", "pet"} & series)
+    return "q" in series and (is_forced or "q_sim" in series)
 
 
 def _series_in(paths: list[Path], options: ParseOptions) -> set[str]:
     sample = [contents_of(path, options) for path in paths[:: 1 + len(paths) // _SAMPLE]]
     for found in sample:
-        take_series_from_name(found, ())
+        complete_from_name(found)
     return {name for found in sample for name in found.series}

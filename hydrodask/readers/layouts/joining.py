@@ -1,6 +1,5 @@
 """A user's files as catchments: each is made of the pieces that the files hold of it."""
 
-from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,24 +12,19 @@ from hydrodask.readers.attributes import loose_id, match_ids
 from hydrodask.readers.cube_files import NETCDF_SUFFIXES
 from hydrodask.readers.layouts import base
 from hydrodask.readers.layouts.base import Catalogue
-from hydrodask.readers.layouts.contents import (
-    Contents,
-    contents_of,
-    gauge_of,
-    take_series_from_name,
-)
+from hydrodask.readers.layouts.contents import Contents
 from hydrodask.readers.layouts.long_table import open_rows, split_rows
-from hydrodask.readers.layouts.naming import as_id, tells_content, without_labels, words
+from hydrodask.readers.layouts.naming import as_id, without_labels
 from hydrodask.readers.layouts.netcdf import NetCDF
 from hydrodask.readers.layouts.pairing import Holding, ids_from_paths
 from hydrodask.readers.layouts.pieces import Opener, Piece, open_broken, open_files
+from hydrodask.readers.layouts.survey import survey
 from hydrodask.readers.layouts.wide_table import open_columns, split_columns
 from hydrodask.readers.names import FORCING, key
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables.table import listed
 from hydrodask.readers.tables.translation import NothingToReadError
 
-_SAMPLE = 16  # pairs of neighbouring files
 _PART = 16  # catchments
 
 
@@ -53,12 +47,11 @@ def catalogue_of(
 
     `ids` are those of the user's attributes, and `top` is the data's folder.
     """
-    sample = _sample(paths, options)
-    if len(paths) > len(sample) and _are_whole(sample.values()):  # spares opening thousands
+    listed_ids = set(map(loose_id, ids))
+    if (files := survey(paths, options, listed_ids)) is None:
         return _of_whole_files(paths, options), pd.DataFrame()
-    files = _surveyed(paths, sample, options, ids)
     notes = [found.left_out for found in files if found.left_out]
-    listed_ids, holders, unnamed = set(map(loose_id, ids)), [], []
+    holders, unnamed = [], []
     of_single = {name for found in files if not found.id_header for name in found.series}
     for number, found in enumerate(files):
         if found.left_out:
@@ -72,6 +65,8 @@ def catalogue_of(
             except NothingToReadError as error:
                 notes.append(str(error))
                 continue
+            if len(files) > 1 and _names_a_weather_station(holder, listed_ids):
+                unnamed.append(holder := Holder(found, open_files))
         elif (stated := next(iter(found.stations), "")) and not is_listed:
             holder.hold_one(stated)
         else:
@@ -84,28 +79,10 @@ def catalogue_of(
         holder.hold_one(id)
     catalogue, stations = _merged(holders, top)
     left_out = [f"{len(notes)} of the files are left out, such as this: {n}" for n in notes[:1]]
-    catalogue.notes += left_out
+    units = (own for own in files if own.unit and not own.gauges)
+    named_units = [f"A file's name gave its unit: {own.unit} in {own.path.name}." for own in units]
+    catalogue.notes += left_out + named_units[:1]
     return catalogue, stations
-
-
-def _sample(paths: Sequence[Path], options: ParseOptions) -> dict[Path, Contents]:
-    """Look into one file of each kind of name, and into some neighbours."""
-    spread = range(0, len(paths), 1 + len(paths) // _SAMPLE)
-    kinds = {_kind_of_name(path): path for path in paths}
-    sample = {*kinds.values(), *(path for at in spread for path in paths[at : at + 2])}
-    return {path: contents_of(path, options, len(paths) == 1) for path in sorted(sample)}
-
-
-def _kind_of_name(path: Path) -> tuple[str, ...]:
-    return (str(path.parent), *filter(tells_content, words(path.stem)))
-
-
-def _are_whole(sample: Collection[Contents]) -> bool:
-    """Say whether each file is a catchment of its own, which its name gives."""
-    held = {found.series for found in sample}
-    alike = all(held) and (len(held) == 1 or all({"precip", "q"} <= own for own in held))
-    is_plain = all(not found.is_export and len(found.ids) < 2 for found in sample)
-    return alike and is_plain and len({_kind_of_name(found.path) for found in sample}) == 1
 
 
 def _of_whole_files(paths: Sequence[Path], options: ParseOptions) -> Catalogue:
@@ -115,19 +92,6 @@ def _of_whole_files(paths: Sequence[Path], options: ParseOptions) -> Catalogue:
         pieces.setdefault(id, []).append(Piece(open_files, id, (path, options), (number, 0)))
     base.check_count(paths[0].parent, len(pieces))
     return Catalogue(base.in_parts(pieces))
-
-
-def _surveyed(
-    paths: Sequence[Path], seen: dict[Path, Contents], options: ParseOptions, ids: Collection[str]
-) -> list[Contents]:
-    files = [seen.get(path) or contents_of(path, options) for path in paths]
-    # Columns are gauges if the attributes, or another file, know their names.
-    columns = Counter(loose_id(gauge_of(header)) for found in files for header in found.unknown)
-    known = {*map(loose_id, ids), *(loose_id(path.stem) for path in paths)}
-    known |= {name for name, count in columns.items() if count > 1}
-    for found in files:
-        take_series_from_name(found, known)
-    return files
 
 
 def _has_several(found: Contents, alone: bool, is_listed: bool, of_single: Collection[str]) -> bool:
@@ -142,6 +106,13 @@ def _has_several(found: Contents, alone: bool, is_listed: bool, of_single: Colle
     is_counter = key(found.id_header) in ("id", "code") and not is_nameless
     by_rows = (len(found.ids) > 1 or is_nameless) and not is_counter
     return by_rows and found.series.isdisjoint(of_single)
+
+
+def _names_a_weather_station(holder: Holder, listed: Collection[str]) -> bool:
+    """Say whether a table's one id is unknown to the attributes, and it has no flow."""
+    ids, found = holder.catalogue.ids, holder.contents
+    is_weather = found.series.isdisjoint(("q", "q_sim")) and not found.gauges
+    return is_weather and len(ids) == 1 and bool(listed) and loose_id(ids[0]) not in listed
 
 
 def _split(found: Contents, scratch: Path, alone: bool) -> Holder:
@@ -159,7 +130,7 @@ def _split(found: Contents, scratch: Path, alone: bool) -> Holder:
 
 
 def _holdings(holders: Sequence[Holder]) -> list[Holding]:
-    return [(id, own.contents.series) for own in holders for id in own.catalogue.ids]
+    return [(id, own.contents) for own in holders for id in own.catalogue.ids]
 
 
 def _merged(holders: Sequence[Holder], top: Path) -> tuple[Catalogue, pd.DataFrame]:
@@ -203,8 +174,8 @@ def _near(path: Path, top: Path) -> Path:
 def _spellings(holders: Sequence[Holder]) -> dict[str, str]:
     """Return one id for each. A file of other series may have lost an id's zeros, or its case."""
     groups: dict[frozenset[str], list[str]] = {}
-    for id, series in _holdings(holders):
-        groups.setdefault(series, []).append(id)
+    for id, found in _holdings(holders):
+        groups.setdefault(found.series, []).append(id)
     spelling = {id: id for ids in groups.values() for id in ids}
     for series, ids in groups.items():
         others = {id for held, own in groups.items() if held.isdisjoint(series) for id in own}
@@ -223,8 +194,9 @@ def _check_paired(holders: Sequence[Holder], pieces: dict[str, list[Piece]]) -> 
             flows |= {id: found.path} if "q" in found.series else {}
     if weather and flows and weather.keys().isdisjoint(flows):
         (one, forcing), (other, flow) = next(iter(weather.items())), next(iter(flows.items()))
+        id = without_labels(other) or "river"
         raise InputError(
             f"No catchment has both forcing and flow: {forcing} gives the forcing of {one!r}, and "
             f"{flow} the flow of {other!r}. To join files, name them after their catchment, as in "
-            f"{other}_forcing.csv and {other}_flow.csv, or give them the same ids."
+            f"{id}_forcing.csv and {id}_flow.csv, or give them the same ids."
         )

@@ -7,14 +7,22 @@ from pathlib import Path
 
 from hydrodask.readers.attributes import clean_id
 from hydrodask.readers.names import COMPONENTS, SERIES, key, meaning
-from hydrodask.readers.units import check_unit, is_unit
+from hydrodask.readers.units import check_unit, is_unit, water_unit
 
 _GAP = r"[\s_.()\[\]-]+"
+_UNIT_AT_END = re.compile(r"[\s_(-](?:m3|ft3|l|ml|mm)[\s_-]\w{1,9}\)?$", re.IGNORECASE)
 _OBSERVED = ("obs", "observed")
 _CONTENTS = (
     "forcing forcings meteo meteorology meteorological met weather climate climat clim wetter "
     "klima flows streamflows discharges debits hydro hydrometry observation observations gauge "
-    "gauges gauged simulation simulations"
+    "gauges gauged"
+)
+_SIMULATED = ("simulation", "simulations", "modelled", "modeled")
+_FLOWS = ("q", "q_sim")
+# With one of these words, a file is not of the series that it names.
+_OTHER_THINGS = (
+    "depth cover pack melt actual water soil dew wet base peak anomaly anomalies flag flags "
+    "quality qc code codes qualitycodes std error"
 )
 _FILLERS = ("data", "daily", "hourly", "timeseries", "time", "series", "ts", "mean")
 
@@ -26,7 +34,7 @@ def words(name: str) -> list[str]:
 def tells_content(word: str) -> bool:
     if re.search(r"\d\d", word):  # an id, of which there are too many to look up
         return False
-    return meaning(word) in (*SERIES, *COMPONENTS) or key(word) in _CONTENTS.split()
+    return meaning(word) in (*SERIES, *COMPONENTS) or key(word) in (*_CONTENTS.split(), *_SIMULATED)
 
 
 def is_label(word: str) -> bool:
@@ -40,7 +48,9 @@ def as_id(name: str) -> str:
 
 def without_labels(name: str, more: Collection[str] = ()) -> str:
     """Return what is left of `0101_flow` or `daily Q 0101`: 0101. `more` are further labels."""
-    pieces = re.split(f"({_GAP})", name)
+    pieces = re.split(f"({_GAP})", re.sub(r" \(\d\d?\)$", "", name))  # a browser's second download
+    if (unit := _UNIT_AT_END.search(name)) and water_unit(unit[0]):  # of several words
+        return without_labels(name[: unit.start()], more)
     kept = [
         at
         for at in range(0, len(pieces), 2)
@@ -49,24 +59,41 @@ def without_labels(name: str, more: Collection[str] = ()) -> str:
     return as_id("".join(pieces[kept[0] : kept[-1] + 1])) if kept else ""
 
 
-def series_named_by(path: Path) -> tuple[str, str] | None:
-    """Return the series that a file, or else its folder, is named after, and any unit there."""
-    for name in (path.stem, path.parent.name):
-        single = words(name)
-        pairs = [f"{a}_{b}" for a, b in pairwise(single)]
-        found = _series_among(pairs) or _series_among(single)
-        if len(found := {"q_sim"} if found == {"q", "q_sim"} else found) > 1:
-            return None
-        for series in found:
-            units = [own for own in (*single, *pairs) if _measures(own, series)]
-            return series, units[-1] if units else ""
-    return None
+def series_named_by(path: Path) -> str | None:
+    """Return the series that a file, or else its folder, is named after."""
+    in_file, in_folder = _series_in(path.stem), _series_in(path.parent.name)
+    found = in_file | (in_folder & {"q_sim"}) if in_file == {"q"} else in_file or in_folder
+    found = {"q_sim"} if found == {"q", "q_sim"} else found
+    qualifiers = set(map(key, words(path.stem)))
+    for extreme in ("min", "max"):
+        if {extreme, f"{extreme}imum"} & qualifiers and f"t{extreme}" not in found:
+            found = {f"t{extreme}"} if found == {"temp"} else set()
+    return found.pop() if len(found) == 1 and qualifiers.isdisjoint(_OTHER_THINGS.split()) else None
 
 
-def _series_among(names: list[str]) -> set[str]:
-    telling = [name for name in names if meaning(name) in (*SERIES, *COMPONENTS)]
-    telling = [name for name in telling if key(name) not in _OBSERVED] or telling
-    return {str(meaning(name)) for name in telling}
+def _series_in(name: str) -> set[str]:
+    single = words(name)
+    for names in ([f"{a}_{b}" for a, b in pairwise(single)], single):
+        telling = [own for own in names if meaning(own) in (*SERIES, *COMPONENTS)]
+        telling = [own for own in telling if key(own) not in _OBSERVED] or telling
+        if found := {str(meaning(own)) for own in telling}:
+            break
+    is_simulated = any(key(word) in _SIMULATED for word in single)
+    return {"q_sim"} if is_simulated and found <= {"q", "q_sim"} else found
+
+
+def unit_named_by(path: Path, series: str, is_named: bool) -> str:
+    """Return the unit in the name of a file or its folder. Unless `is_named`, only a volume's."""
+    for own in (words(path.stem), words(path.parent.name)):
+        spans = [own[at : at + size] for size in (4, 3, 2, 1) for at in range(len(own) - size + 1)]
+        for unit in ("_".join(span) for span in spans):
+            water = water_unit(unit)
+            # In flow_in_2020 and in temp_F_1 the short words are no units.
+            is_sure = len(unit) > 2 or unit == "mm" or (own[-1] == unit and series not in _FLOWS)
+            fits = is_named or (water is not None and water.is_volume)
+            if (is_sure or unit == "ls") and fits and _measures(unit, series):
+                return unit.replace("_", " ")
+    return ""
 
 
 def _measures(unit: str, series: str) -> bool:
@@ -74,4 +101,4 @@ def _measures(unit: str, series: str) -> bool:
         check_unit(COMPONENTS.get(series, series), unit)
     except ValueError:
         return False
-    return len(unit) > 1 and not re.match("in(_|$)", unit)  # flow_in_2020
+    return True

@@ -8,7 +8,7 @@ from hydrodask.readers.attributes import loose_id
 from hydrodask.readers.layouts.contents import Contents
 from hydrodask.readers.layouts.naming import as_id, without_labels, words
 
-Holding = tuple[str, frozenset[str]]  # an id, and the series that one file has of it
+Holding = tuple[str, Contents]  # an id, and a file that has series of it
 
 
 def ids_from_paths(
@@ -29,8 +29,8 @@ def ids_from_paths(
 
     schemes: list[Callable[[Path], str]] = [
         lambda path: as_id(path.stem) or path.name,
-        lambda path: without_labels(path.stem, labels),
         by_folder,
+        lambda path: without_labels(path.stem, labels),
     ]
     candidates = []
     for scheme in schemes:
@@ -41,7 +41,7 @@ def ids_from_paths(
         candidates.append([id or nameless for id in ids])
 
     def merit(ids: list[str]) -> int:
-        return _pairs([*zip(ids, (found.series for found in files), strict=True), *stated])
+        return _pairs([*zip(ids, files, strict=True), *stated])
 
     return max(candidates, key=merit)
 
@@ -59,11 +59,17 @@ def _labels_in(files: Sequence[Contents]) -> set[str]:
 
 
 def _pairs(holdings: Sequence[Holding]) -> int:
-    """Count the files that add to a catchment's series, less those that repeat one."""
-    held: dict[str, set[str]] = {}
-    count = Counter[bool]()
-    for id, series in holdings:
-        if (loose := loose_id(id)) in held:
-            count[held[loose].isdisjoint(series)] += 1
-        held.setdefault(loose, set()).update(series)
-    return count[True] - count[False]
+    """Count the files that add to a catchment's series, less those that repeat one from its start.
+
+    Files of one series that start on different days may be its pages, and count for nothing.
+    """
+    starts: dict[str, dict[str, set[str]]] = {}  # by id and series
+    count = 0
+    for id, found in holdings:
+        if (held := starts.get(loose_id(id))) is not None:
+            repeats = any(found.start in held.get(series, ()) for series in found.series)
+            count += held.keys().isdisjoint(found.series) - repeats
+        held = starts.setdefault(loose_id(id), {})
+        for series in found.series:
+            held.setdefault(series, set()).add(found.start)
+    return count

@@ -48,11 +48,13 @@ def _with_short_rows_checked(table: Table, lengths: list[int]) -> Table:
     named = max((at + 1 for at, name in enumerate(table.headers) if name), default=0)
     short = Counter(length for length in lengths if 1 < length < named)
     for length, count in short.items():
-        beyond = (table.text(at).unique().to_pylist() for at in range(length, named))
+        beyond = (table.text(at).to_pylist() for at in range(length, named))
+        longer = [row for cells in beyond for row, own in enumerate(cells) if header.is_number(own)]
         is_habit = count >= _HABIT and table.separator != BLANKS
-        may_have_shifted = not is_habit and any(any(map(header.is_number, c)) for c in beyond)
-        if length < _width_read(table, named) or may_have_shifted:
+        if length < _width_read(table, named) or (longer and not is_habit):
             raise _ragged(table, table.lines[lengths.index(length)], length)
+        if 0 < len(longer) < _HABIT and table.separator == ",":  # perhaps by a decimal comma
+            raise _ragged(table, table.lines[longer[0]], lengths[longer[0]])
     if not short or table.dialect:
         return table
     absent = all_of(table.headers[min(short) :])
@@ -78,7 +80,7 @@ def _ragged(table: Table, line: int, cells: int) -> InputError:
         f"{table.path}, line {line}: {cells} cells under a header of {len(table.headers)} "
         f"({all_of(table.headers)}). Give every row a cell for each column, and quote cells that "
         "hold the separator."
-        + " If short rows lack their last cells, name the columns to read in input.columns."
+        + " Short rows are read if they hold all the columns that are, which input.columns chooses."
         * (cells < len(table.headers))
     )
 
@@ -112,5 +114,5 @@ def without_filler(table: Table) -> Table:
             if cells != table.headers and not same_columns(table, cells):
                 raise _second_table(table, candidates.lines[row])
             filler[row] = True
-        filler[row] |= len(cells) > 1 and all(re.fullmatch(r"\d+[sdn]", cell) for cell in cells)
+        filler[row] |= sum(bool(re.fullmatch(r"\d+[sdn]", cell)) for cell in cells) > 2
     return table.take(np.delete(np.arange(len(table)), doubtful[filler]))

@@ -30,7 +30,11 @@ def declared_header(lines: Sequence[str]) -> tuple[list[str], int] | None:
     """If a dialect names the columns of this file, return them and its first line of data."""
     for dialect in DIALECTS:
         if dialect.headers and re.search(dialect.mark, "\n".join(lines[:50]), _ANY_CASE):
-            dated = (at for at, line in enumerate(lines) if re.match(r'"?\d{1,4}[-/.]\d', line))
+            dated = (
+                at
+                for at, line in enumerate(lines)
+                if re.match(r'[" ]*\d[^,;\t]{4,20}(?:[,;\t]|$)', line)
+            )
             return list(dialect.headers), next(dated, len(lines))
     return None
 
@@ -61,6 +65,7 @@ def with_dialect(table: Table) -> Table:
                 f'input.columns.{reads.role} = "...".'
             )
         is_chosen = called(found, columns.setdefault(reads.role, found[0]))
+        table.notes += (reads.note,) if is_chosen and reads.note else ()
         if is_chosen and reads.unit and table.find("unit") is None:
             units[reads.role] = stated or reads.unit
     missing = [*given.missing, *dialect.missing]
@@ -92,7 +97,7 @@ def translated(table: Table) -> Table:
         return table
     for header, cells in table.dialect.rows.items():
         for at in matching(table.headers, header):
-            kept = pc.match_substring_regex(table.text(at), f"^(?:{cells})$")
+            kept = pc.match_substring_regex(table.text(at), f"^(?:{cells})$", ignore_case=True)
             table = table.take(np.flatnonzero(kept))
     for reads in table.dialect.reads if table.dialect else ():
         position = table.find(reads.role) if reads.part or reads.otherwise else None
