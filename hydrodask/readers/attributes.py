@@ -122,7 +122,7 @@ def user_attributes(table: Table, notes: list[str]) -> pd.DataFrame:
             position = table.named(options.columns.get(name, name))
             if position is not None and name not in columns:
                 columns[descriptor_name(name, options)] = column_numbers(table, position)
-    else:
+    elif not (table.dialect and table.above):  # an agency's list of sites holds codes
         skipped = []
         for name, position in _other_columns(table, {id_column, *found.values()}).items():
             if is_numeric(table, position) and not _SIGNATURE.fullmatch(name):

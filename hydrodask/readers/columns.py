@@ -1,5 +1,6 @@
 """One catchment's series as a file gives them, and what a user should know of that reading."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,6 +18,8 @@ from hydrodask.readers.tables.table import Table, all_of, listed
 from hydrodask.readers.tables.times import Times, date_columns, forecast_times, row_times
 from hydrodask.readers.tables.translation import flag_columns, flagged, nothing_to_read
 from hydrodask.readers.units import UNKNOWN, water_unit
+
+_VOLUME_RATE = re.compile(r"\b((m|ft)\^?[3³]/s|l/s|cfs|cumecs|ML/day)(?![\w/])", re.IGNORECASE)
 
 
 @dataclass
@@ -117,6 +120,7 @@ def table_series(table: Table, published: Published | None = None) -> Series:
         if dialect and name == "q":
             column.flags, column.rejected = flagged(table, at, column.values)
     _take_unit_column(table, columns)
+    _check_title(table, columns)
     times, issued = _times(table, columns)
     notes = _read_as(table, columns) if dialect else remarks(headers, columns, options, published)
     return Series(
@@ -157,6 +161,17 @@ def _take_unit_column(table: Table, columns: Mapping[str, Column]) -> None:
     if units and (water or len(columns) == 1 or columns.keys() == flows.keys()):
         for column in bare:
             column.unit = units[0]
+
+
+def _check_title(table: Table, columns: Mapping[str, Column]) -> None:
+    """Refuse to guess mm for a flow under a title that speaks of volumes alone."""
+    flow, volume = columns.get("q"), _VOLUME_RATE.search(table.above)
+    is_guessed = flow and not flow.unit and flow.header != "q" and table.find("issued") is None
+    if flow and is_guessed and volume and not re.search(r"\bmm\b", table.above):
+        raise InputError(
+            f"{table.path}: {flow.header!r} states no unit. It may be in mm, or in the "
+            f'{volume[0]} of the lines above the header. Set input.units.q = "{volume[0]}" or "mm".'
+        )
 
 
 def _lead_column(table: Table) -> int | None:

@@ -88,7 +88,7 @@ def units_and_names(data):
     zones.is_zone(text)
     place_of(text)
     naming.without_labels(text)
-    naming.series_named_by(Path(text))
+    naming.unit_named_by((text, ""), naming.series_named_by((text, "")) or "q")
     dataset = xr.Dataset({"time": ("day", [0, 1], {"units": text})})
     with suppress(InputError), reading_cube(Path("a.nc")):
         Cube(Path("a.nc"), dataset, ReadOptions()).axis()

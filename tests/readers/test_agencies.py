@@ -106,12 +106,14 @@ def test_a_missing_area_is_named_with_its_source(tmp_path, writer, source):
 
 
 def test_the_usgs_site_file_serves_as_attributes(tmp_path):
-    header = "agency_cd\tsite_no\tstation_nm\tdec_lat_va\tdec_long_va\tdrain_area_va"
-    site = f"USGS\t01234500\tASPEN\t44.5\t-72\t{AREA / 2.589988110336}"
-    save(tmp_path / "attributes.txt", lines("#", header, "5s\t15s\t50s\t16s\t16s\t8s", site))
+    header = "agency_cd\tsite_no\tstation_nm\tdec_lat_va\tdec_long_va\tdrain_area_va\thuc_cd"
+    site = f"USGS\t01234500\tASPEN\t44.5\t-72\t{AREA / 2.589988110336}\t0101"
+    save(tmp_path / "attributes.txt", lines("#", header, "5s\t15s\t50s\t16s\t16s\t8s\t16s", site))
     found = read_all(save(tmp_path / "a.rdb", agencies.usgs_rdb(FLOW, "01234500")))
     assert_same(found.records["01234500"], FLOW, rtol=1e-9)
-    assert found.attributes[["name", "lat", "lon"]].values.tolist() == [["ASPEN", 44.5, -72]]
+    assert found.attributes.drop(columns="area").sort_index(axis=1).values.tolist() == [
+        [44.5, -72, "ASPEN"]
+    ]
 
 
 def test_several_usgs_sites_in_one_file(tmp_path):

@@ -108,6 +108,13 @@ def test_a_guessed_unit_is_said_and_mixed_units_are_refused(tmp_path):
         reading(tmp_path, FRAME.assign(units=["L/s", "m3/s"] * 200))
 
 
+def test_a_title_that_gives_a_unit(tmp_path):
+    path = save(tmp_path / "a.csv", "Einheit: m³/s\n" + csv(FRAME.rename(columns={"q": "Abfluss"})))
+    with pytest.raises(InputError, match="may be in mm, or in the m³/s of the lines above"):
+        read(path)
+    assert_same(read(path, 86.4, units={"q": "m³/s"}), FRAME, rtol=1e-9)
+
+
 def swapped(day):
     return day.replace(month=day.day, day=day.month) if day.day <= 12 else day
 

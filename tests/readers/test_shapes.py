@@ -185,6 +185,7 @@ TABLES = {
     "write.table of some rows": r_table(FRAME, "\t", 3 * FRAME.index + 7, ""),
     "write.table with commas": r_table(FRAME, ","),
     "write.table of a zoo": r_table(FRAME[SERIES], names=FRAME.date.dt.date),
+    "write.zoo": csv(FRAME, sep=" ").replace("date", "Index"),
     "every row short": SHORT,
     "flags on a few rows": csv(FRAME.assign(flag=["E", *[""] * 39])).replace(",\n", "\n"),
     "units between blanks": csv(FRAME, sep=" ").replace("precip", "P (mm per day)", 1),
@@ -365,6 +366,7 @@ def flow_as(header, factor=1):
         FORCED | {"0101_flow_m3_per_s": flow_as("value", 0.5)},
         FORCED | {"q_l_s_km2": flow_as("0101", 1000 / 86.4)},
         FORCED | {"flow_in_data": FRAME[FLOW].assign(catchment="0101")},
+        AREAS | {"daymet_0101_v4": FRAME[WEATHER], "0101": FRAME[FLOW]},
         FORCED | {"flow": flow_as("X0101")},
         FORCED | {"flow": flow_as("Q_0101")},
         FORCED | {"0101_flow": FRAME[FLOW][:20], "0101_flow (1)": FRAME[FLOW][20:]},
@@ -398,6 +400,16 @@ def test_a_simulation_is_no_observation(tmp_path, name, header):
 def test_a_qualified_name_is_another_series(tmp_path, name):
     with pytest.raises(InputError, match="none of 'date', '0101', '0102' is known"):
         read_all(in_files(tmp_path, {name: wide("q")}))
+
+
+@pytest.mark.parametrize("top", ["simulations", "flow_cfs", "rain_in"])
+def test_the_datas_own_folder_says_nothing_and_an_id_is_no_unit(tmp_path, top):
+    files = {"LS_flow": FRAME[FLOW], "LS_meteo": FRAME[WEATHER], "CMS": FRAME}
+    files["attributes"] = "id,lat\nLS,1\nCMS,2"
+    found = read_all(in_files(tmp_path / top, files)).records
+    assert list(found) == ["CMS", "LS"]
+    for record in found.values():
+        assert_same(record, FRAME)
 
 
 def test_a_gauge_called_rain(tmp_path):

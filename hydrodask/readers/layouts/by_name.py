@@ -11,7 +11,7 @@ from hydrodask.readers.names import COMPONENTS, is_numbered, key, meaning, split
 _VALUES = ("value", "values", "val", "valeur", "wert", "valor", "mean", "tagesmittel")
 _NO_GAUGE = re.compile(
     r"(.*_)?(flags?|quality|qc|code|status|statut|min|max|minimum|maximum|stage|level|height"
-    r"|hauteur|pegel|wasserstand|h|w|index|x|unnamed)(_.*)?"
+    r"|hauteur|pegel|wasserstand|h|w|index|x|unnamed|year|week|season|total|sum)(_.*)?"
 )
 
 
@@ -25,7 +25,7 @@ def complete_from_name(
     """`listed` are the `loose_id`s of the attributes, and `known` also those of other files."""
     if found.is_export:
         return
-    series, given = series_named_by(found.path), found.options.columns
+    series, given = series_named_by(found.names), found.options.columns
     if series and "" not in (given.get(series), given.get(COMPONENTS.get(series, series))):
         columns = [loose_id(gauge_of(header)) for header in found.numeric]
         if len(columns) > 1 and not found.id_header and all(id in listed for id in columns):
@@ -88,13 +88,12 @@ def _as_simulated(found: Contents) -> None:
 
 
 def _take_units(found: Contents, named: str | None) -> None:
-    """A unit in the name is that of the series named there, or of the flows if it is a volume's."""
     if found.gauges and named:
-        found.unit = unit_named_by(found.path, named, is_named=True)
+        found.unit = unit_named_by(found.names, named)
     for series, header in found.columns.items():
         given = found.options.units
         if split_unit(header)[1] or series in given or COMPONENTS.get(series) in given:
             continue
-        if unit := unit_named_by(found.path, series, is_named=series == named):
+        if unit := unit_named_by(found.names, series):
             found.unit = unit
             found.options = found.options.model_copy(update={"units": given | {series: unit}})

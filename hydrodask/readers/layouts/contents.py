@@ -9,7 +9,7 @@ from hydrodask.errors import InputError
 from hydrodask.readers.attributes import clean_id
 from hydrodask.readers.columns import chosen_in
 from hydrodask.readers.cube_files import NETCDF_SUFFIXES, open_cube
-from hydrodask.readers.layouts.naming import series_named_by
+from hydrodask.readers.layouts.naming import Names, names_of, series_named_by
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables.files import glance_at
 from hydrodask.readers.tables.numbers import is_numeric
@@ -23,6 +23,7 @@ Gauges = dict[str, dict[str, str]]  # by catchment, the header of each of its se
 @dataclass
 class Contents:
     path: Path
+    names: Names
     options: ParseOptions  # as they apply to this file
     series: frozenset[str] = frozenset()
     columns: dict[str, str] = field(default_factory=dict)  # the headers of those series
@@ -37,9 +38,9 @@ class Contents:
     left_out: str = ""  # why such an export is of no use
 
 
-def contents_of(path: Path, options: ParseOptions, alone: bool = False) -> Contents:
-    """Look into a file. One that cannot be read seems empty, and its error comes with reading."""
-    found = Contents(path, options)
+def contents_of(path: Path, top: Path, options: ParseOptions, alone: bool = False) -> Contents:
+    """Look into a file under `top`. One that cannot be read seems empty, and fails later."""
+    found = Contents(path, names_of(path, top), options)
     try:
         if path.suffix.lower() in NETCDF_SUFFIXES:
             _look_into_cube(found)
@@ -74,7 +75,7 @@ def _look_into_table(found: Contents, head: Table) -> None:
         found.gauges, found.series = gauges, frozenset(set().union(*gauges.values()))
     elif head.dialect and not found.series:
         found.left_out = str(nothing_to_read(head))
-    elif series_named_by(found.path):
+    elif series_named_by(found.names):
         others = (at for at, header in enumerate(head.headers) if header and at not in dates)
         found.numeric = [head.headers[at] for at in others if is_numeric(head, at)]
 

@@ -43,7 +43,7 @@ def _pattern(path: Path) -> str:
 
 
 def _is_data(path: Path, options: ParseOptions) -> bool:
-    found = contents_of(path, options)
+    found = contents_of(path, path.parent, options)
     is_named = any(map(tells_content, words(path.stem)))
     return found.is_export or (is_named and bool(found.series or found.numeric))
 
@@ -60,8 +60,8 @@ def files_in_subfolders(folder: Path, loose: list[Path], options: ParseOptions) 
         if not loose:
             found += series_files(inner, options)
         elif any(map(tells_content, words(inner.name))) and (files := series_files(inner, options)):
-            held = _series_in(loose, options) if held is None else held
-            own = _series_in(files, options)
+            held = _series_in(loose, loose[0].parent, options) if held is None else held
+            own = _series_in(files, folder, options)
             found += files if own and own.isdisjoint(held) and not _make_a_study(held) else []
     return found
 
@@ -71,8 +71,8 @@ def _make_a_study(series: set[str]) -> bool:
     return "q" in series and (is_forced or "q_sim" in series)
 
 
-def _series_in(paths: list[Path], options: ParseOptions) -> set[str]:
-    sample = [contents_of(path, options) for path in paths[:: 1 + len(paths) // _SAMPLE]]
+def _series_in(paths: list[Path], top: Path, options: ParseOptions) -> set[str]:
+    sample = [contents_of(path, top, options) for path in paths[:: 1 + len(paths) // _SAMPLE]]
     for found in sample:
         complete_from_name(found)
     return {name for found in sample for name in found.series}

@@ -13,6 +13,7 @@ from hydrodask.readers.cube_files import NETCDF_SUFFIXES
 from hydrodask.readers.layouts import base
 from hydrodask.readers.layouts.base import Catalogue
 from hydrodask.readers.layouts.contents import Contents
+from hydrodask.readers.layouts.folders import is_series_folder
 from hydrodask.readers.layouts.long_table import open_rows, split_rows
 from hydrodask.readers.layouts.naming import as_id, without_labels
 from hydrodask.readers.layouts.netcdf import NetCDF
@@ -48,7 +49,7 @@ def catalogue_of(
     `ids` are those of the user's attributes, and `top` is the data's folder.
     """
     listed_ids = set(map(loose_id, ids))
-    if (files := survey(paths, options, listed_ids)) is None:
+    if (files := survey(paths, top, options, listed_ids)) is None:
         return _of_whole_files(paths, options), pd.DataFrame()
     notes = [found.left_out for found in files if found.left_out]
     holders, unnamed = [], []
@@ -150,7 +151,7 @@ def _merged(holders: Sequence[Holder], top: Path) -> tuple[Catalogue, pd.DataFra
         merged.hypsometry |= {spelling[id]: curve for id, curve in own.hypsometry.items()}
         merged.notes += own.notes
     base.check_count(top, len(pieces))
-    _check_paired(holders, pieces)
+    merged.notes += _unpaired(holders, pieces)
     if several := next((id for id, own in pieces.items() if len(own) > 1), None):
         names = [
             str(_near(holders[piece.group[0]].contents.path, top)) for piece in pieces[several]
@@ -184,8 +185,8 @@ def _spellings(holders: Sequence[Holder]) -> dict[str, str]:
     return spelling
 
 
-def _check_paired(holders: Sequence[Holder], pieces: dict[str, list[Piece]]) -> None:
-    """Refuse weather and flows that meet in no catchment."""
+def _unpaired(holders: Sequence[Holder], pieces: dict[str, list[Piece]]) -> list[str]:
+    """Refuse weather and flows that meet in no catchment. In `timeseries/`, names are ids."""
     weather: dict[str, Path] = {}
     flows: dict[str, Path] = {}
     for id, own in pieces.items():
@@ -195,8 +196,12 @@ def _check_paired(holders: Sequence[Holder], pieces: dict[str, list[Piece]]) -> 
     if weather and flows and weather.keys().isdisjoint(flows):
         (one, forcing), (other, flow) = next(iter(weather.items())), next(iter(flows.items()))
         id = without_labels(other) or "river"
-        raise InputError(
+        message = (
             f"No catchment has both forcing and flow: {forcing} gives the forcing of {one!r}, and "
             f"{flow} the flow of {other!r}. To join files, name them after their catchment, as in "
             f"{id}_forcing.csv and {id}_flow.csv, or give them the same ids."
         )
+        if is_series_folder(forcing.parent) and forcing.parent == flow.parent:
+            return [message]
+        raise InputError(message)
+    return []

@@ -9,6 +9,7 @@ from hydrodask.readers.attributes import clean_id
 from hydrodask.readers.names import COMPONENTS, SERIES, key, meaning
 from hydrodask.readers.units import check_unit, is_unit, water_unit
 
+Names = tuple[str, str]  # of a file and of its folder
 _GAP = r"[\s_.()\[\]-]+"
 _UNIT_AT_END = re.compile(r"[\s_(-](?:m3|ft3|l|ml|mm)[\s_-]\w{1,9}\)?$", re.IGNORECASE)
 _OBSERVED = ("obs", "observed")
@@ -59,12 +60,17 @@ def without_labels(name: str, more: Collection[str] = ()) -> str:
     return as_id("".join(pieces[kept[0] : kept[-1] + 1])) if kept else ""
 
 
-def series_named_by(path: Path) -> str | None:
+def names_of(path: Path, top: Path) -> Names:
+    """The data's own folder may be called anything, so it says nothing."""
+    return path.stem, "" if path.parent == top else path.parent.name
+
+
+def series_named_by(names: Names) -> str | None:
     """Return the series that a file, or else its folder, is named after."""
-    in_file, in_folder = _series_in(path.stem), _series_in(path.parent.name)
+    in_file, in_folder = map(_series_in, names)
     found = in_file | (in_folder & {"q_sim"}) if in_file == {"q"} else in_file or in_folder
     found = {"q_sim"} if found == {"q", "q_sim"} else found
-    qualifiers = set(map(key, words(path.stem)))
+    qualifiers = set(map(key, words(names[0])))
     for extreme in ("min", "max"):
         if {extreme, f"{extreme}imum"} & qualifiers and f"t{extreme}" not in found:
             found = {f"t{extreme}"} if found == {"temp"} else set()
@@ -82,17 +88,26 @@ def _series_in(name: str) -> set[str]:
     return {"q_sim"} if is_simulated and found <= {"q", "q_sim"} else found
 
 
-def unit_named_by(path: Path, series: str, is_named: bool) -> str:
-    """Return the unit in the name of a file or its folder. Unless `is_named`, only a volume's."""
-    for own in (words(path.stem), words(path.parent.name)):
-        spans = [own[at : at + size] for size in (4, 3, 2, 1) for at in range(len(own) - size + 1)]
-        for unit in ("_".join(span) for span in spans):
-            water = water_unit(unit)
-            # In flow_in_2020 and in temp_F_1 the short words are no units.
-            is_sure = len(unit) > 2 or unit == "mm" or (own[-1] == unit and series not in _FLOWS)
-            fits = is_named or (water is not None and water.is_volume)
-            if (is_sure or unit == "ls") and fits and _measures(unit, series):
-                return unit.replace("_", " ")
+def unit_named_by(names: Names, series: str) -> str:
+    """Return the unit that follows the name of a series, as in `flow_l_s`.
+
+    Elsewhere in a file's name, only one that cannot be part of an id counts.
+    """
+    for name in names:
+        own = words(name)
+        after = next((at + 1 for at, word in enumerate(own) if tells_content(word)), len(own))
+        is_named = series_named_by(names) == series
+        for size in (4, 3, 2, 1):
+            for at in range(len(own) - size + 1):
+                unit = " ".join(own[at : at + size])
+                # In flow_in_2020 and in temp_F_1 the short words are no units.
+                is_last = at + size == len(own) and series not in _FLOWS
+                follows = (
+                    is_named and at >= after and (len(unit) > 2 or unit in ("mm", "ls") or is_last)
+                )
+                is_plain = series in _FLOWS and re.match("(m3|ft3|cfs)", unit, re.IGNORECASE)
+                if (follows or is_plain) and _measures(unit, series):
+                    return unit
     return ""
 
 

@@ -16,8 +16,9 @@ def ids_from_paths(
 ) -> list[str]:
     """Return an id for each file of one catchment that does not name it.
 
-    That is its own name, unless the name without words such as `flow`, or the name of its folder,
-    pairs more files. `stated` is what the other files hold, and `listed` the ids of the attributes.
+    That is its own name, unless more files are paired by its folder's, by its name without words
+    such as `flow`, or by a known id in it. `stated` is what the other files hold, and `listed` the
+    ids of the attributes.
     """
     labels, stems = _labels_in(files), Counter(found.path.stem for found in files)
 
@@ -27,10 +28,18 @@ def ids_from_paths(
             return own
         return without_labels(path.parent.name) or own
 
+    stripped = (without_labels(found.path.stem, labels) for found in files)
+    known = {loose_id(id) for id in (*listed, *(id for id, _ in stated), *stripped) if id}
+
+    def by_known_word(path: Path) -> str:
+        found = {word for word in words(path.stem) if loose_id(word) in known}
+        return found.pop() if len(found) == 1 else without_labels(path.stem, labels)
+
     schemes: list[Callable[[Path], str]] = [
         lambda path: as_id(path.stem) or path.name,
         by_folder,
         lambda path: without_labels(path.stem, labels),
+        by_known_word,
     ]
     candidates = []
     for scheme in schemes:

@@ -16,16 +16,16 @@ _SAMPLE = 16  # pairs of neighbouring files
 
 
 def survey(
-    paths: Sequence[Path], options: ParseOptions, listed: Collection[str]
+    paths: Sequence[Path], top: Path, options: ParseOptions, listed: Collection[str]
 ) -> list[Contents] | None:
     """Return what each file holds; None if a sample spares opening them all.
 
     `listed` are the `loose_id`s of the attributes.
     """
-    seen, alone = _sample(paths, options), len(paths) == 1
+    seen, alone = _sample(paths, top, options), len(paths) == 1
     if len(paths) > len(seen) and _are_whole(seen.values()):
         return None
-    files = [seen.get(path) or contents_of(path, options) for path in paths]
+    files = [seen.get(path) or contents_of(path, top, options) for path in paths]
     # Columns are gauges if the attributes, or another file, know their names.
     unknown = (header for found in files for header in found.numeric if not meaning(header))
     columns = Counter(loose_id(gauge_of(header)) for header in unknown)
@@ -36,12 +36,12 @@ def survey(
     return files
 
 
-def _sample(paths: Sequence[Path], options: ParseOptions) -> dict[Path, Contents]:
+def _sample(paths: Sequence[Path], top: Path, options: ParseOptions) -> dict[Path, Contents]:
     """Look into one file of each kind of name, and into some neighbours."""
     spread = range(0, len(paths), 1 + len(paths) // _SAMPLE)
     kinds = {_kind_of_name(path): path for path in paths}
     sample = {*kinds.values(), *(path for at in spread for path in paths[at : at + 2])}
-    return {path: contents_of(path, options, len(paths) == 1) for path in sorted(sample)}
+    return {path: contents_of(path, top, options, len(paths) == 1) for path in sorted(sample)}
 
 
 def _kind_of_name(path: Path) -> tuple[str, ...]:

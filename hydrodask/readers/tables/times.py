@@ -44,7 +44,7 @@ def date_columns(table: Table) -> dict[str, int]:
             found["date"] = found.pop("day" if "day" in found else "time")
         elif (index := table.named("__index_level_0__")) is not None:  # saved by pandas
             found["date"] = index
-        elif not table.headers[0] or is_numbered(table.headers[0]):
+        elif table.headers[0] in ("", "Index") or is_numbered(table.headers[0]):  # of R or zoo
             found["date"] = 0
         else:
             error = no_column(table.path, "date", table.headers, table.options)
