@@ -24,6 +24,7 @@ from hydrodask.readers.record import Record
 from hydrodask.readers.suspicions import implausible_means
 from hydrodask.readers.tables.dates import DAY, stamp
 from hydrodask.readers.tables.table import first
+from hydrodask.readers.tables.times import in_order
 
 _YEAR = 365 * DAY
 _MANY_DOUBTS = 0.2  # of the flows
@@ -91,7 +92,7 @@ def _common_members(parts: Sequence[Series]) -> int:
 def _look_at_times(record: Record, part: Series, slots: np.ndarray) -> None:
     record.notes += part.notes + steps.hours_of_days(part, record.step)
     record.suspect += steps.skipped_hours(part, record.step)
-    ends = slots if (np.diff(slots) > 0).all() else np.unique(slots)
+    ends = in_order(slots)
     if len(ends) > 2 and max(ends[1] - ends[0], ends[-1] - ends[-2]) * record.step > _YEAR:
         record.suspect.append("the first or last date lies over a year from the others")
 

@@ -111,11 +111,10 @@ def _in_our_units(
     unit = water_unit(column.unit)
     assert unit is not None
     if unit.is_volume and not area > 0:
+        source = f" The area comes from {part.area_from}." if part.area_from else ""
         raise InputError(
             f"{part.path}: {column.header!r} is in {column.unit}, and the catchment has no area "
             "to turn that into mm. Give it in attributes.csv beside the data, with the columns "
-            "`catchment` and `area` (km²)."
-            + f" The area comes from {part.area_from}."
-            * bool(part.area_from)
+            f"`catchment` and `area` (km²).{source}"
         )
     return values * unit.to_mm(step, area)

@@ -8,7 +8,7 @@ from hydrodask.errors import InputError
 from hydrodask.readers.columns import Column, Series
 from hydrodask.readers.tables.dates import DAY, stamp
 from hydrodask.readers.tables.table import first
-from hydrodask.readers.tables.times import clock_time, is_daily
+from hydrodask.readers.tables.times import clock_time, in_order, is_daily
 from hydrodask.readers.units import water_unit
 from hydrodask.readers.zones import HOUR, clock_change
 
@@ -45,7 +45,7 @@ def _step(part: Series, known: int | None) -> int:
     if len(gaps) and gaps[0] > 0 and (gaps == gaps[0]).all():
         gaps = gaps[:1]
     else:
-        gaps = np.diff(np.unique(part.seconds))
+        gaps = np.diff(in_order(part.seconds))
     if not len(gaps):
         if known:
             return known
@@ -116,7 +116,7 @@ def skipped_hours(part: Series, step: int) -> list[str]:
     """Name a gap that may be a change of the clocks, after which all times would be an hour off."""
     if step > HOUR or not _has_local_clock(part):
         return []
-    times = np.unique(part.seconds)
+    times = in_order(part.seconds)
     gaps = np.flatnonzero(np.diff(times) == step + HOUR)
     for time in (times[gaps[:_MOST_GAPS]] + step).tolist():
         if clock_change(time) > 0:

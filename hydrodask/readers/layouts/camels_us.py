@@ -52,15 +52,9 @@ class CamelsUS(PublishedReader):
         """Flow, and one forcing product for all basins."""
         found = super().series_files()
         if self.source.is_file():  # its partner is the other kind of file
-            found = {
-                id: paths
-                + [
-                    path
-                    for path in self.matching(self.series_pattern)
-                    if path.name.startswith(f"{id}_") and _is_flow(path) != _is_flow(self.source)
-                ]
-                for id, paths in found.items()
-            }
+            for id, paths in found.items():
+                same_id = self.matching(rf"(?={id}_){self.series_pattern}")
+                paths += [path for path in same_id if _is_flow(path) != _is_flow(self.source)]
         forcing = {path for paths in found.values() for path in paths if not _is_flow(path)}
         product = min(map(self._product, forcing), default=None)
         kept = {

@@ -12,6 +12,8 @@ from hydrodask.readers.layouts.joining import catalogue_of
 from hydrodask.readers.layouts.pieces import open_pieces
 from hydrodask.readers.layouts.side_tables import SideTables
 
+_MOST_FILES = 8  # that a catchment is likely to have
+
 
 class Plain(Reader):
     expects = "a folder with timeseries/<catchment>.csv"
@@ -33,10 +35,9 @@ class Plain(Reader):
         return [path for paths in self._loose_and_nested() for path in paths]
 
     def _side_tables(self, series: list[Path]) -> SideTables:
-        folders = dict.fromkeys((self._top(), *(path.parent for path in series)))
-        found = (
-            SideTables.of(own) for own in folders if own == self._top() or own != self._folder()
-        )
+        """Those at the top, else those in a folder of the series."""
+        inner = dict.fromkeys(path.parent for path in series).keys() - {self._folder()}
+        found = map(SideTables.of, (self._top(), *sorted(inner)))
         return next((own for own in found if own.paths), SideTables())
 
     def fit(self) -> Fit:
@@ -53,7 +54,7 @@ class Plain(Reader):
 
     def catalogue(self, scratch: Path) -> Catalogue:
         series = self._series()
-        base.check_count(self.source, len(series) // 8)  # before any is opened
+        base.check_count(self.source, len(series) // _MOST_FILES)  # before any is opened
         tables, notes = self._side_tables(series), list[str]()
         given = tables.read_attributes(self.options, notes)
         catalogue, stations = catalogue_of(series, self.options, given.index, self._top(), scratch)

@@ -120,10 +120,8 @@ class PublishedReader(Reader):
         absent = [name for name in names if name not in columns]
         notes = [f"Not in the attribute files found: {listed(absent)}."] if absent else []
         if "area" in absent:
-            notes = [
-                f"The attributes were not found. Add {self.attributes_from}.",
-                *notes[: len(tables)],
-            ]
+            missing = f"The attributes were not found. Add {self.attributes_from}."
+            notes = [missing, *notes] if tables else [missing]
         notes += [note for table in tables for note in attributes.encoding_notes(table, frame)]
         curves = self.hypsometry(tables)
         curves = {ours: curves[theirs] for ours, theirs in match_ids(list(paths), curves).items()}

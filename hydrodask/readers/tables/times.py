@@ -57,13 +57,20 @@ def is_daily(seconds: np.ndarray, columns: Iterable[np.ndarray] = ()) -> bool:
     """Say whether the rows are days, or each column has one value a day, at an hour of its own."""
     if not (seconds % DAY).any() or _usual_gap(seconds) >= DAY * 3 / 4:
         return True
-    each = [np.unique(seconds[~np.isnan(values)]) for values in columns]
-    gaps = [_usual_gap(own) for own in each if len(own) > 1]
-    return bool(gaps) and DAY * 3 / 4 <= min(gaps) <= DAY * 5 / 4
+    shortest = np.inf
+    for values in columns:
+        if (shortest := min(shortest, _usual_gap(seconds[~np.isnan(values)]))) < DAY * 3 / 4:
+            return False
+    return shortest <= DAY * 5 / 4
+
+
+def in_order(times: np.ndarray) -> np.ndarray:
+    """Return the distinct times, sorted. Most files have them so, which is quicker to see."""
+    return times if (np.diff(times) > 0).all() else np.unique(times)
 
 
 def _usual_gap(seconds: np.ndarray) -> float:
-    gaps = np.diff(np.unique(seconds))
+    gaps = np.diff(in_order(seconds))
     return float(np.median(gaps)) if len(gaps) else np.inf
 
 
