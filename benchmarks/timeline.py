@@ -11,8 +11,8 @@ import psutil
 
 import hydrodask
 from hydrodask.cluster import OnWorkers
-from hydrodask.methods.tasks import Task
 from hydrodask.runner.executor import Finished
+from hydrodask.tasks import Task
 
 _EMPTY_WAVES, _EMPTY_TASKS = 4, 32  # few enough that each is a bundle of its own
 

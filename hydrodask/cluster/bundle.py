@@ -12,8 +12,8 @@ from distributed.protocol.pickle import dumps
 
 from hydrodask.cluster.gate import run_within_memory
 from hydrodask.errors import HydrodaskError
-from hydrodask.methods.tasks import Shared, Task
 from hydrodask.runner.executor import Outcome, peak_memory
+from hydrodask.tasks import Shared, Task
 
 
 @dataclass(frozen=True)

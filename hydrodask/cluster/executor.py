@@ -14,8 +14,8 @@ from hydrodask.cluster.bundle import Answer, load_arrays, packed, perform
 from hydrodask.cluster.bundling import PATIENCE, Bundling
 from hydrodask.cluster.health import capacity, check_alive
 from hydrodask.errors import HydrodaskError
-from hydrodask.methods.tasks import Shared, Task
 from hydrodask.runner.executor import Finished, Outcome
+from hydrodask.tasks import Shared, Task
 
 _CHECK_SECONDS = 3
 _MOST_LOADS = 128  # Dask tasks that read one shared table

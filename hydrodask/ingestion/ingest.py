@@ -23,7 +23,6 @@ from hydrodask.features.catchment import SPREAD
 from hydrodask.files import is_full
 from hydrodask.ingestion.duplicates import flag_duplicates
 from hydrodask.locks import LockedError, locked
-from hydrodask.methods.tasks import Task
 from hydrodask.readers.archive import forecast_name, leads_in
 from hydrodask.readers.attributes import clean_id, descriptors_of
 from hydrodask.readers.detection import open_reader
@@ -45,10 +44,12 @@ from hydrodask.store.catchments import (
     is_store,
     members_of,
 )
+from hydrodask.tasks import Task
 
 _WRITE_BLOCK = 8 * CHUNK  # catchments a writing task
 _MAX_NOTES = 50
-_BYTES_A_SECOND = 2 * 10**6  # that one core reads of compressed files; text goes faster
+# What one core reads in a second.
+_TEXT_BYTES, _COMPRESSED_BYTES, _FILES = 40 * 10**6, 2 * 10**6, 200
 
 
 def ingest(
@@ -65,7 +66,7 @@ def ingest(
     source, store = Path(source).resolve(), Path(store).resolve()
     reader, run = open_reader(source, options), partial(_run, runner)
     with _replacing(store, source) as (building, scratch):
-        runner.executor.expect(_bytes_in(reader.files()) / _BYTES_A_SECOND)
+        runner.executor.expect(_seconds_to_read(reader.files()))
         (catalogue,) = run([(reader.catalogue, scratch)])
         _select(catalogue, catchments, source)
         ids = catalogue.ids
@@ -187,8 +188,11 @@ def _check_replaceable(store: Path) -> None:
         )
 
 
-def _bytes_in(paths: Iterable[Path]) -> int:
-    return sum(path.stat().st_size for path in paths if path.is_file())
+def _seconds_to_read(paths: Iterable[Path]) -> float:
+    def rate(path: Path) -> int:
+        return _TEXT_BYTES if path.suffix.lower() in (".csv", ".txt") else _COMPRESSED_BYTES
+
+    return sum(1 / _FILES + path.stat().st_size / rate(path) for path in paths if path.is_file())
 
 
 def _run(runner: Runner, calls: Sequence[tuple[Any, ...]]) -> list[Any]:

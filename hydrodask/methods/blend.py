@@ -14,8 +14,8 @@ from hydrodask.features.catchment import Catchment
 from hydrodask.fingerprint import fingerprint
 from hydrodask.methods.contract import Catchments, Cost, Fitted, Method, Saved, Work, clip_and_sort
 from hydrodask.methods.needs import Needs
-from hydrodask.methods.tasks import Task
 from hydrodask.scores import LEVELS, crps_by_step
+from hydrodask.tasks import Task
 
 _MOST_TRIALS = 300
 _SECONDS_A_STEP = 3e-5  # for a member to predict again

@@ -13,8 +13,8 @@ from hydrodask.features.catchment import Catchment, Layout, Site
 from hydrodask.features.transformation import Transformation
 from hydrodask.files import read_stored, write_json
 from hydrodask.methods.needs import Needs
-from hydrodask.methods.tasks import Task
 from hydrodask.settings import Settings
+from hydrodask.tasks import Task
 
 Count = Annotated[int, Field(strict=True, ge=1)]
 Share = Annotated[float, Field(strict=True, gt=0, le=1)]

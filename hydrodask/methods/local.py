@@ -13,8 +13,8 @@ from hydrodask.files import write_arrays
 from hydrodask.fingerprint import seed_for
 from hydrodask.methods.contract import Catchments, Fitted, Method, Saved, Work
 from hydrodask.methods.needs import Needs
-from hydrodask.methods.tasks import Task
 from hydrodask.methods.tuning import Trial
+from hydrodask.tasks import Task
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from hydrodask.methods import pooled_steps as steps
 from hydrodask.methods.contract import Catchments, Work
 from hydrodask.methods.forest_settings import ForestSettings
 from hydrodask.methods.pooled_plan import Plan
-from hydrodask.methods.tasks import Shared, Task
+from hydrodask.tasks import Shared, Task
 
 
 def plan_for(

@@ -10,13 +10,13 @@ from hydrodask.errors import InputError
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.experiments.contract import Screened
 from hydrodask.features.catchment import Series, Site
-from hydrodask.methods.tasks import Task
 from hydrodask.periods import Split
 from hydrodask.readers import read_table
 from hydrodask.readers.attributes import match_ids
 from hydrodask.runner import Runner
 from hydrodask.sources.contract import Source
 from hydrodask.store.tables import Row
+from hydrodask.tasks import Task
 
 # airGR's names for what a table of parameters may also hold.
 _SYNONYMS = {

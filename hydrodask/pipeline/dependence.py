@@ -9,7 +9,6 @@ import pandas as pd
 from hydrodask.experiments.case import Case
 from hydrodask.files import write_array
 from hydrodask.methods.contract import STEPS_A_TASK, Fitted, Method
-from hydrodask.methods.tasks import Task
 from hydrodask.methods.traces import dependence, pace
 from hydrodask.methods.traces.normal_scores import scores_of
 from hydrodask.pipeline.bands import Part, parts_by_block
@@ -18,6 +17,7 @@ from hydrodask.pipeline.unseen import out_of_sample
 from hydrodask.runner import Runner
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import Tables, read_table
+from hydrodask.tasks import Task
 from hydrodask.transforms import mean_flow
 
 _MOST_COMPARED = 256  # catchments, in pairs

@@ -9,12 +9,12 @@ import xarray as xr
 
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.config.loading import validated
-from hydrodask.methods.tasks import Task
 from hydrodask.pipeline.workspace import explaining_os_errors, running
 from hydrodask.store.export import blocks_of, check_suffix, export
 from hydrodask.store.ledger import Ledger
 from hydrodask.store.reader import StudyReader
 from hydrodask.store.selection import Wanted, selection
+from hydrodask.tasks import Task
 
 if TYPE_CHECKING:
     from distributed import Client

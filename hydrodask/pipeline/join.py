@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from hydrodask.methods.tasks import Task
 from hydrodask.pipeline.record import Record
 from hydrodask.runner import Runner
 from hydrodask.spans import extent
@@ -17,6 +16,7 @@ from hydrodask.store.axis import offset_of, part_of
 from hydrodask.store.catchments import BY_LEAD, CHUNK, CatchmentStore
 from hydrodask.store.results import ResultStore, copy_ending
 from hydrodask.store.study import StudyFolder
+from hydrodask.tasks import Task
 
 FirstSteps = Mapping[str, Sequence[int]]  # by catchment: one, or one for each lead of an archive
 

@@ -10,7 +10,6 @@ from hydrodask.experiments.case import Case, CatchmentSet
 from hydrodask.features.catchment import RECENT, Layout, Series, Site
 from hydrodask.fingerprint import seed_for
 from hydrodask.methods.contract import STEPS_A_TASK, Fitted, Method
-from hydrodask.methods.tasks import Task
 from hydrodask.methods.updating.updater import Updater
 from hydrodask.pipeline.bands import Bands, Part, parts_by_block, predicted_bands, published_steps
 from hydrodask.products.baselines import Baselines
@@ -22,6 +21,7 @@ from hydrodask.store.catchments import catchments_within
 from hydrodask.store.results import LeadStore, ResultStore, water_unit
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import Row
+from hydrodask.tasks import Task
 
 # Bytes a step: the weights of 2,048 codes, and a few copies of 200 quantiles.
 STEP_BYTES = 12_000

@@ -17,13 +17,13 @@ from hydrodask.features.catchment import (
     Site,
     present_steps,
 )
-from hydrodask.methods.tasks import Task
 from hydrodask.products.cautions import Range, range_of
 from hydrodask.runner import Runner
 from hydrodask.store.results import ResultStore
 from hydrodask.store.sites import load_sites
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import Row
+from hydrodask.tasks import Task
 
 Ranges = dict[str, Range]  # by series: of `q` in the whole record, and of the others in training
 _SECONDS_A_STEP = 5e-7  # of one core

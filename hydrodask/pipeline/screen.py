@@ -10,7 +10,6 @@ import numpy as np
 from hydrodask.features.catchment import FORCING, Series, Site
 from hydrodask.features.climate import climate_indices
 from hydrodask.fingerprint import fingerprint
-from hydrodask.methods.tasks import Task
 from hydrodask.periods import WARM_UP_DAYS, Period, Split
 from hydrodask.runner import Runner
 from hydrodask.sources.contract import Source, with_pet
@@ -19,6 +18,7 @@ from hydrodask.spans import Spans, extent, spans_of
 from hydrodask.store.axis import day_of_year, steps_of
 from hydrodask.store.catchments import CHUNK, CatchmentStore
 from hydrodask.store.tables import Row
+from hydrodask.tasks import Task
 
 _SECONDS_A_STEP = 3e-6  # of one core
 

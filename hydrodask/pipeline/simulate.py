@@ -9,7 +9,6 @@ import numpy as np
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.features.catchment import Series, Site, present_steps
 from hydrodask.fingerprint import seed_for
-from hydrodask.methods.tasks import Task
 from hydrodask.products.cautions import Range, range_of
 from hydrodask.products.scores import simulation_rows
 from hydrodask.runner import Runner
@@ -17,6 +16,7 @@ from hydrodask.sources.limits import Screening
 from hydrodask.store.catchments import CHUNK
 from hydrodask.store.results import ResultStore, water_unit
 from hydrodask.store.tables import Row
+from hydrodask.tasks import Task
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ from hydrodask.experiments.case import Case
 from hydrodask.files import write_array
 from hydrodask.fingerprint import seed_for
 from hydrodask.methods.contract import STEPS_A_TASK, Fitted, Method, Saved
-from hydrodask.methods.tasks import Task
 from hydrodask.methods.updating import training
 from hydrodask.methods.updating.errors import TRAITS, traits_of
 from hydrodask.methods.updating.predictors import SHIFTS
@@ -21,6 +20,7 @@ from hydrodask.pipeline.unseen import out_of_sample
 from hydrodask.runner import Runner
 from hydrodask.store.catchments import CHUNK
 from hydrodask.store.tables import Row
+from hydrodask.tasks import Task
 
 UPDATING = "updating"  # its folder, within the method's
 

@@ -7,13 +7,13 @@ import numpy as np
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.experiments.contract import Screened
 from hydrodask.features.catchment import Series, Site
-from hydrodask.methods.tasks import Task
 from hydrodask.models.settling import LONGEST_YEARS, recovering, unsettled_steps
 from hydrodask.periods import Split
 from hydrodask.runner import Runner
 from hydrodask.sources.contract import Source
 from hydrodask.spans import Spans, as_spans, extent, spans_of
 from hydrodask.store.axis import steps_a_year
+from hydrodask.tasks import Task
 
 # With no model to ask, a network gets as long after a gap as it reads before a window by default.
 _RECOVERY_DAYS = 180

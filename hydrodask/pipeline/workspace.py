@@ -13,7 +13,6 @@ from hydrodask.config.cluster import ClusterSettings
 from hydrodask.errors import HydrodaskError, InputError
 from hydrodask.files import explanation, write_text
 from hydrodask.ingestion.opening import open_data
-from hydrodask.methods.tasks import Task
 from hydrodask.readers.options import ReadOptions
 from hydrodask.runner import Runner
 from hydrodask.runner.executor import BySize, Executor, InProcess
@@ -23,6 +22,7 @@ from hydrodask.store.cautions import caution_lines
 from hydrodask.store.ledger import Ledger
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import Tables, as_csv
+from hydrodask.tasks import Task
 from hydrodask.version import __version__
 
 if TYPE_CHECKING:

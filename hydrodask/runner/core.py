@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from hydrodask.methods.tasks import Task
 from hydrodask.runner.executor import Executor
 from hydrodask.runner.progress import Monitor
 from hydrodask.store.ledger import Ledger, Receipt
+from hydrodask.tasks import Task
 
 Call = tuple[Callable[..., list[Receipt]], tuple[Any, ...]]
 

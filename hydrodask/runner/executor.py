@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
 
-from hydrodask.methods.tasks import Shared, Task
+from hydrodask.tasks import Shared, Task
 
 # Of one core. Workers take a few seconds to start and to load kernels, which less never earns back.
 SMALL_JOB_SECONDS = 10

@@ -11,7 +11,7 @@ import pytest
 from hydrodask.cluster import OnWorkers, connect, scheduler
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.errors import InputError
-from hydrodask.methods.tasks import Shared, Task
+from hydrodask.tasks import Shared, Task
 from tests.cluster.support import eventually
 
 ONE = ClusterSettings(workers=1, memory="500MB")

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import hydrodask
 from hydrodask.codehash import imported_by
-from hydrodask.methods.tasks import Task
+from hydrodask.tasks import Task
 from tests.release.support import append, copy_of_package
 
 PACKAGE = Path(hydrodask.__file__).parent
-FINGERPRINT = "from hydrodask.methods.tasks import Task; print(Task('', '', abs, ()).fingerprint)"
+FINGERPRINT = "from hydrodask.tasks import Task; print(Task('', '', abs, ()).fingerprint)"
 # A kernel, whose helper is in a second file, whose constant is in a third.
 MODULES = {
     "outer": """

@@ -17,7 +17,6 @@ from hydrodask.methods.blend import Blend
 from hydrodask.methods.contract import Method
 from hydrodask.methods.forecast.ehup import EmpiricalProcessor
 from hydrodask.methods.needs import Needs
-from hydrodask.methods.tasks import Task
 from hydrodask.periods import Periods, Split, whole_record
 from hydrodask.runner import Runner
 from hydrodask.sources.leads import Lead
@@ -27,6 +26,7 @@ from hydrodask.spans import mask_of, spans_of
 from hydrodask.store.catchments import CatchmentStore, TimeAxis
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import Row, Tables, read_table
+from hydrodask.tasks import Task
 
 
 class Extrapolation(Experiment):

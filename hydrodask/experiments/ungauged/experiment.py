@@ -24,7 +24,6 @@ from hydrodask.methods.blend import Blend
 from hydrodask.methods.contract import Method
 from hydrodask.methods.forest_settings import ForestSettings
 from hydrodask.methods.needs import Needs
-from hydrodask.methods.tasks import Task
 from hydrodask.methods.ungauged.transfer import Transfer, needs_donors_twice
 from hydrodask.runner import Runner
 from hydrodask.sources.contract import Source
@@ -34,6 +33,7 @@ from hydrodask.sources.settings import ModelSettings, Term
 from hydrodask.store.sites import save_sites
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import Tables
+from hydrodask.tasks import Task
 
 # Chosen on British validation years. Errors differ far more between catchments than between days,
 # so a tree needs only a few days of each.

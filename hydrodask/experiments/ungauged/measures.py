@@ -14,13 +14,13 @@ from hydrodask.experiments.case import CatchmentSet
 from hydrodask.experiments.ungauged.network import GaugeNetwork, TooFewDonorsError, named
 from hydrodask.features.catchment import Series, Site, present_steps
 from hydrodask.methods.contract import Saved, clip_and_sort
-from hydrodask.methods.tasks import Task
 from hydrodask.methods.ungauged.transfer import Transfer
 from hydrodask.runner import Runner
 from hydrodask.scores import score_quantiles
 from hydrodask.sources.daily import DailyModel
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import RAW, Row
+from hydrodask.tasks import Task
 
 MEASURES = ["c2m", "coverage_90", "width_index", "interval_skill"]
 _BAND = np.array([0.05, 0.95])

@@ -9,7 +9,7 @@ from hydrodask.methods.neural import inspection, spread, training, windows
 from hydrodask.methods.neural.ensemble import Ensemble
 from hydrodask.methods.neural.inputs import Inputs, Scaling, common_scaling
 from hydrodask.methods.neural.settings import LstmSettings
-from hydrodask.methods.tasks import Task
+from hydrodask.tasks import Task
 
 _EXAMPLES = 3
 

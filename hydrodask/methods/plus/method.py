@@ -28,8 +28,8 @@ from hydrodask.methods.plus.training import group_count, network_bytes, network_
 from hydrodask.methods.pool import Block, Pool
 from hydrodask.methods.pooled_steps import forest_quantiles
 from hydrodask.methods.qrf_pooled import NationalForest
-from hydrodask.methods.tasks import Task
 from hydrodask.scores import LEVELS, quantile_at, score_quantiles
+from hydrodask.tasks import Task
 
 _NETWORK_SECONDS = 3e-6  # of one core, for a row in an epoch
 _SHARED = ForestSettings.model_fields

@@ -18,8 +18,8 @@ from hydrodask.files import map_array, write_array
 from hydrodask.methods.contract import Catchments, Work
 from hydrodask.methods.perceptron import BATCH, Batch, as_inputs, train, write_network
 from hydrodask.methods.plus.expected import FOLDS, ResidualFeatures, folds_of
-from hydrodask.methods.tasks import Task
 from hydrodask.models.donors import ranks_among
+from hydrodask.tasks import Task
 
 # The most in a group. The British catchments are one group.
 GROUP_CATCHMENTS, GROUP_ROWS = 768, 8_000_000

@@ -11,10 +11,10 @@ from hydrodask.features.ungauged import reference_steps, ungauged_site
 from hydrodask.files import write_json
 from hydrodask.methods.contract import Catchments, Cost, Fitted, Method, Saved, Work
 from hydrodask.methods.needs import Needs
-from hydrodask.methods.tasks import Task
 from hydrodask.methods.ungauged.groups import borders_of, coefficients, multiplied
 from hydrodask.methods.ungauged.records import INDEX, Records, write_records
 from hydrodask.scores import LEVELS
+from hydrodask.tasks import Task
 
 # Seconds of one core for a donor's training day, with its share of the deserts.
 _ROW_SECONDS = 1.5e-5

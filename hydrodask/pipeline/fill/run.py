@@ -14,7 +14,6 @@ from hydrodask.experiments.ungauged.neighbours import Neighbours
 from hydrodask.methods.contract import STEPS_A_TASK, Fitted
 from hydrodask.methods.filling import filler
 from hydrodask.methods.filling.neighbours import CANDIDATES
-from hydrodask.methods.tasks import Task
 from hydrodask.methods.traces.dependence import places_of
 from hydrodask.methods.updating import training
 from hydrodask.methods.updating.errors import TRAITS, Traits
@@ -44,6 +43,7 @@ from hydrodask.store.catchments import CHUNK
 from hydrodask.store.results import ResultStore
 from hydrodask.store.study import PREDICTION, StudyFolder
 from hydrodask.store.tables import RAW, Row, Tables, read_table
+from hydrodask.tasks import Task
 
 if TYPE_CHECKING:
     from distributed import Client

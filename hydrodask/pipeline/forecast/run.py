@@ -12,7 +12,6 @@ from hydrodask.experiments.case import CatchmentSet
 from hydrodask.experiments.contract import Screened
 from hydrodask.ingestion.opening import open_data
 from hydrodask.methods.contract import Saved
-from hydrodask.methods.tasks import Task
 from hydrodask.methods.updating.updater import FORGOTTEN, Updater
 from hydrodask.pipeline.apply import Request, begin, finish_prediction, prepare_new_data
 from hydrodask.pipeline.forecast.flows import Forecaster, forecast_block, reasons_block
@@ -33,6 +32,7 @@ from hydrodask.store.catchments import CHUNK, CatchmentStore
 from hydrodask.store.results import ResultStore
 from hydrodask.store.study import PREDICTION, StudyFolder
 from hydrodask.store.tables import RAW, Row, Tables
+from hydrodask.tasks import Task
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -55,6 +55,12 @@ def find_header(rows: Sequence[Sequence[str]], options: ParseOptions) -> int:
     return best
 
 
+def is_settled(rows: Sequence[Sequence[str]], at: int, options: ParseOptions) -> bool:
+    """Say whether rows of data follow this header, so that no later line can be a better one."""
+    below = rows[at + 1 :]
+    return header_score(rows[at], options)[0] and sum(_is_under(r, rows[at]) for r in below) > 5
+
+
 def _is_under(row: Sequence[str], header: Sequence[str]) -> bool:
     """Say whether this is a row of data. It may start with an id or an agency's name."""
     if not row or _NUMBER.match(row[0]):

@@ -58,7 +58,10 @@ class Table:
 
     def text(self, position: int) -> pa.Array:
         """A column as text, "" where empty."""
-        return pc.fill_null(self.columns[position].cast(pa.string()), "")
+        column = self.columns[position]
+        if column.type == pa.string() and not column.null_count:
+            return column
+        return pc.fill_null(column.cast(pa.string()), "")
 
     def find(self, name: str) -> int | None:
         """The column that holds our `name`."""

@@ -30,6 +30,7 @@ from hydrodask.readers.units import is_unit
 
 BATCH_CHARACTERS = 2**23
 _GLANCE_CHARACTERS = 2**17
+_USUAL_HEAD = 20  # lines
 _COMMENTS = re.compile(r"(?:#[^\n]*\n)+")
 _SEPARATORS = (",", ";", "\t", "|", BLANKS)
 _MARKS = (
@@ -58,9 +59,9 @@ def text_batches(
             head.guessed_encoding, line = guessed, 1 + skipped
             while True:
                 yield _parse(head, text, line, headers is not None)
-                line += text.count("\n")
-                if not (text := _read_lines(path, stream, size)):
+                if not (following := _read_lines(path, stream, size)):
                     return
+                text, line = following, line + text.count("\n")
     except UnicodeError:
         raise InputError(
             f"{path} is not valid {encoding} text. Save it as UTF-8, or set input.encoding."
@@ -96,7 +97,7 @@ def _read_lines(path: Path, stream: TextIO, size: int) -> str:
     rest = stream.readline(MAX_LINE)
     if len(rest) == MAX_LINE:
         raise InputError(f"{path} has a line of over {MAX_LINE:,} characters: it is not a table.")
-    pieces, quotes = [text, rest], text.count('"') + rest.count('"')
+    pieces, quotes = [text, rest], ('"' in text and text.count('"')) + rest.count('"')
     while quotes % 2 and len(pieces) < 1000 and (rest := stream.readline(MAX_LINE)):
         pieces.append(rest)
         quotes += rest.count('"')
@@ -125,7 +126,9 @@ def _read_head(path: Path, text: str, options: ParseOptions) -> tuple[Table, int
         (names, at), skipped = declared, declared[1]
         separator = max(",;\t", key=lines[0].count)
     else:
-        separator, at, rows = _likeliest_header(lines, options)
+        separator, at, rows = _likeliest_header(lines[:_USUAL_HEAD], options)
+        if not header.is_settled(rows, at, options):
+            separator, at, rows = _likeliest_header(lines, options)
         names, skipped = _names(path, lines, rows, at, separator)
     head = head_of(path, options, names, separator, "\n".join(above + lines[:at]))
     return with_dialect(head), start + skipped
@@ -166,7 +169,9 @@ def _names(
     if below and header.is_unit_row(below[0]):
         return header.with_units(names, below[0]), at + 2
     if separator == BLANKS:
-        below = [_split(_with_clocks_attached(own, names), BLANKS) for own in lines[at + 1 :]]
+        below = [
+            _split(_with_clocks_attached(own, names), BLANKS) for own in lines[at + 1 : len(rows)]
+        ]
     quoted = separator != "," or "".join(lines[at + 1 : at + 2]).startswith('"')
     if header.has_row_names(names, below, quoted):
         return ["", *names], at + 1
@@ -216,20 +221,27 @@ def _parse_regular(text: str, width: int, separator: str) -> list[pa.Array] | No
     """The columns, if every line is one full row."""
     if '"' in text and (' "' in text or text.count('"') % 2):
         return None
-    names = [str(i) for i in range(width)]
+    names, data = [str(i) for i in range(width)], text.encode()
     try:
         parsed = pyarrow.csv.read_csv(
-            pa.BufferReader(text.encode()),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**26),
-            pyarrow.csv.ParseOptions(delimiter=separator),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(
+                column_names=names, use_threads=False, block_size=len(data) + 1
+            ),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+            ),
         )
     except pa.ArrowInvalid:
         return None
-    columns = [column.combine_chunks() for column in parsed.columns]
+    columns = [
+        own.chunk(0) if own.num_chunks == 1 else own.combine_chunks() for own in parsed.columns
+    ]
     if not text.isascii() or " " in text or (separator != "\t" and "\t" in text):
         columns = [pc.utf8_trim_whitespace(column) for column in columns]
-    if len(parsed) != text.count("\n") + 1 or pc.any(pc.starts_with(columns[0], "#")).as_py():
+    has_broken_cells = '"' in text and len(parsed) != text.count("\n") + 1
+    if has_broken_cells or pc.any(pc.starts_with(columns[0], "#")).as_py():
         return None
     return columns
 
