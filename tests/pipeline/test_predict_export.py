@@ -125,7 +125,7 @@ def test_exceedance_of_known_distributions():
         ("x.csv", {"start": "01/02/2019"}, "not a date"),
         ("x.csv", {"end": "2019-02-30"}, "not a day"),
         ("x.csv", {"quantiles": [95]}, "must lie from"),
-        ("x.csv", {"units": "cfs"}, "units must be"),
+        ("x.csv", {"units": "degC"}, "units must be"),
     ],
 )
 def test_bad_exports_are_refused(name, ask, message, study, tmp_path):
