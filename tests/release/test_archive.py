@@ -96,8 +96,9 @@ def test_it_exports_the_same_numbers(release, calls, tmp_path):
             table = pd.read_parquet(released)
             pd.testing.assert_frame_equal(pd.read_parquet(path)[table.columns], table, rtol=1e-5)
         else:
+            today = xr.load_dataset(path).drop_vars(["lat", "lon", "area"])  # added for CF
             for name, values in xr.load_dataset(released).items():
-                xr.testing.assert_allclose(xr.load_dataset(path)[name], values)
+                xr.testing.assert_allclose(today[name], values)
 
 
 @pytest.mark.parametrize("name", STUDIES)
