@@ -1,12 +1,13 @@
 """A study's periods: their table, their steps on the time axis, and their defaults."""
 
 import itertools
+import re
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hydrodask.errors import InputError
 from hydrodask.settings import Settings
@@ -25,7 +26,19 @@ def _in_order(period: tuple[date, date]) -> tuple[date, date]:
     return period
 
 
-Period = Annotated[tuple[date, date], AfterValidator(_in_order)]
+def _with_years_as_days(period: Any) -> Any:
+    """A year stands for its first day at the start, and for its last at the end."""
+    if not isinstance(period, list | tuple) or len(period) != 2:
+        return period
+    return [
+        f"{end}-{day}" if re.fullmatch(r"[0-9]{4}", str(end)) else end
+        for end, day in zip(period, ("01-01", "12-31"), strict=True)
+    ]
+
+
+Period = Annotated[
+    tuple[date, date], BeforeValidator(_with_years_as_days), AfterValidator(_in_order)
+]
 
 
 class Periods(Settings):

@@ -68,6 +68,8 @@ class _Named(BaseModel):
 def _by_name(table: Any) -> Any:
     if not isinstance(table, dict):
         return table
+    if isinstance(name := table.get("name"), str):
+        table = table | {"name": name.lower()}
     return SOURCES[_Named.model_validate(table).name].settings.model_validate(table)
 
 
