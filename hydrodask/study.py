@@ -6,10 +6,13 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray as xr
 
 from hydrodask import report
 from hydrodask.errors import InputError
+from hydrodask.plurals import counted
+from hydrodask.store.narrowing import say_if_beyond
 from hydrodask.store.reader import StudyReader
 
 if TYPE_CHECKING:
@@ -48,6 +51,59 @@ class Study(StudyReader):
     >>> bands.dims
     ('time', 'quantile')
     """
+
+    def predictions(
+        self,
+        method: str | None = None,
+        *,
+        quantiles: Sequence[float] | None = None,
+        units: str = "mm",
+    ) -> xr.DataArray:
+        """Open a method's predicted quantiles of flow.
+
+        Parameters
+        ----------
+        method : str, optional
+            One of `methods`. Default: the first.
+        quantiles : sequence of float, optional
+            Levels from 0.005 to 0.995, linear between those stored. Default: the 200 stored, of
+            which the median is not one.
+        units : str, default "mm"
+            As for `export`.
+
+        Returns
+        -------
+        xarray.DataArray
+            By (catchment, time, quantile), read lazily, and NaN where a step has no band. Its
+            attribute `units` gives the unit. Forecasts are by (catchment, lead, time,
+            quantile), at their valid time. Where leads are in lag times, the coordinate
+            `lead_hours` gives each catchment's in hours. In a folder of `forecast`, `lead` is a
+            coordinate along time.
+
+        Raises
+        ------
+        InputError
+            For a method or a level that the study lacks, or a unit that it cannot give.
+
+        Examples
+        --------
+        >>> import hydrodask
+        >>> study = hydrodask.open_study("hydrodask-demo/study")
+        >>> flows = study.predictions("qrf-national").sel(catchment="G0001", time="2020")
+        >>> flows.shape
+        (366, 200)
+        >>> bands = study.predictions(quantiles=[0.05, 0.5, 0.95], units="m3/s")
+        >>> median = bands.sel(catchment="G0001", quantile=0.5).to_pandas()
+        """
+        flows = super().predictions(method)
+        if quantiles is None and units == "mm":
+            return flows
+        from hydrodask.store.selection import Wanted, at_levels, in_units  # loads numba
+
+        flows = in_units(self, flows, units)
+        if quantiles is None:
+            return flows
+        return at_levels(flows, Wanted(quantiles=np.atleast_1d(quantiles).tolist()))
 
     def export(
         self,
@@ -150,6 +206,7 @@ class Study(StudyReader):
             export_traced(self, wanted, path, (settings or {}).get("cluster", {}), client)
         else:
             export(self, selection(self, wanted), path)
+        say_if_beyond(self.predictions(method).indexes["time"], start, end)
         return path
 
     def traces(
@@ -209,7 +266,9 @@ class Study(StudyReader):
         """
         from hydrodask.store.traces import traces  # loads numba
 
-        return traces(self, count, method, catchments, start, end, units, seed, lead)
+        drawn = traces(self, count, method, catchments, start, end, units, seed, lead)
+        say_if_beyond(self.predictions(method).indexes["time"], start, end)
+        return drawn
 
     def report(
         self, path: str | os.PathLike[str] | None = None, *, catchments: Sequence[str] = ()
@@ -252,6 +311,8 @@ class Study(StudyReader):
         end: date | str | None = None,
         lead: float | None = None,
         threshold: float | None = None,
+        units: str = "mm",
+        log: bool = False,
         path: str | os.PathLike[str] | None = None,
     ) -> Any:
         """Draw a catchment's hydrograph, or another chart of the report.
@@ -269,14 +330,19 @@ class Study(StudyReader):
             every method.
         start, end : datetime.date or str, optional
             The hydrograph's period: a year, a month or a day, as in "2015-06". Both are included.
-            Default: all dates or, where floods were held out, the largest flood.
+            Default: the last year (30 days of shorter steps) or, where floods were held out, the
+            largest flood. A volume defaults to all dates.
         lead : float, optional
             For forecasts, a value of `lead` in `scores`: hours, or lag times with GRP's default
             leads. Default: the shortest.
         threshold : float, optional
-            In a folder of `forecast`, whose hydrograph is a fan from the last flow: the flow, in mm
-            a day, whose chance of being passed is shown. Default: one that the record passes on one
-            day in twenty. For "volume", a sum in mm.
+            In a folder of `forecast`, whose hydrograph is a fan from the last flow: the flow, in
+            `units`, whose chance of being passed is shown. Default: one that the record passes on
+            one day in twenty. For "volume", a sum.
+        units : str, default "mm"
+            Of a hydrograph, traces or a volume, as for `export`.
+        log : bool, default False
+            Draw flows on a logarithmic axis.
         path : str or path-like, optional
             Also save the chart there. Ends in .png, .svg or .pdf, which chooses the format.
 
@@ -306,6 +372,8 @@ class Study(StudyReader):
             end=end,
             lead=lead,
             threshold=threshold,
+            units=units,
+            log=log,
         )
         if path:
             report.save_chart(drawn, Path(path))
@@ -317,7 +385,7 @@ class Study(StudyReader):
     def __repr__(self) -> str:
         kept = int(self.catchments["kept"].sum())
         aside = len(self.catchments) - kept
-        heading = f"Study at {self.path}: {kept} catchments, {aside} set aside"
+        heading = f"Study at {self.path}: {counted(kept)}, {aside} set aside"
         return f"{heading}\n{self.summary().round(3).to_string()}"
 
 

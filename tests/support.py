@@ -4,12 +4,14 @@ import html
 import io
 import json
 import re
+import xml.etree.ElementTree as ET
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import hydrodask
+from hydrodask.report import save_chart
 from tests.generated import saved
 
 # Of the `study` fixture.
@@ -112,6 +114,11 @@ def sections(path):
 
 def content(path):
     return json.loads(re.search(r'id="content">(.*?)</script>', path.read_text())[1])
+
+
+def svg_texts(drawn, folder):
+    root = ET.parse(save_chart(drawn, folder / "chart.svg")).getroot()
+    return ["".join(node.itertext()) for node in root.iter("{http://www.w3.org/2000/svg}text")]
 
 
 def drawn_table(chart):

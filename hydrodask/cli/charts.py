@@ -12,12 +12,14 @@ from hydrodask.cli.options import StudyPath
 def plot(
     study: StudyPath,
     catchment: Annotated[
-        str | None, typer.Option(help="The hydrograph's catchment. Default: the median by CRPSS.")
+        str | None, typer.Option("--catchment", "-c", help="Default: the median by CRPSS.")
     ] = None,
     chart: Annotated[
         str, typer.Option(help="hydrograph, traces, volume, or a chart of the report, such as map.")
     ] = "hydrograph",
-    method: Annotated[str | None, typer.Option(help="Default: the best by CRPSS.")] = None,
+    method: Annotated[
+        str | None, typer.Option("--method", "-m", help="Default: the best by CRPSS.")
+    ] = None,
     start: Annotated[str | None, typer.Option(help="The first year, month or day.")] = None,
     end: Annotated[str | None, typer.Option(help="The last year, month or day.")] = None,
     lead: Annotated[
@@ -27,6 +29,8 @@ def plot(
         float | None,
         typer.Option(help="Of `forecast`, or of a volume: show the chance of passing this."),
     ] = None,
+    units: Annotated[str, typer.Option(help="mm, m3/s, L/s, ft3/s, ...")] = "mm",
+    log: Annotated[bool, typer.Option("--log", help="Draw flows on a logarithmic axis.")] = False,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="A .png, .svg or .pdf file. Default: CHART.png."),
@@ -45,6 +49,8 @@ def plot(
         end=end,
         lead=lead,
         threshold=threshold,
+        units=units,
+        log=log,
     )
     name = re.sub(r"[^\w.-]", "_", "-".join(filter(None, (chart, catchment, method))))
     print(f"Wrote {reports.save_chart(drawn, output or Path(f'{name}.png'))}")
@@ -53,7 +59,8 @@ def plot(
 def report(
     study: StudyPath,
     catchment: Annotated[
-        list[str] | None, typer.Option(help="Add this catchment's hydrograph. May be repeated.")
+        list[str] | None,
+        typer.Option("--catchment", "-c", help="Add this catchment's hydrograph. May be repeated."),
     ] = None,
     output: Annotated[
         Path | None,

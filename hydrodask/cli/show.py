@@ -10,12 +10,14 @@ from rich.table import Table
 from rich.text import Text
 
 from hydrodask.config.cluster import ClusterSettings
+from hydrodask.plurals import counted
 from hydrodask.products.filling import by_gap_length
+from hydrodask.report.series import flow_unit
 from hydrodask.scores import LEVELS, SCORES, quantile_at
 from hydrodask.scores.spread import FAIR_COVERAGE, fair_share
 from hydrodask.store.catchments import CatchmentStore, is_store
 from hydrodask.store.cautions import caution_lines
-from hydrodask.store.study import StudyFolder
+from hydrodask.store.study import StudyFolder, leads_in_lags
 from hydrodask.study import Study
 
 if TYPE_CHECKING:
@@ -67,7 +69,7 @@ def show_study(study: Study) -> None:
     if (study.path / "report.html").exists():
         print(f"Open {study.path / 'report.html'} in a browser.")
     if aside := len(study.catchments) - kept:
-        print(f"{aside} of {aside + kept} catchments were set aside; catchments.csv says why.")
+        print(f"Set aside: {aside} of {counted(aside + kept)}. catchments.csv says why.")
     if StudyFolder(study.path).table("outside").exists():
         shares = study.table("outside").set_index("catchment")["any"]
         print(
@@ -83,12 +85,23 @@ def show_study(study: Study) -> None:
     if not study.scores["n"].any():
         return
     summary = study.summary().reset_index()
-    titles = [SCORES[name].title if name in SCORES else name for name in summary]
-    _table(f"Median test scores over {kept} catchments", titles, summary.itertuples(index=False))
+    title = "Test scores" if kept == 1 else f"Median test scores over {counted(kept)}"
+    _table(title, [_title(study, name) for name in summary], summary.itertuples(index=False))
     if kept > 1:
         _show_spread(study)
     if StudyFolder(study.path).table("baselines").exists():
         _show_baselines(study.table("baselines").query("n > 0"))
+
+
+def _title(study: Study, column: str) -> str:
+    if column == "lead":
+        return f"lead ({'lag times' if leads_in_lags(study.config) else 'h'})"
+    if column not in SCORES:
+        return column
+    if SCORES[column].unit != "q":
+        return SCORES[column].title
+    unit = flow_unit(StudyFolder(study.path).predictions(study.methods[0]))
+    return f"{SCORES[column].title} ({unit})"
 
 
 def _show_forecast(study: Study) -> None:
@@ -128,7 +141,7 @@ def _show_baselines(table: pd.DataFrame) -> None:
         (*key, *(f"{(own['crps'] / own[f'crps_{name}']).median() - 1:+.0%}" for name in names))
         for key, own in table.groupby(["method", "lead"], sort=False)
     ]
-    _table("Median change in CRPS, against", ["method", "lead", *names.values()], rows)
+    _table("Median change in CRPS, against", ["method", "lead (h)", *names.values()], rows)
 
 
 def _show_spread(study: Study) -> None:
@@ -139,8 +152,8 @@ def _show_spread(study: Study) -> None:
         for key, own in scores.groupby(keys, sort=False)
     ]
     fair = "90 % band holds {:.0%} to {:.0%} in".format(*FAIR_COVERAGE)
-    header = [*keys, fair, "worst CRPSS", "lowest tenth", "highest tenth"]
-    _table("Spread over the catchments", header, rows)
+    header = [fair, "worst CRPSS", "lowest tenth", "highest tenth"]
+    _table("Spread over the catchments", [*(_title(study, key) for key in keys), *header], rows)
 
 
 def show_details(study: Study, every: bool) -> None:
@@ -166,7 +179,7 @@ def show_details(study: Study, every: bool) -> None:
 
 def show_store(store: CatchmentStore, every: bool = False) -> None:
     summary, time = store.summary(), store.time
-    print(f"{len(summary)} catchments, {time[0]:%Y-%m-%d} to {time[-1]:%Y-%m-%d}", end="")
+    print(f"{counted(len(summary))}, {time[0]:%Y-%m-%d} to {time[-1]:%Y-%m-%d}", end="")
     print(f", in steps of {store.step_hours:g} h ({store.axis.calendar} calendar)")
     print(f"Series: {', '.join(store.variables)}")
     print(f"Descriptors: {', '.join(store.descriptors) or 'none'}")
@@ -191,13 +204,13 @@ def show_estimate(estimate: "Estimate", cluster: ClusterSettings) -> None:
     from hydrodask.runner.executor import SMALL_JOB_SECONDS
 
     workers, costs = cluster.max_workers or cluster.worker_count(), estimate.costs
-    print(f"\n{estimate.catchments} catchments ({estimate.set_aside} set aside)")
+    print(f"\n{counted(estimate.catchments)} ({estimate.set_aside} set aside)")
     print(f"{estimate.training_rows:,} training rows, {estimate.predicted_rows:,} rows to predict")
     if cluster == ClusterSettings() and estimate.seconds <= SMALL_JOB_SECONDS:
         workers = 1
         print("Small enough to run in one process, without workers")
     else:
-        print(f"{workers} workers of {_size(cluster.memory_bytes())}")
+        print(f"{counted(workers, 'worker')} of {_size(cluster.memory_bytes())}")
     rows: list[Any] = [(name, c.memory, c.disk, c.files, c.seconds) for name, c in costs.items()]
     _, memories, *others = zip(*rows, strict=True)
     fits = estimate.fits | {"total": sum(estimate.fits.values())}

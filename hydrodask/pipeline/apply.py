@@ -29,10 +29,12 @@ from hydrodask.pipeline.screen import Rules, screen, usable_sites
 from hydrodask.pipeline.simulate import simulate
 from hydrodask.pipeline.warm_up import with_warm_up
 from hydrodask.pipeline.workspace import finish, working_in
+from hydrodask.plurals import counted
 from hydrodask.products.cautions import caution_table
 from hydrodask.runner import Runner
 from hydrodask.store.axis import steps_of
 from hydrodask.store.catchments import CatchmentStore
+from hydrodask.store.narrowing import say_if_beyond
 from hydrodask.store.study import PREDICTION, StudyFolder
 from hydrodask.store.tables import Row, Tables, read_table
 
@@ -64,6 +66,7 @@ def apply_study(request: Request, client: "Client | None" = None) -> None:
         check_new_data(store, record.catchments)
         if not (steps := steps_of(store.axis, request.period)):
             raise InputError(f"{config.data} has no day between the start and the end given")
+        say_if_beyond(store.time, *request.period, what="The data's days")
         predictions = len(ids) * len(steps) * len(request.labels) * len(record.stores)
         runner.executor.expect(predictions * _SECONDS_A_STEP)
         known, ranges = read_record(runner, record)
@@ -135,8 +138,8 @@ def prepare_new_data(
     sites = usable_sites(verdicts, studied.layout.descriptors)
     if switched := sum(site.oudin != known.get(site.id, site).oudin for site in sites):
         runner.monitor.note(
-            f"{switched} catchments were calibrated on the data's own PET. The new data has none "
-            "for them, so Oudin's is used."
+            f"The new data has no PET for {counted(switched)} calibrated on the data's own, so "
+            "Oudin's is used."
         )
     earlier = read_table(request.study.table("catchments")).set_index("catchment")["reason"]
     reasons = {id: earlier.get(id, "not a catchment of the study") for id in ids}

@@ -17,6 +17,7 @@ from hydrodask.pipeline.loop import Prepared
 from hydrodask.pipeline.regions import with_regions
 from hydrodask.pipeline.screen import Rules, Verdict, screen, usable_sites
 from hydrodask.pipeline.warm_up import with_warm_up
+from hydrodask.plurals import counted
 from hydrodask.runner import Runner
 from hydrodask.store.study import STUDY, StudyFolder
 
@@ -56,7 +57,8 @@ def prepare(
     config = _without_empty_leads(runner, config, verdicts, chosen=bool(given.leads))
     catchments = CatchmentSet(config.source, store.path, split, layout, tuple(sites))
     reasons = {id: verdict.reason for id, verdict in verdicts.items()}
-    screened = Screened(store, catchments, reasons, f"None of the {len(ids)} catchments can serve:")
+    none = f"None of the {counted(len(ids))} can" if len(ids) > 1 else "The catchment cannot"
+    screened = Screened(store, catchments, reasons, f"{none} serve:")
     screened = screened.without({})
 
     runner.executor.expect(first_guess(config, catchments, worker_memory))

@@ -2,6 +2,7 @@
 
 import gc
 import importlib.metadata
+import logging
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -27,6 +28,8 @@ from hydrodask.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client
+
+logger = logging.getLogger("hydrodask")
 
 _PACKAGES = ("dask", "distributed", "numba", "numpy", "quantile-forest", "xarray", "zarr")
 _MOST_WORKERS_TO_LOOK = 4  # on a login node, a look at the data should not take every core
@@ -63,11 +66,23 @@ def working_in(
 ) -> Iterator[Runner]:
     by_size = client is None and cluster == ClusterSettings()
     with (
+        _saying_how_to_resume(folder.path),
         explaining_os_errors(folder.path),
         folder.claim(kind),
         running(cluster, client, folder.path, Ledger(folder.ledger), by_size) as runner,
     ):
         yield runner
+
+
+@contextmanager
+def _saying_how_to_resume(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        logger.warning(
+            "Stopped. What is finished is kept in %s: run the same command again to resume.", path
+        )
+        raise
 
 
 @contextmanager

@@ -42,6 +42,8 @@ def chart(
     end: str | date | None = None,
     lead: float | None = None,
     threshold: float | None = None,
+    units: str = "mm",
+    log: bool = False,
 ) -> Any:
     """A hydrograph, or one of the report's charts, as an Altair chart.
 
@@ -49,7 +51,7 @@ def chart(
     """
     from hydrodask.report.pictures import named_chart
 
-    return named_chart(study, name, catchment, method, start, end, lead, threshold)
+    return named_chart(study, name, catchment, method, start, end, lead, threshold, units, log)
 
 
 def save_chart(chart: Any, path: Path | str) -> Path:

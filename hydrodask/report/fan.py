@@ -21,18 +21,20 @@ def fan(
     threshold: float | None = None,
     start: Day = None,
     end: Day = None,
+    log: bool = False,
 ) -> Spec:
     """With no `threshold`, it is the flow that the record passes on one day in twenty."""
     if threshold is not None and not np.isfinite(threshold):
         raise InputError(f"the threshold must be a number, not {threshold}")
     last = results.starts.loc[catchment]
-    level = last["high_flow"] if threshold is None else threshold
+    high = last["high_flow"] * results.factor
+    level = float(f"{high:.3g}") if threshold is None else threshold
     reader = FlowReader(results.folder, method, start, end, None, None)
     ahead = reader.read(catchment)
     before = recent_days(results.folder, catchment, results.forecast["first_day"])
     before = before.iloc[-max(_LEAST_DAYS, len(ahead.table)) :] if start is None else before[:0]
-    spec = hydrograph(results, _from_last_flow(before, ahead), catchment, method)
-    chances = reader.chances(catchment, level)
+    spec = hydrograph(results, _from_last_flow(before, ahead), catchment, method, log)
+    chances = reader.chances(catchment, level / results.factor)
     if chances is None:
         return spec
     spec["vconcat"][-1]["layer"].append(guide(y=float(level)))
@@ -56,7 +58,7 @@ def _from_last_flow(before: pd.DataFrame, ahead: Flows) -> Flows:
 def _chance_panel(table: pd.DataFrame, title: str, colour: str) -> Spec:
     y: Spec = {"field": "chance", "type": "quantitative", "scale": {"domain": [0, 1]}}
     y["axis"] = {"title": "Chance", "format": ".0%", "tickCount": 2, "minExtent": 36}
-    encoding: Spec = {"x": time_axis(), "y": y}
+    encoding: Spec = {"x": time_axis(daily=True), "y": y}
     encoding["tooltip"] = tooltip({"date": "Date"}, {"chance": "Chance"})
     layers = [
         mark("line", encoding, color=colour),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hydrodask.report.drawing import INK, MUTED, Spec, mark, panel, tooltip
 from hydrodask.report.results import GREY, Results
-from hydrodask.report.series import Flows
+from hydrodask.report.series import Flows, flow_unit
 from hydrodask.report.wording import number, percent
 from hydrodask.spans import spans_of
 
@@ -17,10 +17,8 @@ _FIRST_SHOWN = 365  # steps
 _LETTERS_A_LINE = 150
 _HALF_A_DAY = 43_200_000  # ms
 _SHADES = {1: [0.35], 2: [0.22, 0.5], 3: [0.17, 0.33, 0.6]}
-_TIME_LABEL = (
-    "utcFormat(datum.value, utchours(datum.value) || utcminutes(datum.value) ? '%H:%M' : "
-    "utcdate(datum.value) > 1 ? '%-d %b %Y' : '%b %Y')"
-)
+_WITHIN_A_DAY = "utchours(datum.value) || utcminutes(datum.value)"
+_DAY_LABEL = "utcFormat(datum.value, utcdate(datum.value) > 1 ? '%-d %b %Y' : '%b %Y')"
 
 
 def hydrograph(
@@ -32,8 +30,8 @@ def hydrograph(
     zoom: bool = False,
 ) -> Spec:
     """With `zoom`, a strip of the whole period underneath chooses the part that is shown."""
-    table = flows.table
-    time = time_axis()
+    flows = flows.times(results.factor)
+    table, time = flows.table, time_axis(results.is_daily)
     if zoom:
         time["scale"]["domain"] = {"param": "period"}
     flow = _flow_layers(results, flows, method, time, log)
@@ -63,8 +61,11 @@ def _filled_days(table: pd.DataFrame, time: Spec) -> Spec:
     return shade | {"data": shaded}
 
 
-def time_axis() -> Spec:
-    axis = {"title": None, "labelExpr": _TIME_LABEL, "tickCount": 9, "grid": False}
+def time_axis(daily: bool = False) -> Spec:
+    hour = "''" if daily else "utcFormat(datum.value, '%H:%M')"
+    label = f"{_WITHIN_A_DAY} ? {hour} : {_DAY_LABEL}"
+    axis = {"title": None, "labelExpr": label, "tickCount": 9, "grid": False}
+    axis |= {"tickMinStep": 2 * _HALF_A_DAY} if daily else {}
     scale: Spec = {"type": "utc"}
     return {"field": "time", "type": "temporal", "scale": scale, "axis": axis}
 
@@ -166,7 +167,8 @@ def _log_scale(table: pd.DataFrame) -> Spec:
 
 
 def _precipitation(results: Results, table: pd.DataFrame, time: Spec) -> Spec:
-    unit = results.flow_unit if results.flow_unit.startswith("mm") else "mm/step"
+    stored = flow_unit(results.folder.predictions(results.best))
+    unit = stored if stored.startswith("mm") else "mm/step"
     y: Spec = {"field": "precip", "type": "quantitative", "scale": {"reverse": True}}
     y["axis"] = {"title": ["Precip.", f"({unit})"], "tickCount": 2, "minExtent": 22}
     bars = mark("area", {"x": time | {"axis": None}, "y": y}, interpolate="step", clip=True)

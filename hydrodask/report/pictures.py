@@ -1,5 +1,6 @@
 """One chart on its own: for a notebook, or as a file."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,21 @@ from hydrodask.report.hydrograph import hydrograph
 from hydrodask.report.results import Results
 from hydrodask.report.sections import SECTIONS
 from hydrodask.report.sections.forecast import outlook
-from hydrodask.report.series import Day, FlowReader
-from hydrodask.report.traces import TRACED
+from hydrodask.report.series import Day, FlowReader, Flows
+from hydrodask.report.traces import trace_chart, volume_chart
+from hydrodask.store.narrowing import say_if_beyond
 from hydrodask.store.reader import StudyReader
+from hydrodask.store.selection import VOLUMES
+
+logger = logging.getLogger("hydrodask")
 
 FORMATS = (".png", ".svg", ".pdf")
+_TRACED = ("traces", "volume")
+_DAYS_SHOWN, _DAYS_OF_HOURS = 365, 30
 
 
 def chart_names() -> list[str]:
-    return [name for section in SECTIONS for name in section.charts] + list(TRACED)
+    return [name for section in SECTIONS for name in section.charts] + list(_TRACED)
 
 
 def named_chart(
@@ -32,6 +39,8 @@ def named_chart(
     end: Day,
     lead: float | None = None,
     threshold: float | None = None,
+    units: str = "mm",
+    log: bool = False,
 ) -> Any:
     if name not in chart_names():
         raise InputError(f"unknown chart {name!r}; choose from {', '.join(chart_names())}")
@@ -40,26 +49,52 @@ def named_chart(
             f"{study.path} has no method {method!r}; it has {', '.join(study.methods)}"
         )
     results = Results(study, lead=lead)
-    if name in TRACED:
-        method = method or results.best
-        id = next(iter(results.examples(method))) if catchment is None else results.known(catchment)
-        return _altair(TRACED[name](results, id, method, start, end, threshold))
-    if results.forecast and name in ("hydrograph", "forecast"):
-        method = method or results.best
-        id = outlook(results, method).iat[0, 0] if catchment is None else results.known(catchment)
-        return _altair(fan(results, id, method, threshold, start, end))
-    if threshold is not None:
+    of_forecast = bool(results.forecast) and name in ("hydrograph", "forecast")
+    if threshold is not None and not (of_forecast or name == "volume"):
         raise InputError("a threshold goes with a volume, or with what `hydrodask forecast` wrote")
-    if name == "hydrograph":
-        method = method or results.best
-        id = next(iter(results.examples(method))) if catchment is None else results.known(catchment)
-        if start is None and end is None:
-            start, end = results.period_shown(id)
-        flows = FlowReader(results.folder, method, start, end, results.lead, None).read(id)
-        return _altair(hydrograph(results, flows, id, method))
-    if (catchment, start, end) != (None, None, None):
-        raise InputError(f"catchment, start and end go with the hydrograph, not with {name!r}")
-    return _altair(_from_section(results, name, method))
+    if log and not (of_forecast or name in ("hydrograph", "traces")):
+        raise InputError(f"log goes with the hydrograph or traces, not with {name!r}")
+    if not (of_forecast or name in ("hydrograph", *_TRACED)):
+        if (catchment, start, end, units) != (None, None, None, "mm"):
+            raise InputError(
+                f"catchment, start, end and units go with the hydrograph, not with {name!r}"
+            )
+        return _altair(_from_section(results, name, method))
+    if log and results.variable != "Flow":
+        raise InputError("A water level has no logarithmic axis, as its zero is arbitrary.")
+    method = method or results.best
+    if catchment is not None:
+        id = results.known(catchment)
+    else:
+        id = (
+            outlook(results, method).iat[0, 0]
+            if of_forecast
+            else next(iter(results.examples(method)))
+        )
+    results = results.in_units(id, "m3/s" if name == "volume" and units in VOLUMES else units)
+    if of_forecast:
+        spec = fan(results, id, method, threshold, start, end, log)
+    elif name == "volume":
+        spec = volume_chart(results, id, method, start, end, threshold)
+    else:
+        draw = trace_chart if name == "traces" else hydrograph
+        spec = draw(results, _flows_shown(results, id, method, start, end), id, method, log)
+    say_if_beyond(study.predictions(method).indexes["time"], start, end)
+    return _altair(spec)
+
+
+def _flows_shown(results: Results, catchment: str, method: str, start: Day, end: Day) -> Flows:
+    """With no period given, choose a stretch in which single floods can be told apart."""
+    if start is None and end is None:
+        start, end = results.period_shown(catchment)
+    flows = FlowReader(results.folder, method, start, end, results.lead, None).read(catchment)
+    if start is not None or end is not None or results.forecast:
+        return flows
+    shown = flows.last_days(_DAYS_SHOWN if results.is_daily else _DAYS_OF_HOURS)
+    if len(shown.table) < len(flows.table):
+        ends = (day[:10] for own in (shown, flows) for day in own.table["date"].iloc[[0, -1]])
+        logger.info("Drawn from %s to %s. --start and --end choose within %s to %s.", *ends)
+    return shown
 
 
 def _from_section(results: Results, name: str, method: str | None) -> Spec:

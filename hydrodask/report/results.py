@@ -13,10 +13,11 @@ import pandas as pd
 from hydrodask.errors import InputError
 from hydrodask.methods import METHODS
 from hydrodask.report.comparisons import side_by_side
-from hydrodask.report.series import flow_unit, is_level
+from hydrodask.report.series import flow_unit, is_level, spelt_rate
 from hydrodask.scores import SCORES
+from hydrodask.store.conversion import axis_of, conversion
 from hydrodask.store.reader import StudyReader
-from hydrodask.store.study import StudyFolder, holds_out_floods
+from hydrodask.store.study import StudyFolder, holds_out_floods, leads_in_lags
 from hydrodask.store.tables import RAW
 
 # Okabe and Ito's palette, then Tol's muted one: both are made for colour-blind readers.
@@ -59,6 +60,7 @@ class Results:
         self.forecast, self.is_filled = study._forecast, study._is_filled
         # A daily study's leads are those of its updating: its simulation has none.
         self.is_raw_forecast = bool(self.leads) and not self.folder.table("baselines").exists()
+        self.units, self.factor = "mm", 1.0  # of a catchment's charts, and from the stored unit
 
     @cached_property
     def starts(self) -> pd.DataFrame:
@@ -71,6 +73,19 @@ class Results:
         other.lead, other._own, other.ranked = lead, {}, self.ranked
         return other
 
+    def in_units(self, catchment: str, units: str) -> "Results":
+        """The same study, for the charts of this catchment's flows in another unit."""
+        flows = self.study.predictions(self.best).sel(catchment=[catchment])
+        factor, symbol = conversion(self.study, flows, units)
+        other = copy.copy(self)
+        other.units, other.factor = units, np.asarray(factor).item()
+        other.flow_unit = spelt_rate(symbol)
+        return other
+
+    @cached_property
+    def is_daily(self) -> bool:
+        return axis_of(self.study).step >= 86400
+
     def some_leads(self, most: int) -> list[float]:
         """Evenly picked, with the shortest and the longest."""
         places = np.linspace(0, len(self.leads) - 1, min(most, len(self.leads)))
@@ -78,8 +93,7 @@ class Results:
 
     @property
     def in_lags(self) -> bool:
-        """Whether leads are multiples of each catchment's lag time, not hours."""
-        return self.config["model"]["name"] == "grp" and not self.config.get("leads")
+        return leads_in_lags(self.config)
 
     @property
     def lead_name(self) -> str:

@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,8 @@ from hydrodask.store.study import StudyFolder
 from hydrodask.transforms import Log
 
 BANDS = (95, 90, 50)
+_SPELLINGS = {" s-1": "/s", " h-1": "/h", " d-1": "/day", " km-2": "/km²", " m-2": "/m²", "3": "³"}
+_DAY = 86_400_000  # ms
 Day = str | date | None
 
 
@@ -39,10 +41,23 @@ def _opened(path: Path, _metadata: bytes) -> xr.Dataset:
     )
 
 
+def spelt(symbol: str) -> str:
+    """Write a unit for readers: `m3 s-1` as m³/s."""
+    if "/" in symbol:  # an archive's own spelling
+        return symbol
+    for old, new in _SPELLINGS.items():
+        symbol = symbol.replace(old, new)
+    return symbol
+
+
+def spelt_rate(symbol: str) -> str:
+    if symbol == UNKNOWN:
+        return "the data's unit"
+    return spelt(symbol) + "/step" * (symbol in ("mm", "in", "kg m-2"))
+
+
 def flow_unit(path: Path) -> str:
-    unit = _open(path)["q"].attrs.get("units", "mm")
-    spelt = {"mm d-1": "mm/day", "mm h-1": "mm/h", "mm": "mm/step", "m3 s-1": "m³/s"}
-    return (spelt | {UNKNOWN: "the data's unit"}).get(unit, unit)
+    return spelt_rate(_open(path)["q"].attrs.get("units", "mm"))
 
 
 def is_level(path: Path) -> bool:
@@ -119,6 +134,19 @@ class Flows:
     bands: list[str]
     median: str  # what the column `median` holds
     cut: bool  # whether earlier steps were left out
+
+    def times(self, factor: float) -> "Flows":
+        flows = self.table.columns.difference(["time", "date", "precip"])
+        return replace(self, table=self.table.assign(**self.table[flows] * factor))
+
+    def last_days(self, days: int) -> "Flows":
+        """Keep those up to the last band that has an observation, or else the last band."""
+        table = self.table
+        banded = table.filter(regex="low|median").notna().any(axis=1)
+        ends = (table["time"][rows] for rows in (banded & table["q"].notna(), banded))
+        last = next((own for own in ends if len(own)), table["time"]).iloc[-1]
+        kept = table["time"].between(last - days * _DAY, last, inclusive="right")
+        return replace(self, table=table[kept].reset_index(drop=True))
 
 
 class FlowReader:

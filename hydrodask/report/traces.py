@@ -10,31 +10,27 @@ from hydrodask.errors import InputError
 from hydrodask.report.drawing import INK, Spec, guide, mark, panel, quantity
 from hydrodask.report.hydrograph import WIDTH, hydrograph, time_axis
 from hydrodask.report.results import Results
-from hydrodask.report.series import Day, FlowReader
+from hydrodask.report.series import Day, Flows, spelt
 from hydrodask.report.wording import percent
 from hydrodask.store.selection import Wanted, selection, totals
 
 _TRACES, _DRAWN_FOR_VOLUME = 8, 1000
-_STEPS_SHOWN = 365  # the last, unless a period is given
 
 
-def trace_chart(
-    results: Results, catchment: str, method: str, start: Day, end: Day, threshold: float | None
-) -> Spec:
-    if threshold is not None:
-        raise InputError("a threshold goes with a volume, and not with traces")
-    start, end = (start, end) if start or end else results.period_shown(catchment)
-    most = None if start or end else _STEPS_SHOWN
-    flows = FlowReader(results.folder, method, start, end, results.lead, most).read(catchment)
+def trace_chart(results: Results, flows: Flows, catchment: str, method: str, log: bool) -> Spec:
     first, last = flows.table["date"].iloc[[0, -1]]
     wanted = Wanted(method, [catchment], first, last, lead=results.lead, traces=_TRACES)
     drawn = selection(results.study, wanted)["q"][0].compute(scheduler="synchronous")
-    table = pd.DataFrame(drawn.to_numpy()).assign(time=flows.table["time"])
+    table = pd.DataFrame(drawn.to_numpy() * results.factor).assign(time=flows.table["time"])
     table = table.melt("time", var_name="member", value_name="trace")
     y = {"field": "trace", "type": "quantitative"}
-    encoding = {"x": time_axis(), "y": y, "detail": {"field": "member", "type": "nominal"}}
+    x = time_axis(results.is_daily)
+    encoding = {"x": x, "y": y, "detail": {"field": "member", "type": "nominal"}}
     lines = mark("line", encoding, color="#D55E00", strokeWidth=0.7, opacity=0.7, clip=True)
-    spec = hydrograph(results, flows, catchment, method)
+    if log:  # its axis ends where the table's values do
+        reach = {"lowest": drawn.min("member").values, "highest": drawn.max("member").values}
+        flows = replace(flows, table=flows.table.assign(**reach))
+    spec = hydrograph(results, flows, catchment, method, log)
     spec["vconcat"][-1]["layer"].insert(-1, lines | {"data": table})
     spec["title"]["text"] += f": {_TRACES} traces, in orange"
     return spec
@@ -47,6 +43,7 @@ def volume_chart(
     wanted = Wanted(method, [catchment], start, end, lead=results.lead, traces=_DRAWN_FOR_VOLUME)
     thresholds = [] if threshold is None else [threshold]
     wanted = replace(wanted, every="all", statistic="sum", thresholds=thresholds)
+    wanted = replace(wanted, units=results.units)
     total = totals(results.study, wanted).compute(scheduler="synchronous").isel(catchment=0, time=0)
     period = f"from {total['time'].dt.strftime('%Y-%m-%d').item()} to {total['end'].item()}"
     if missing := int(total["missing"]):
@@ -54,24 +51,21 @@ def volume_chart(
             f"{catchment} has no band on {missing:,} steps {period}, and so no volume. Give a "
             "start and an end that leave them out."
         )
-    sums = np.sort(total["q"].to_numpy())
+    sums, unit = np.sort(total["q"].to_numpy()), spelt(total["q"].attrs["units"])
     table = pd.DataFrame({"sum": sums, "chance": 1 - np.arange(1, len(sums) + 1) / (len(sums) + 1)})
     y = quantity("chance", "Chance of more", [0, 1]) | {"axis": {"format": ".0%"}}
-    curve = {"x": quantity("sum", "Volume (mm)"), "y": y}
+    curve = {"x": quantity("sum", f"Volume ({unit})"), "y": y}
     layers = [mark("line", curve, color=results.colours[method], strokeWidth=2)]
-    notes = [
-        "median {:.4g} mm, and 90 % from {:.4g} to {:.4g}".format(
-            *np.quantile(sums, [0.5, 0.05, 0.95])
-        )
-    ]
+    median, low, high = map(_rounded, np.quantile(sums, [0.5, 0.05, 0.95]))
+    notes = [f"median {median} {unit}, and 90 % from {low} to {high}"]
     if np.isfinite(observed := float(total.get("q_obs", np.nan))):
         line = guide(x=observed)
         layers.append(line | {"mark": {"type": "rule", "color": INK, "strokeWidth": 1.5}})
-        notes.append(f"observed {observed:.4g} (solid line)")
+        notes.append(f"observed {_rounded(observed)} (solid line)")
     if threshold is not None:
         layers.append(guide(x=threshold))
         notes.append(
-            f"{percent(float(np.mean(sums > threshold)))} chance of more than {threshold:g}"
+            f"{percent(float(np.mean(sums > threshold)))} chance of more than {threshold:,.12g}"
         )
     subtitle = ["  ·  ".join([f"{method}, {len(sums):,} traces", *notes])]
     subtitle += textwrap.wrap(results.study._limits, 120)
@@ -79,4 +73,6 @@ def volume_chart(
     return panel(table, layers, 3 * WIDTH // 4, 300, title | {"fontSize": 16, "offset": 12})
 
 
-TRACED = {"traces": trace_chart, "volume": volume_chart}
+def _rounded(volume: float) -> str:
+    """To four figures, with no exponent."""
+    return f"{float(f'{volume:.4g}'):,.15g}"

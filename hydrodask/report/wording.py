@@ -18,10 +18,6 @@ def percent(share: float, digits: int = 0) -> str:
     return MISSING if pd.isna(share) else f"{100 * share:.{digits}f}\u00a0%"
 
 
-def counted(count: float, noun: str = "catchment") -> str:
-    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
-
-
 def size(amount: float) -> str:
     for unit, step in (("GB", 1e9), ("MB", 1e6)):
         if amount >= step:

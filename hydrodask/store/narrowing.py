@@ -1,11 +1,24 @@
 """Narrowing a result's flows to a lead, some catchments and a period."""
 
+import logging
 import re
 from collections.abc import Sequence
 
+import pandas as pd
 import xarray as xr
 
 from hydrodask.errors import InputError
+
+logger = logging.getLogger("hydrodask")
+
+
+def say_if_beyond(times: pd.Index, start: object, end: object, what: str = "The results") -> None:
+    """Warn of a start or an end outside `times`. A year or month that they reach into is inside."""
+    first, last = str(times[0])[:10], str(times[-1])[:10]
+    if start is not None and first[: len(day := str(start)[:10])] > day:
+        logger.warning("%s start on %s, so there is nothing from %s until then.", what, first, day)
+    if end is not None and last[: len(day := str(end)[:10])] < day:
+        logger.warning("%s end on %s, so there is nothing from then to %s.", what, last, day)
 
 
 def at_lead(flows: xr.DataArray, lead: float | None) -> xr.DataArray:

@@ -255,36 +255,6 @@ class StudyReader:
         return xr.open_zarr(self._folder.simulation)
 
     def predictions(self, method: str | None = None) -> xr.DataArray:
-        """Open a method's predicted quantiles of flow.
-
-        Parameters
-        ----------
-        method : str, optional
-            One of `methods`. Default: the first.
-
-        Returns
-        -------
-        xarray.DataArray
-            By (catchment, time, quantile), read lazily, and NaN where a step has no band. In mm a
-            step, or the unit of a forecast archive. Forecasts are by (catchment, lead, time,
-            quantile), at their valid time. Where leads are in lag times, the coordinate
-            `lead_hours` gives each catchment's in hours. In a folder of `forecast`, `lead` is a
-            coordinate along time.
-
-        Raises
-        ------
-        InputError
-            If the study has no such method.
-
-        Examples
-        --------
-        >>> import hydrodask
-        >>> study = hydrodask.open_study("hydrodask-demo/study")
-        >>> flows = study.predictions("qrf-national").sel(catchment="G0001", time="2020")
-        >>> flows.shape
-        (366, 200)
-        >>> band = flows.sel(quantile=[0.05, 0.95], method="nearest").to_pandas()
-        """
         self._whole()
         flows = xr.open_zarr(self._folder.predictions(self._method(method)))["q"]
         if self._forecast:

@@ -18,7 +18,7 @@ from hydrodask.store.traces import traces
 
 USUAL_LEVELS = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 _USUAL_TRACES = 400
-_VOLUMES = ("m3", "m³")
+VOLUMES = ("m3", "m³")
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Wanted:
             raise InputError("every and statistic go together, as in month and sum")
         if self.every is None and self.year_starts != 1:
             raise InputError("year_starts goes with every = year")
-        if self.units in _VOLUMES and self.statistic != "sum":
+        if self.units in VOLUMES and self.statistic != "sum":
             raise InputError("m3 is the unit of a volume: give every, with the statistic sum")
         if self.traces is not None and not self.every and (self.has_levels or len(self.thresholds)):
             raise InputError("Traces have no quantiles or thresholds, unless you give every too.")
@@ -65,7 +65,7 @@ class Wanted:
 
     @property
     def flow_units(self) -> str:
-        return "m3/s" if self.units in _VOLUMES else self.units
+        return "m3/s" if self.units in VOLUMES else self.units
 
 
 def selection(study: StudyReader, wanted: Wanted) -> xr.Dataset:
@@ -83,14 +83,23 @@ def selection(study: StudyReader, wanted: Wanted) -> xr.Dataset:
     return result
 
 
+def in_units(study: StudyReader, flows: xr.DataArray, units: str) -> xr.DataArray:
+    factor, unit = conversion(study, flows, units)
+    converted = (flows * factor).rename(flows.name)
+    converted.attrs = {"long_name": flows.attrs["long_name"], "units": unit}
+    return converted
+
+
+def at_levels(flows: xr.DataArray, wanted: Wanted) -> xr.DataArray:
+    levels = _levels(flows["quantile"].to_numpy(), wanted)
+    return _along_levels(_interpolated, flows, "quantile", levels).assign_attrs(flows.attrs)
+
+
 def _quantiles(study: StudyReader, wanted: Wanted) -> xr.Dataset:
     flows = at_lead(study.predictions(wanted.method), wanted.lead)
     flows = within(flows, wanted.catchments, wanted.start, wanted.end)
-    stored, name = flows["quantile"].to_numpy(), flows.attrs["long_name"]
-    factor, unit = conversion(study, flows, wanted.units)
-    flows = flows * factor
-    q = _along_levels(_interpolated, flows, "quantile", _levels(stored, wanted))
-    result = _with_record(study, q.assign_attrs(long_name=name, units=unit), wanted)
+    flows, stored = in_units(study, flows, wanted.units), flows["quantile"].to_numpy()
+    result = _with_record(study, at_levels(flows, wanted), wanted)
     scattered = "lead" in flows.dims or holds_out_floods(study.config)
     if "q_sim" in result and not scattered:
         # A warm-up's simulation is as wrong as its band would be.

@@ -121,6 +121,11 @@ class StudyFolder:
         )
 
 
+def leads_in_lags(config: dict[str, Any]) -> bool:
+    """Say whether leads are multiples of each catchment's lag time, not hours."""
+    return config["model"]["name"] == "grp" and not config.get("leads")
+
+
 def holds_out_floods(config: dict[str, Any]) -> bool:
     """Say whether a stored config is that of the crash test."""
     return config["experiment"]["kind"] == "extrapolation"

@@ -36,6 +36,7 @@ def test_the_demo_ends_with_the_score_table(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "Warning" not in done.stderr
     assert "Median test scores over 3 catchments" in done.stdout
+    assert "CRPS (mm/day)" in done.stdout
     assert done.stdout.splitlines()[-1].startswith("qrf-")
     assert (tmp_path / "hydrodask-demo/study/report.html").is_file()
 
@@ -104,6 +105,15 @@ def test_a_bad_config_is_named_before_anything_is_written(
     status, text = command("run", "study.toml", "--set", override)
     assert (status, message in text) == (2, True), text
     assert not (tmp_path / "out").exists()
+
+
+def test_a_model_in_capitals_and_periods_in_years(tmp_path):
+    periods = {"train": [1990, 2004], "test": ["2005-10-01", "2010"]}
+    config = load_config({"data": "a", "model": {"name": "GR4J"}, "periods": periods})
+    assert config.model.name == "gr4j"
+    assert [str(day) for day in (*config.periods.train, *config.periods.test)] == [
+        *("1990-01-01", "2004-12-31", "2005-10-01", "2010-12-31")
+    ]
 
 
 def test_a_config_saved_by_notepad_reads_the_same(data, tmp_path):

@@ -162,7 +162,8 @@ def test_ctrl_c_ends_with_130(data, tmp_path):
     ) as driver:
         assert any(line.startswith("calibrate") for line in driver.stderr)
         driver.send_signal(signal.SIGINT)
-        assert "Traceback" not in driver.stderr.read()
+        said = driver.stderr.read()
+    assert "Traceback" not in said and "the same command again to resume" in said
     assert driver.returncode == 130
 
 

@@ -201,7 +201,7 @@ def test_bad_catchments_are_set_aside_with_their_reason(own_data, tmp_path):
     assert result.catchments["kept"].sum() == 6
     assert np.isfinite(result.predictions().sel(catchment="G0004")).all()
 
-    with pytest.raises(hydrodask.InputError, match=r"None of the 1 .*\n  G0007: a lake"):
+    with pytest.raises(hydrodask.InputError, match=r"The catchment cannot serve:\n  G0007: a lake"):
         hydrodask.run(config | {"catchments": ["G0007"]})
 
 

@@ -1,23 +1,17 @@
-import xml.etree.ElementTree as ET
-
 import numpy as np
+import pandas as pd
 import pytest
 import typer
 from typer.testing import CliRunner
 
 from hydrodask.cli import charts
 from hydrodask.errors import InputError
-from hydrodask.report import chart, save_chart
+from hydrodask.report import chart
 from hydrodask.report.pictures import chart_names
-from hydrodask.report.series import band_levels
+from hydrodask.report.series import Flows, band_levels
 from hydrodask.scores import LEVELS
 from tests.report.support import HOSTILE
-from tests.support import content, drawn_table
-
-
-def svg_texts(drawn, folder):
-    root = ET.parse(save_chart(drawn, folder / "chart.svg")).getroot()
-    return ["".join(node.itertext()) for node in root.iter("{http://www.w3.org/2000/svg}text")]
+from tests.support import content, drawn_table, svg_texts
 
 
 @pytest.mark.parametrize(
@@ -74,6 +68,20 @@ def test_hourly_steps(hourly, tmp_path):
     assert {"Flow (mm/h)", "80 % band", "12:00"} <= set(svg_texts(drawn, tmp_path))
 
 
+def test_rain_stays_in_mm(study, tmp_path):
+    litres = chart(study, units="L/s")
+    assert drawn_table(litres)["precip"].equals(drawn_table(chart(study))["precip"])
+    assert {"Flow (L/s)", "Precip.(mm/day)"} <= set(svg_texts(litres, tmp_path))
+
+
+def test_the_default_stretch_ends_with_the_observations():
+    days, nothing = np.arange(1000), np.full(1000, np.nan)
+    table = pd.DataFrame({"time": days * 86_400_000, "median": np.where(days < 900, 1, nothing)})
+    for flows, last in ((np.where(days < 500, 1, nothing), 499), (nothing, 899)):
+        shown = Flows(table.assign(q=flows, day=days), [], "", False).last_days(365)
+        assert shown.table["day"].tolist() == list(range(last - 364, last + 1))
+
+
 def test_a_projection_on_a_360_day_calendar(projected, tmp_path):
     drawn = chart(projected, start="2091-02", end="2091-03")
     table = drawn_table(drawn)
@@ -98,6 +106,9 @@ def test_a_name_stays_text_in_a_picture(study, tmp_path):
         ({"start": "1/2/2019"}, "not a date"),
         ({"start": "2020", "end": "2019"}, "run from 2019-01-01 to 2020-12-31"),
         ({"name": "map", "catchment": "G0001"}, "go with the hydrograph"),
+        ({"name": "map", "units": "m3/s"}, "go with the hydrograph"),
+        ({"name": "volume", "log": True}, "log goes with"),
+        ({"units": "m3"}, "unit of flow"),
         ({"name": "boxes", "method": "knn"}, "every method at once"),
         ({"name": "tuning", "method": "qrf-local"}, "drawn for qrf-national, knn"),
     ],

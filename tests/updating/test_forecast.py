@@ -1,5 +1,7 @@
 """`hydrodask forecast`."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -211,6 +213,14 @@ def test_the_commands_from_a_forecast_to_its_files(study, data, tmp_path, monkey
         assert limits in exported.attrs["comment"]
     said("plot", "out", "--catchment", "R1", "--threshold", 1.5, "-o", "fan.svg")
     assert "Chance of more than 1.5 mm/day" in (tmp_path / "fan.svg").read_text()
+    in_hours = hydrodask.open_study("out").plot("R1", threshold=1.5 / 24, units="mm/h", log=True)
+    chances = [
+        pd.read_csv(io.StringIO(text))["chance"].dropna()
+        for text in in_hours.to_dict(validate=False)["datasets"].values()
+        if "chance" in text.partition("\n")[0]
+    ]
+    expected = flows(hydrodask.open_study("out"))[list(table["catchment"]).index("R1")] > 1.5
+    np.testing.assert_allclose(chances[0], expected.mean(axis=1), atol=0.01)
     said("report", "out")
     assert "forecast" in sections(tmp_path / "out/report.html")
     assert limits in words((tmp_path / "out/report.html").read_text())

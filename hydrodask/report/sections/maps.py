@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from hydrodask.plurals import counted
 from hydrodask.report import drawing
 from hydrodask.report.blocks import Block, Figure, View
 from hydrodask.report.drawing import Spec, mark, panel, quantity
 from hydrodask.report.results import Results
-from hydrodask.report.wording import counted
 from hydrodask.scores import SCORES
 
 _SHOWN = ("crpss", "alpha", "coverage_90", "nse", "kge")

@@ -4,12 +4,13 @@ from pathlib import PurePath
 
 import pandas as pd
 
+from hydrodask.plurals import counted
 from hydrodask.report.blocks import Block, Cell, Finding, Heading, Listing, Table
 from hydrodask.report.comparisons import compare, merit, win_shares
 from hydrodask.report.concerns import concerns, failures_of_others, notes_by_catchment
 from hydrodask.report.results import Results
 from hydrodask.report.sections.floods import flood_cautions
-from hydrodask.report.wording import counted, gain, method_cell, number, percent
+from hydrodask.report.wording import gain, method_cell, number, percent
 from hydrodask.scores import SCORES
 from hydrodask.scores.spread import FAIR_COVERAGE, fair_share
 from hydrodask.store.cautions import CAUTIONS

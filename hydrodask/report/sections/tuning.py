@@ -4,11 +4,12 @@ from typing import Any
 
 import pandas as pd
 
+from hydrodask.plurals import counted
 from hydrodask.report import drawing
 from hydrodask.report.blocks import Block, Cell, Figure, Table, View
 from hydrodask.report.drawing import Spec, mark, panel, quantity
 from hydrodask.report.results import Results
-from hydrodask.report.wording import counted, method_cell, number, percent
+from hydrodask.report.wording import method_cell, number, percent
 
 _NOT_SETTINGS = ("method", "group", "catchment", "alpha", "crpss", "criterion", "chosen")
 _LEAST_RANGE = 0.02  # of the axis, or noise would look like an effect

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
+from hydrodask.plurals import counted
 from hydrodask.report import drawing
 from hydrodask.report.blocks import Block, Cell, Figure, Heading, Listing, Table, View
 from hydrodask.report.drawing import Spec, mark, quantity
 from hydrodask.report.results import Results
-from hydrodask.report.wording import counted, method_cell, number, percent
+from hydrodask.report.wording import method_cell, number, percent
 from hydrodask.store.tables import RAW
 
 _TITLES = {
