@@ -100,7 +100,7 @@ def test_the_report_and_its_charts_know_the_leads(study):
     assert {"leads", "errors"} <= set(sections(study.path / "report.html"))
     assert "too few forecasts" in (study.path / "report.html").read_text()
     assert "Lead shown 6 h" in words((study.path / "report.html").read_text())
-    drawn = drawn_table(chart(study, catchment="A", method="ehup", lead=12))
+    drawn = drawn_table(chart(study, catchment="A", method="ehup", lead=12, end="2021"))
     expected = study.predictions("ehup").sel(catchment="A", lead=12).interp(quantile=0.5)
     np.testing.assert_allclose(drawn["median"], expected, rtol=1e-4)
     with pytest.raises(InputError, match="no lead 7; it has 6, 12"):
