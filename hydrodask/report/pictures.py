@@ -17,7 +17,6 @@ from hydrodask.report.series import Day, FlowReader, Flows
 from hydrodask.report.traces import trace_chart, volume_chart
 from hydrodask.store.narrowing import say_if_beyond
 from hydrodask.store.reader import StudyReader
-from hydrodask.store.selection import VOLUMES
 
 logger = logging.getLogger("hydrodask")
 
@@ -65,19 +64,17 @@ def named_chart(
     method = method or results.best
     if catchment is not None:
         id = results.known(catchment)
+    elif of_forecast:
+        id = outlook(results, method).iat[0, 0]
     else:
-        id = (
-            outlook(results, method).iat[0, 0]
-            if of_forecast
-            else next(iter(results.examples(method)))
-        )
-    results = results.in_units(id, "m3/s" if name == "volume" and units in VOLUMES else units)
+        id = next(iter(results.examples(method)))
     if of_forecast:
-        spec = fan(results, id, method, threshold, start, end, log)
+        spec = fan(results.in_units(id, units), id, method, threshold, start, end, log)
     elif name == "volume":
-        spec = volume_chart(results, id, method, start, end, threshold)
+        spec = volume_chart(results, id, method, start, end, threshold, units)
     else:
         draw = trace_chart if name == "traces" else hydrograph
+        results = results.in_units(id, units)
         spec = draw(results, _flows_shown(results, id, method, start, end), id, method, log)
     say_if_beyond(study.predictions(method).indexes["time"], start, end)
     return _altair(spec)

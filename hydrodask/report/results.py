@@ -60,7 +60,7 @@ class Results:
         self.forecast, self.is_filled = study._forecast, study._is_filled
         # A daily study's leads are those of its updating: its simulation has none.
         self.is_raw_forecast = bool(self.leads) and not self.folder.table("baselines").exists()
-        self.units, self.factor = "mm", 1.0  # of a catchment's charts, and from the stored unit
+        self.factor = 1.0  # from the stored unit to `flow_unit`
 
     @cached_property
     def starts(self) -> pd.DataFrame:
@@ -78,8 +78,7 @@ class Results:
         flows = self.study.predictions(self.best).sel(catchment=[catchment])
         factor, symbol = conversion(self.study, flows, units)
         other = copy.copy(self)
-        other.units, other.factor = units, np.asarray(factor).item()
-        other.flow_unit = spelt_rate(symbol)
+        other.factor, other.flow_unit = np.asarray(factor).item(), spelt_rate(symbol)
         return other
 
     @cached_property

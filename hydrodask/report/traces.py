@@ -37,13 +37,27 @@ def trace_chart(results: Results, flows: Flows, catchment: str, method: str, log
 
 
 def volume_chart(
-    results: Results, catchment: str, method: str, start: Day, end: Day, threshold: float | None
+    results: Results,
+    catchment: str,
+    method: str,
+    start: Day,
+    end: Day,
+    threshold: float | None,
+    units: str,
 ) -> Spec:
     """Draw the chance of passing each sum of the period's flows."""
-    wanted = Wanted(method, [catchment], start, end, lead=results.lead, traces=_DRAWN_FOR_VOLUME)
-    thresholds = [] if threshold is None else [threshold]
-    wanted = replace(wanted, every="all", statistic="sum", thresholds=thresholds)
-    wanted = replace(wanted, units=results.units)
+    wanted = Wanted(
+        method,
+        [catchment],
+        start,
+        end,
+        units=units,
+        thresholds=[] if threshold is None else [threshold],
+        lead=results.lead,
+        traces=_DRAWN_FOR_VOLUME,
+        every="all",
+        statistic="sum",
+    )
     total = totals(results.study, wanted).compute(scheduler="synchronous").isel(catchment=0, time=0)
     period = f"from {total['time'].dt.strftime('%Y-%m-%d').item()} to {total['end'].item()}"
     if missing := int(total["missing"]):

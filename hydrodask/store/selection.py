@@ -18,7 +18,7 @@ from hydrodask.store.traces import traces
 
 USUAL_LEVELS = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 _USUAL_TRACES = 400
-VOLUMES = ("m3", "m³")
+_VOLUMES = ("m3", "m³")
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Wanted:
             raise InputError("every and statistic go together, as in month and sum")
         if self.every is None and self.year_starts != 1:
             raise InputError("year_starts goes with every = year")
-        if self.units in VOLUMES and self.statistic != "sum":
+        if self.units in _VOLUMES and self.statistic != "sum":
             raise InputError("m3 is the unit of a volume: give every, with the statistic sum")
         if self.traces is not None and not self.every and (self.has_levels or len(self.thresholds)):
             raise InputError("Traces have no quantiles or thresholds, unless you give every too.")
@@ -65,7 +65,7 @@ class Wanted:
 
     @property
     def flow_units(self) -> str:
-        return "m3/s" if self.units in VOLUMES else self.units
+        return "m3/s" if self.units in _VOLUMES else self.units
 
 
 def selection(study: StudyReader, wanted: Wanted) -> xr.Dataset:
