@@ -33,6 +33,7 @@ from hydrodask.readers.names import FORCING, SERIES
 from hydrodask.readers.options import ReadOptions
 from hydrodask.readers.staging import Parked, Receipt, park
 from hydrodask.readers.tables.table import listed
+from hydrodask.readers.units import MM
 from hydrodask.runner import Runner
 from hydrodask.store import catchments as catchment_store
 from hydrodask.store.catchments import (
@@ -107,9 +108,9 @@ def ingest(
             for first in blocks
         ]
         run(writes)
-        told = _notes(catalogue, receipts)
+        told, given_unit = _notes(catalogue, receipts), _given_unit(receipts)
         catchment_store.finish_store(
-            building, axis, variables, descriptors, told, archive, duplicates, members
+            building, axis, variables, descriptors, told, archive, duplicates, members, given_unit
         )
 
 
@@ -275,6 +276,12 @@ def _archive(receipts: Mapping[str, Receipt], leads: list[float], source: Path) 
             "Ingest them apart."
         )
     return Archive(leads, unit, any(r.is_level for r in receipts.values())) if unit else None
+
+
+def _given_unit(receipts: Mapping[str, Receipt]) -> str:
+    """Return the unit in which over half of the catchments have their flow, or else MM."""
+    units = Counter(receipt.given_unit for receipt in receipts.values() if receipt.given_unit)
+    return next((unit for unit, count in units.items() if 2 * count > units.total()), MM)
 
 
 def _in_words(grid: tuple[str, int, int]) -> str:

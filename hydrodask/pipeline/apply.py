@@ -93,7 +93,8 @@ def apply_study(request: Request, client: "Client | None" = None) -> None:
 
 def begin(folder: StudyFolder, request: Request) -> None:
     methods = {label: request.config.methods[label] for label in request.labels}
-    folder.begin(request.config.model_copy(update={"methods": methods}).model_dump(mode="json"))
+    config = request.config.model_copy(update={"methods": methods})
+    folder.begin(config.model_dump(mode="json"), request.study.given_unit())
 
 
 def finish_prediction(

@@ -21,7 +21,7 @@ from hydrodask.readers.steps import distinct_rows, on_grid
 from hydrodask.readers.suspicions import lone_values, series_faults
 from hydrodask.readers.tables.dates import DAY
 from hydrodask.readers.tables.table import first, listed, no_column
-from hydrodask.readers.units import UNKNOWN, level_unit, water_unit
+from hydrodask.readers.units import UNKNOWN, level_unit, spelt_as_given, water_unit
 
 _PREFIX = "q_sim+"
 _USUAL_GAP = 0.05  # the least share of the intervals that a size needs to count for the step
@@ -161,6 +161,7 @@ def _values(
             f"{part.path}: q is in {stated[0]} and q_sim in {stated[1]}. Give both in one unit."
         )
     kind, size, record.unit = measures[0] if measures else ("", 1.0, UNKNOWN)
+    record.given_unit = spelt_as_given(record.unit, record.step)
     values: dict[str, np.ndarray] = {}
 
     def count(name: str, rows: np.ndarray) -> int:

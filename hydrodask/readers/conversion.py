@@ -10,7 +10,7 @@ from hydrodask.readers.record import Record
 from hydrodask.readers.suspicions import series_faults
 from hydrodask.readers.tables.numbers import missing_codes
 from hydrodask.readers.tables.table import first
-from hydrodask.readers.units import check_unit, temperature_unit, water_unit
+from hydrodask.readers.units import check_unit, spelt_as_given, temperature_unit, water_unit
 
 # Per step, just beyond the world records for a day.
 POSSIBLE = {"precip": (0, 2000), "temp": (-90, 60), "pet": (0, 50), "q": (0, 2000)}
@@ -63,6 +63,8 @@ def converted(
         readings = readings.where(readings.values >= _ROUNDED_TO_ZERO.get(name, 0))
     faults = series_faults(readings)
     values = _in_our_units(values, part, given_name, column, record.step, area)
+    if name == "q":
+        record.given_unit = spelt_as_given(column.unit, record.step)
     low, high = POSSIBLE[name]
     if name in _ROUNDED_TO_ZERO:
         slight = (values < 0) & (values > _ROUNDED_TO_ZERO[name])

@@ -24,6 +24,7 @@ class Record:
     flags: Counter[str] = field(default_factory=Counter)  # flows, by their quality flag
     unit: str = ""  # of q and q_sim, in a forecast archive only
     is_level: bool = False
+    given_unit: str = ""  # of q in its file, as `spelt_as_given` has it
 
     def readings(self, name: str, values: np.ndarray, slots: np.ndarray) -> Readings:
         """The known ones of `values`, which lie at `slots` on the record's axis."""

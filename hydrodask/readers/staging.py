@@ -53,6 +53,7 @@ class Receipt:
     flags: dict[str, int] = field(default_factory=dict)  # flows, by their quality flag
     unit: str = ""  # of a forecast archive
     is_level: bool = False
+    given_unit: str = ""  # of the observed flow in its file
     signature: Signature | None = None  # of the observed flow
 
 
@@ -97,6 +98,7 @@ def park(reader: Reader, part: Part, areas: Mapping[str, float], file: Path) -> 
                 flags=dict(record.flags),
                 unit=record.unit,
                 is_level=record.is_level,
+                given_unit=record.given_unit,
             )
             if "q" in variables:
                 q = record.series["q"][first : last + 1]

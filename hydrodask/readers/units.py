@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass, field
 
 UNKNOWN = "unknown"  # the unit of a forecast archive that states none
+MM = "mm"  # asks for flows as they are stored
 FLOW_UNITS = "mm, mm/day, m3/s, L/s, ft3/s or ML/day"
 _FOOT = 0.3048
 _LEVELS = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), ("m", 1.0))
@@ -85,6 +86,14 @@ def water_unit(unit: str) -> WaterUnit | None:
 def level_unit(unit: str) -> tuple[str, float] | None:
     """The symbol of a unit of water level, and its size in m."""
     return _LEVELS.get(_bare(unit))
+
+
+def spelt_as_given(unit: str | None, step_seconds: int) -> str:
+    """Return the symbol by which to ask for flows in the unit of a file. Any depth in mm is MM."""
+    if level := level_unit(unit or ""):
+        return level[0]
+    water = water_unit(unit or "")
+    return water.symbol(step_seconds) if water and (water.is_volume or water.size != 1) else MM
 
 
 def temperature_unit(unit: str) -> tuple[float, float] | None:

@@ -15,6 +15,7 @@ import zarr
 
 from hydrodask.errors import InputError
 from hydrodask.features.catchment import SPREAD
+from hydrodask.readers.units import MM
 from hydrodask.stored import Schema
 
 KIND = "hydrodask catchments"
@@ -138,6 +139,7 @@ class CatchmentStore:
         self.notes: tuple[str, ...] = tuple(content["notes"])  # what ingest assumed or left out
         self.archive = _ARCHIVE.load(content["archive"]) if content.get("archive") else None
         self.members: int = content.get("members", 0)  # of an ensemble, whose means the series are
+        self.given_unit: str = content.get("given_unit", MM)  # of q in the user's files
         self.checks: int = content.get("checks", 0)
         if self.checks < CHECKS:
             self.notes += (UNCHECKED,)
@@ -317,6 +319,7 @@ def finish_store(
     archive: Archive | None = None,
     duplicates: Sequence[Sequence[str]] = (),
     members: int = 0,
+    given_unit: str = MM,
 ) -> None:
     """Mark the store as whole. Until then nothing opens it.
 
@@ -329,6 +332,7 @@ def finish_store(
         "notes": list(notes),
         "archive": archive and _ARCHIVE.dump(archive),
         "checks": CHECKS,
+        "given_unit": given_unit,
         "duplicates": [list(group) for group in duplicates],
     } | ({"members": members} if members else {})
     version = FORMAT_VERSION if members else 1

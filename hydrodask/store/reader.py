@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hydrodask.errors import InputError
+from hydrodask.readers.units import MM, water_unit
 from hydrodask.store.forecasts import HINDCAST_LIMIT, forecast_limits
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import read_table
@@ -37,6 +38,17 @@ class StudyReader:
     @property
     def _is_filled(self) -> bool:
         return bool(self._manifest.get("filled"))
+
+    @cached_property
+    def _given_unit(self) -> str:
+        """The unit of the user's observed flows, if every catchment can be put in it; else "mm"."""
+        unit = self._folder.given_unit()
+        if not ((given := water_unit(unit)) and given.is_volume):
+            return unit
+        if (self.catchments.query("kept")["area"] > 0).all():
+            return unit
+        stored = water_unit(self.simulation["q"].attrs["units"])
+        return unit if stored and stored.is_volume else MM
 
     @property
     def _limits(self) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 from hydrodask.errors import HydrodaskError, InputError
 from hydrodask.files import PARTIAL, is_full, read_json, write_json
 from hydrodask.locks import LockedError, locked
+from hydrodask.readers.units import MM
 
 FORMAT_VERSION = 2
 STUDY, PREDICTION = "hydrodask study", "hydrodask prediction"
@@ -72,9 +73,14 @@ class StudyFolder:
     def update(self, **changes: Any) -> None:
         write_json(self.path / "study.json", self.manifest() | changes, indent=2)
 
-    def begin(self, config: dict[str, Any]) -> None:
+    def begin(self, config: dict[str, Any], given_unit: str) -> None:
         """Mark the folder as being rewritten, in today's format."""
-        self.update(complete=False, format_version=FORMAT_VERSION, config=config, **_NOT_YET)
+        about = {"config": config, "given_unit": given_unit} | _NOT_YET
+        self.update(complete=False, format_version=FORMAT_VERSION, **about)
+
+    def given_unit(self) -> str:
+        """Return the unit in which the user gave the study's observed flows."""
+        return self.manifest().get("given_unit", MM)
 
     def check_writable(self, kind: str) -> None:
         """Refuse a path that holds anything but an earlier result of this kind."""
