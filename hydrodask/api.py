@@ -19,6 +19,7 @@ from hydrodask.pipeline.forecast.run import Outlook, forecast_study
 from hydrodask.pipeline.run import run_study
 from hydrodask.pipeline.workspace import explaining_os_errors, running
 from hydrodask.readers.options import ReadOptions
+from hydrodask.report import VIEWS_OF_A_RUN, write_report
 from hydrodask.store.ledger import Ledger
 from hydrodask.store.study import STUDY, StudyFolder
 from hydrodask.study import Study
@@ -110,7 +111,7 @@ def run_config(config: Config, client: "Client | None" = None) -> Study:
     run_study(config, client)
     study = Study(config.output)
     with explaining_os_errors(study.path):
-        study.report()
+        write_report(study, most_views=VIEWS_OF_A_RUN)
     return study
 
 

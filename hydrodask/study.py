@@ -271,16 +271,25 @@ class Study(StudyReader):
         return drawn
 
     def report(
-        self, path: str | os.PathLike[str] | None = None, *, catchments: Sequence[str] = ()
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        catchments: Sequence[str] = (),
+        units: str | None = None,
     ) -> Path:
-        """Write the study's report again, as one HTML file that works offline.
+        """Write the study's report again, as an HTML file that works offline.
+
+        Where the catchments' own views would take over 15 MB, they go in a folder beside it.
 
         Parameters
         ----------
         path : str or path-like, optional
             Default: report.html in the study folder. An existing file is replaced.
         catchments : sequence of str, optional
-            Ids that get a hydrograph, beside the median, best and worst catchments.
+            Ids to offer on the first screen, beside the typical, best and worst catchments. Their
+            views are always in the file itself.
+        units : str, optional
+            Of each catchment's flows, as for `export`. Default: that of the study's data.
 
         Returns
         -------
@@ -290,7 +299,7 @@ class Study(StudyReader):
         Raises
         ------
         InputError
-            For a catchment that is unknown or was set aside.
+            For a catchment that is unknown or was set aside, or a unit that cannot be given.
 
         Examples
         --------
@@ -299,7 +308,7 @@ class Study(StudyReader):
         >>> study.report("G0002.html", catchments=["G0002"]).name
         'G0002.html'
         """
-        return report.write_report(self, catchments, Path(path) if path else None)
+        return report.write_report(self, catchments, Path(path) if path else None, units)
 
     def plot(
         self,

@@ -60,15 +60,22 @@ def report(
     study: StudyPath,
     catchment: Annotated[
         list[str] | None,
-        typer.Option("--catchment", "-c", help="Add this catchment's hydrograph. May be repeated."),
+        typer.Option("--catchment", "-c", help="Show it on the first screen. May be repeated."),
+    ] = None,
+    units: Annotated[
+        str | None, typer.Option(help="mm, m3/s, L/s, ft3/s, ... Default: that of your data.")
     ] = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="The file to write. Default: STUDY/report.html."),
     ] = None,
 ) -> None:
-    """Write a study's report: one HTML file that works offline."""
+    """Write a study's report, in HTML that works offline."""
     from hydrodask.report import write_report
+    from hydrodask.report.catchment.pages import pages_folder
     from hydrodask.store.reader import StudyReader
 
-    print(f"Wrote {write_report(StudyReader(study), catchment or (), output)}")
+    path = write_report(StudyReader(study), catchment or (), output, units)
+    print(f"Wrote {path}")
+    if pages_folder(path).is_dir():
+        print(f"Most catchments' pages are in {pages_folder(path)}. Send that folder with it.")

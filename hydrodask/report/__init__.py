@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,15 +14,26 @@ if TYPE_CHECKING:
 
 __all__ = ["chart", "save_chart", "summary_html", "write_report"]
 
+# Catchments. A run would wait for more, on one core, and so would a notebook.
+VIEWS_OF_A_RUN, _READ_FOR_A_SUMMARY = 2000, 50
+
 
 def write_report(
-    study: StudyReader, catchments: Sequence[str] = (), path: Path | None = None
+    study: StudyReader,
+    catchments: Sequence[str] = (),
+    path: Path | None = None,
+    units: str | None = None,
+    most_views: float = math.inf,
 ) -> Path:
-    """Write one offline HTML file. `catchments` get hydrographs beside the usual three."""
+    """Write an offline HTML file. `catchments` are on its first screen, and never beside it.
+
+    With more than `most_views` catchments, only those and the examples get a view.
+    """
     from hydrodask.report.document import write_page
     from hydrodask.report.results import Results
 
-    return write_page(Results(study, catchments), Path(path or study.path / "report.html"))
+    results = Results(study, catchments, units=units, most_read=most_views)
+    return write_page(results, Path(path or study.path / "report.html"))
 
 
 def summary_html(study: StudyReader) -> str:
@@ -29,7 +41,7 @@ def summary_html(study: StudyReader) -> str:
     from hydrodask.report.document import summary
     from hydrodask.report.results import Results
 
-    return summary(Results(study))
+    return summary(Results(study, most_read=_READ_FOR_A_SUMMARY))
 
 
 def chart(
@@ -49,9 +61,11 @@ def chart(
 
     Forecasts are drawn at `lead`, or else at the shortest.
     """
-    from hydrodask.report.pictures import named_chart
+    from hydrodask.report.pictures import Asked, named_chart
 
-    return named_chart(study, name, catchment, method, start, end, lead, threshold, units, log)
+    return named_chart(
+        study, Asked(name, catchment, method, start, end, lead, threshold, units, log)
+    )
 
 
 def save_chart(chart: Any, path: Path | str) -> Path:

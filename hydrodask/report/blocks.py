@@ -10,12 +10,23 @@ from hydrodask.report.results import Results
 
 
 @dataclass(frozen=True)
+class Link:
+    """To a catchment's own view."""
+
+    catchment: str
+    text: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
 class Finding:
-    """A statement in bold, and what supports it."""
+    """A statement in bold, and what supports it. It may answer a `question`."""
 
     claim: str
     detail: str = ""
     warning: bool = False
+    question: str = ""
+    links: Sequence[Link] = ()
 
 
 @dataclass(frozen=True)
@@ -63,6 +74,7 @@ class View:
     spec: Spec
     choices: Mapping[str, str] = field(default_factory=dict)
     method: str | None = None  # `plot --method` takes the first view that has it
+    catchment: str | None = None  # the one that it shows, to whose view it links
 
 
 @dataclass(frozen=True)
@@ -70,6 +82,7 @@ class Figure:
     name: str
     views: Sequence[View]  # one for every combination of choices; the first is shown first
     caption: str = ""
+    title: str = ""
 
     @property
     def menus(self) -> dict[str, list[str]]:
@@ -77,7 +90,25 @@ class Figure:
         return {name: list(dict.fromkeys(v.choices[name] for v in self.views)) for name in names}
 
 
-Block = str | Finding | Heading | Code | Table | Listing | Figure
+@dataclass(frozen=True)
+class Beside:
+    """Findings, with a small figure to their right where there is room."""
+
+    findings: Sequence[Finding]
+    figure: Figure
+
+
+@dataclass(frozen=True)
+class OnlyCatchment:
+    """Where the report of one river shows that river's view."""
+
+
+Block = str | Finding | Heading | Code | Table | Listing | Figure | Beside | OnlyCatchment
+
+
+def figures_in(blocks: Sequence[Block]) -> list[Figure]:
+    inner = (block.figure if isinstance(block, Beside) else block for block in blocks)
+    return [block for block in inner if isinstance(block, Figure)]
 
 
 @dataclass(frozen=True)
@@ -87,6 +118,7 @@ class Section:
     title: str
     content: Callable[[Results], Sequence[Block]]
     charts: tuple[str, ...] = ()  # the names of its figures, for `plot`
+    needs_many: bool = False  # the page of one river leaves it out
 
     @property
     def anchor(self) -> str:

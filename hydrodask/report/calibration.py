@@ -16,7 +16,7 @@ _SIDE, _SIDE_ALONE = 165, 280
 def pit_figure(name: str, leads: Sequence[Results]) -> Figure:
     """A diagram for each of `leads`: over all catchments, and for a few on their own."""
     first = leads[0]
-    ids = [] if first.single else list(dict.fromkeys([*first.named, *first.examples(first.best)]))
+    ids = [] if first.single else list(first.featured)
     choices = {"All (median)": None} | {first.label(id): id for id in ids}
     side = _SIDE if len(leads) > 2 else _SIDE_ALONE
     views = [

@@ -31,6 +31,8 @@ def concerns(results: Results, method: str) -> list[Concern]:
     ranges = results.table("outside").reindex(columns=["catchment", "any"])
     outside = ranges.set_index("catchment")["any"].sort_values(ascending=False)
     stored = _stored(results, [method])
+    # `predict` has no reference for skill, and scores all else.
+    unscored = skill.isna() if results.folder.sites.exists() else scores["crps"].isna()
     found = [
         Concern(
             "No skill",
@@ -62,7 +64,7 @@ def concerns(results: Results, method: str) -> list[Concern]:
         Concern(
             "Not scored",
             f"No CRPSS could be computed for {results.scored_on}",
-            skill[skill.isna() & bool(results.ranked)].map(lambda _: "not scored"),
+            skill[unscored & bool(results.ranked)].map(lambda _: "not scored"),
         ),
         Concern("Suspect data", "The record looked wrong when it was read", suspect[suspect != ""]),
         *(concern for concern in stored if not concern.grave),

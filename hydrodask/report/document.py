@@ -9,80 +9,86 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import pandas as pd
 
 from hydrodask.errors import InputError
 from hydrodask.files import write_text
-from hydrodask.report.blocks import Block, Figure, Listing
+from hydrodask.report.blocks import Block, Listing, figures_in
+from hydrodask.report.catchment.charts import PARTS, UNIT
+from hydrodask.report.catchment.pages import Pages, write_pages
+from hydrodask.report.catchment.views import Views
 from hydrodask.report.drawing import THEME, Datasets
+from hydrodask.report.markup import PAGE, as_json, render
 from hydrodask.report.results import Results
-from hydrodask.report.sections import SECTIONS, overview
+from hydrodask.report.sections import SECTIONS, forecast, methods, overview
+from hydrodask.report.trust import Trust
+from hydrodask.report.wording import score_heading
 
-_PAGE = Path(__file__).with_name("page")
-
-
-def _template(name: str) -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_PAGE),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["kind"] = lambda block: type(block).__name__
-    return environment.get_template(name)
+_SCRIPTS = ("charts.js", "listing.js", "packing.js", "catchment.js", "report.js")
 
 
 def write_page(results: Results, path: Path) -> Path:
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"{path}: give the report a file name that ends with .html")
-    sections = [(section, blocks) for section in SECTIONS if (blocks := section.content(results))]
-    content = _content([block for _, blocks in sections for block in blocks])
-    # With no "<" left in it, no text can end the script element that holds it.
-    data = json.dumps(content, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-    page = _template("report.html").render(
+    results = results.for_page()
+    pages = write_pages(results, views := Views(results), path)  # which finds the largest floods
+    wanted = [section for section in SECTIONS if not (section.needs_many and results.single)]
+    sections = [(section, blocks) for section in wanted if (blocks := section.content(results))]
+    content = _content([block for _, blocks in sections for block in blocks], views, pages)
+    page = render(
+        "report.html",
         title=overview.title(results),
         facts=overview.facts(results),
         sections=sections,
-        data=data,
+        single=results.single,
+        parts=PARTS,
+        look=overview.LOOK,
+        data=as_json(content),
+        views=pages.inside,
         vega=_vega(),
-        style=(_PAGE / "report.css").read_text("utf-8"),
-        script=(_PAGE / "report.js").read_text("utf-8"),
+        style=(PAGE / "report.css").read_text("utf-8"),
+        script="\n".join((PAGE / name).read_text("utf-8") for name in _SCRIPTS),
     )
     write_text(path, page)
+    pages.remove_others()
     return path
 
 
 def summary(results: Results) -> str:
-    blocks = overview.verdict(results)
-    return _template("summary.html").render(
-        title=overview.title(results), path=results.study.path, blocks=blocks
-    )
+    results = results.for_page()
+    blocks = [*overview.answers(Trust(results, results.best)), *methods.content(results)]
+    title = overview.title(results)
+    return render("summary.html", title=title, path=results.study.path, blocks=blocks)
 
 
-def _content(blocks: Sequence[Block]) -> dict[str, Any]:
-    """What the page's script needs for the figures and listings."""
+def _content(blocks: Sequence[Block], views: Views, pages: Pages) -> dict[str, Any]:
+    """What the page's script needs for the figures, the listings and the catchments."""
     datasets = Datasets()
     figures = {
-        block.name: [
-            {"choices": dict(view.choices), "spec": datasets.detach(view.spec)}
-            for view in block.views
+        figure.name: [
+            {"choices": dict(v.choices), "spec": datasets.detach(v.spec), "catchment": v.catchment}
+            for v in figure.views
         ]
-        for block in blocks
-        if isinstance(block, Figure)
+        for figure in figures_in(blocks)
     }
     listings = {
         block.name: {"page": block.page, "tables": list(map(_rows, block.tables.values()))}
         for block in blocks
         if isinstance(block, Listing)
     }
-    return {"theme": THEME, "figures": figures, "listings": listings, "datasets": datasets.texts}
+    catchments: dict[str, Any] = {
+        "places": list(pages.places.items()),
+        "folder": pages.folder.name * bool(pages.names),
+    }
+    catchments |= {"templates": datasets.detach(views.templates()), "unit": UNIT}
+    shared = {"theme": THEME, "datasets": datasets.texts}
+    return shared | {"figures": figures, "listings": listings, "catchments": catchments}
 
 
 def _rows(table: pd.DataFrame) -> dict[str, Any]:
     columns = [
         {"title": title, "number": column.dtype.kind in "fiu", "whole": column.dtype.kind in "iu"}
+        | {"share": title in (score_heading("coverage_90"), forecast.CHANCE)}
         for title, column in table.items()
     ]
     rows = json.loads(table.to_json(orient="values", double_precision=3))

@@ -7,17 +7,25 @@ Users' text goes in data and titles only, never in a field name or an expression
 import hashlib
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from itertools import cycle
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from hydrodask.report.results import Results
+from hydrodask.report.results import COLOURS, GREY, Results
 from hydrodask.scores import SCORES
 
 Spec = dict[str, Any]
+Data: TypeAlias = pd.DataFrame | Spec  # a table, or the name of one that the page's script supplies
 INK, MUTED, RULE = "#1c2430", "#5b6573", "#c9ced6"
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")  # SVG cannot hold these
+# By a method's colour, so that it can be told from the others without it.
+_DASHES = dict(zip(COLOURS, cycle([[1, 0], [7, 3], [2, 2], [9, 3, 2, 3], [4, 4]]), strict=False))
+_SHAPES = dict(
+    zip(COLOURS, cycle(["circle", "square", "diamond", "triangle", "cross"]), strict=False)
+)
+_DASHES[GREY], _SHAPES[GREY] = [3, 2], "triangle-down"
 
 THEME: Spec = {
     "font": "Helvetica, Arial, Liberation Sans, sans-serif",
@@ -91,7 +99,7 @@ def limits(values: Any, score: str | None = None) -> list[float]:
 def score_title(results: Results, score: str) -> str:
     about = SCORES[score]
     if about.unit == "q":
-        return f"{about.title} ({results.flow_unit})"
+        return about.titled(results.flow_unit)
     return f"{about.title} ({'share of steps' if about.nominal else 'no unit; 1 is best'})"
 
 
@@ -108,19 +116,29 @@ def category(name: str, order: Sequence[str], labels: bool = True) -> Spec:
 
 def method_colour(results: Results, methods: Sequence[str], legend: bool = True) -> Spec:
     scale = {"domain": list(methods), "range": [results.colours[method] for method in methods]}
-    key = {"title": None, "columns": 6, "symbolStrokeWidth": 3, "symbolOpacity": 1}
+    key = {"title": None, "columns": 6, "symbolStrokeWidth": 2, "symbolOpacity": 1}
     return {"field": "method", "type": "nominal", "scale": scale, "legend": key if legend else None}
 
 
-def tooltip(texts: Mapping[str, str], numbers: Mapping[str, str]) -> list[Spec]:
+def tooltip(texts: Mapping[str, str], numbers: Mapping[str, str], figures: int = 4) -> list[Spec]:
     """Both are titles by field."""
     return [{"field": name, "type": "nominal", "title": title} for name, title in texts.items()] + [
-        {"field": name, "type": "quantitative", "title": title, "format": ".4~r"}
+        {"field": name, "type": "quantitative", "title": title, "format": f".{figures}~r"}
         for name, title in numbers.items()
     ]
 
 
 def mark(kind: str, encoding: Spec, **style: Any) -> Spec:
+    """A line that is coloured by method also has the method's dashes, and a point its shape."""
+    colour = encoding.get("color", {})
+    if colour.get("field") == "method" and kind in ("line", "point"):
+        channel, styles = ("strokeDash", _DASHES) if kind == "line" else ("shape", _SHAPES)
+        scale = colour["scale"] | {"range": [styles[own] for own in colour["scale"]["range"]]}
+        legend = colour["legend"]
+        if legend and kind == "line":
+            legend = legend | {"symbolType": "stroke", "symbolSize": 700}
+        encoding = {channel: colour | {"scale": scale, "legend": legend}} | encoding
+        encoding["color"] = colour | {"legend": legend}
     return {"mark": {"type": kind, **style}, "encoding": encoding}
 
 
@@ -131,13 +149,18 @@ def guide(**position: float) -> Spec:
     return line | {"data": {"values": [{}]}}
 
 
-def panel(data: pd.DataFrame, layers: Sequence[Spec], width: int, height: Any, title: Any) -> Spec:
+def panel(data: Data, layers: Sequence[Spec], width: int, height: Any, title: Any) -> Spec:
     heading = {"title": title} if title else {}
     return {"data": data, "layer": list(layers), "width": width, "height": height, **heading}
 
 
 def grid(panels: Sequence[Spec], columns: int = 3) -> Spec:
     return {"concat": list(panels), "columns": columns}
+
+
+def tint(colour: str, strength: float) -> str:
+    channels = (round(255 - strength * (255 - c)) for c in bytes.fromhex(colour[1:]))
+    return f"#{bytes(channels).hex()}"
 
 
 def dot_size(count: int) -> float:

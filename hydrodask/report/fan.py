@@ -7,17 +7,18 @@ import pandas as pd
 
 from hydrodask.errors import InputError
 from hydrodask.report.drawing import Spec, guide, mark, panel, tooltip
-from hydrodask.report.hydrograph import WIDTH, hydrograph, time_axis
+from hydrodask.report.flows import FlowReader, Flows, recent_days
+from hydrodask.report.hydrograph import AXIS_ROOM, WIDTH, hydrograph, time_axis
 from hydrodask.report.results import Results
-from hydrodask.report.series import Day, FlowReader, Flows, recent_days
+from hydrodask.report.series import Day
 
 _LEAST_DAYS = 10  # shown before the issue
 
 
 def fan(
     results: Results,
+    reader: FlowReader,
     catchment: str,
-    method: str,
     threshold: float | None = None,
     start: Day = None,
     end: Day = None,
@@ -29,21 +30,20 @@ def fan(
     last = results.starts.loc[catchment]
     high = last["high_flow"] * results.factor
     level = float(f"{high:.3g}") if threshold is None else threshold
-    reader = FlowReader(results.folder, method, start, end, None, None)
-    ahead = reader.read(catchment)
+    method, ahead = reader.method, reader.read(catchment, start, end)
     before = recent_days(results.folder, catchment, results.forecast["first_day"])
     before = before.iloc[-max(_LEAST_DAYS, len(ahead.table)) :] if start is None else before[:0]
     spec = hydrograph(results, _from_last_flow(before, ahead), catchment, method, log)
-    chances = reader.chances(catchment, level / results.factor)
+    chances = reader.chances(catchment, level / results.factor, start, end)
     if chances is None:
         return spec
     spec["vconcat"][-1]["layer"].append(guide(y=float(level)))
     title = f"Chance of more than {level:g} {results.flow_unit}"
-    title += ", which the record passes on one day in twenty" * (threshold is None)
+    usual = {"subtitle": "The record passes that on one day in twenty"} if threshold is None else {}
     table = pd.concat([before, ahead.table.assign(chance=chances)])[["time", "date", "chance"]]
-    spec["vconcat"].append(_chance_panel(table, title, results.colours[method]))
+    spec["vconcat"].append(_chance_panel(table, {"text": title} | usual, results.colours[method]))
     spec["resolve"]["scale"]["x"] = "shared"
-    return spec
+    return spec | {"spacing": 14}
 
 
 def _from_last_flow(before: pd.DataFrame, ahead: Flows) -> Flows:
@@ -55,9 +55,9 @@ def _from_last_flow(before: pd.DataFrame, ahead: Flows) -> Flows:
     return replace(ahead, table=table)
 
 
-def _chance_panel(table: pd.DataFrame, title: str, colour: str) -> Spec:
+def _chance_panel(table: pd.DataFrame, title: Spec, colour: str) -> Spec:
     y: Spec = {"field": "chance", "type": "quantitative", "scale": {"domain": [0, 1]}}
-    y["axis"] = {"title": "Chance", "format": ".0%", "tickCount": 2, "minExtent": 36}
+    y["axis"] = {"title": "Chance", "format": ".0%", "tickCount": 2, "minExtent": AXIS_ROOM}
     encoding: Spec = {"x": time_axis(daily=True), "y": y}
     encoding["tooltip"] = tooltip({"date": "Date"}, {"chance": "Chance"})
     layers = [

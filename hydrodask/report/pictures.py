@@ -1,19 +1,22 @@
 """One chart on its own: for a notebook, or as a file."""
 
 import logging
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from hydrodask.errors import InputError
 from hydrodask.files import replacing
-from hydrodask.report.blocks import Figure
+from hydrodask.readers.units import MM
+from hydrodask.report.blocks import figures_in
 from hydrodask.report.drawing import THEME, Datasets, Spec
 from hydrodask.report.fan import fan
-from hydrodask.report.hydrograph import hydrograph
+from hydrodask.report.flows import FlowReader, Flows
+from hydrodask.report.hydrograph import days_shown, hydrograph
 from hydrodask.report.results import Results
 from hydrodask.report.sections import SECTIONS
 from hydrodask.report.sections.forecast import outlook
-from hydrodask.report.series import Day, FlowReader, Flows
+from hydrodask.report.series import Day
 from hydrodask.report.traces import trace_chart, volume_chart
 from hydrodask.store.narrowing import say_if_beyond
 from hydrodask.store.reader import StudyReader
@@ -22,72 +25,83 @@ logger = logging.getLogger("hydrodask")
 
 FORMATS = (".png", ".svg", ".pdf")
 _TRACED = ("traces", "volume")
-_DAYS_SHOWN, _DAYS_OF_HOURS = 365, 30
+_OF_A_CATCHMENT = ("fan", "hydrograph", *_TRACED)
 
 
 def chart_names() -> list[str]:
     return [name for section in SECTIONS for name in section.charts] + list(_TRACED)
 
 
-def named_chart(
-    study: StudyReader,
-    name: str,
-    catchment: str | None,
-    method: str | None,
-    start: Day,
-    end: Day,
-    lead: float | None = None,
-    threshold: float | None = None,
-    units: str = "mm",
-    log: bool = False,
-) -> Any:
-    if name not in chart_names():
-        raise InputError(f"unknown chart {name!r}; choose from {', '.join(chart_names())}")
-    if method is not None and method not in study.methods:
-        raise InputError(
-            f"{study.path} has no method {method!r}; it has {', '.join(study.methods)}"
-        )
-    results = Results(study, lead=lead)
-    of_forecast = bool(results.forecast) and name in ("hydrograph", "forecast")
-    if threshold is not None and not (of_forecast or name == "volume"):
-        raise InputError("a threshold goes with a volume, or with what `hydrodask forecast` wrote")
-    if log and not (of_forecast or name in ("hydrograph", "traces")):
-        raise InputError(f"log goes with the hydrograph or traces, not with {name!r}")
-    if not (of_forecast or name in ("hydrograph", *_TRACED)):
-        if (catchment, start, end, units) != (None, None, None, "mm"):
-            raise InputError(
-                f"catchment, start, end and units go with the hydrograph, not with {name!r}"
-            )
-        return _altair(_from_section(results, name, method))
-    if log and results.variable != "Flow":
-        raise InputError("A water level has no logarithmic axis, as its zero is arbitrary.")
-    method = method or results.best
-    if catchment is not None:
-        id = results.known(catchment)
-    elif of_forecast:
-        id = outlook(results, method).iat[0, 0]
-    else:
-        id = next(iter(results.examples(method)))
-    if of_forecast:
-        spec = fan(results.in_units(id, units), id, method, threshold, start, end, log)
-    elif name == "volume":
-        spec = volume_chart(results, id, method, start, end, threshold, units)
-    else:
-        draw = trace_chart if name == "traces" else hydrograph
-        results = results.in_units(id, units)
-        spec = draw(results, _flows_shown(results, id, method, start, end), id, method, log)
-    say_if_beyond(study.predictions(method).indexes["time"], start, end)
+@dataclass(frozen=True)
+class Asked:
+    name: str
+    catchment: str | None
+    method: str | None
+    start: Day
+    end: Day
+    lead: float | None
+    threshold: float | None
+    units: str
+    log: bool
+
+
+def named_chart(study: StudyReader, asked: Asked) -> Any:
+    if asked.name not in chart_names():
+        raise InputError(f"unknown chart {asked.name!r}; choose from {', '.join(chart_names())}")
+    study._method(asked.method)  # refuses one that it lacks
+    results = Results(study, lead=asked.lead)
+    is_fan = bool(results.forecast) and asked.name in ("hydrograph", "forecast")
+    kind = "fan" if is_fan else asked.name
+    _check_options(results, asked, kind)
+    if kind not in _OF_A_CATCHMENT:
+        return _altair(_from_section(results, asked.name, asked.method))
+    reader = FlowReader(results.folder, asked.method or results.best, results.lead)
+    spec = _of_a_catchment(results, reader, asked, kind)
+    say_if_beyond(reader.dates["date"].array, asked.start, asked.end)
     return _altair(spec)
 
 
-def _flows_shown(results: Results, catchment: str, method: str, start: Day, end: Day) -> Flows:
+def _check_options(results: Results, asked: Asked, kind: str) -> None:
+    if asked.threshold is not None and kind not in ("fan", "volume"):
+        raise InputError("a threshold goes with a volume, or with what `hydrodask forecast` wrote")
+    if asked.log and kind not in ("fan", "hydrograph", "traces"):
+        raise InputError(f"log goes with the hydrograph or traces, not with {kind!r}")
+    if asked.log and results.variable != "Flow":
+        raise InputError("A water level has no logarithmic axis, as its zero is arbitrary.")
+    is_narrowed = (asked.catchment, asked.start, asked.end, asked.units) != (None, None, None, MM)
+    if is_narrowed and kind not in _OF_A_CATCHMENT:
+        raise InputError(
+            f"catchment, start, end and units go with the hydrograph, not with {kind!r}"
+        )
+
+
+def _of_a_catchment(results: Results, reader: FlowReader, asked: Asked, kind: str) -> Spec:
+    method, period = reader.method, (asked.start, asked.end)
+    if asked.catchment is not None:
+        id = results.known(asked.catchment)
+    elif kind == "fan":
+        id = outlook(results, reader).iat[0, 0]
+    else:
+        id = next(iter(results.examples(method)))
+    if kind == "volume":
+        return volume_chart(results, id, method, *period, asked.threshold, asked.units)
+    results = results.in_units(id, asked.units)
+    if kind == "fan":
+        return fan(results, reader, id, asked.threshold, *period, asked.log)
+    draw = trace_chart if kind == "traces" else hydrograph
+    return draw(results, _flows_shown(results, reader, id, *period), id, method, asked.log)
+
+
+def _flows_shown(
+    results: Results, reader: FlowReader, catchment: str, start: Day, end: Day
+) -> Flows:
     """With no period given, choose a stretch in which single floods can be told apart."""
     if start is None and end is None:
         start, end = results.period_shown(catchment)
-    flows = FlowReader(results.folder, method, start, end, results.lead, None).read(catchment)
+    flows = reader.read(catchment, start, end)
     if start is not None or end is not None or results.forecast:
         return flows
-    shown = flows.last_days(_DAYS_SHOWN if results.is_daily else _DAYS_OF_HOURS)
+    shown = flows.last_days(days_shown(results))
     if len(shown.table) < len(flows.table):
         ends = (day[:10] for own in (shown, flows) for day in own.table["date"].iloc[[0, -1]])
         logger.info("Drawn from %s to %s. --start and --end choose within %s to %s.", *ends)
@@ -96,7 +110,7 @@ def _flows_shown(results: Results, catchment: str, method: str, start: Day, end:
 
 def _from_section(results: Results, name: str, method: str | None) -> Spec:
     section = next(section for section in SECTIONS if name in section.charts)
-    figures = [b for b in section.content(results) if isinstance(b, Figure) and b.name == name]
+    figures = [own for own in figures_in(section.content(results)) if own.name == name]
     if not figures:
         raise InputError(
             f"{results.study.path} has nothing to draw for {name!r}. "

@@ -3,6 +3,7 @@
 import copy
 import difflib
 import itertools
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -13,20 +14,35 @@ import pandas as pd
 from hydrodask.errors import InputError
 from hydrodask.methods import METHODS
 from hydrodask.report.comparisons import side_by_side
-from hydrodask.report.series import flow_unit, is_level, spelt_rate
+from hydrodask.report.peaks import LargestFloods
+from hydrodask.report.series import flow_unit, is_level
+from hydrodask.report.units import Units
 from hydrodask.scores import SCORES
-from hydrodask.store.conversion import axis_of, conversion
+from hydrodask.scores.resolution import RESOLUTION
+from hydrodask.store.conversion import axis_of
 from hydrodask.store.reader import StudyReader
 from hydrodask.store.study import StudyFolder, holds_out_floods, leads_in_lags
 from hydrodask.store.tables import RAW
 
 # Okabe and Ito's palette, then Tol's muted one: both are made for colour-blind readers.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-_COLOURS_BEYOND = ("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#117733")
+COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
+    *("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#117733"),
+)
 GREY = "#8a9099"
 _RECONSTRUCTIONS = ("topmo", "grp")
-_ALL_PAIRS_UP_TO, _FILLED_SHOWN = 5, 3
+_ALL_PAIRS_UP_TO, _FILLED_SHOWN, _MOST_METHODS = 5, 3, 5
 _TEXTS = ("name", "reason", "suspect")
+# By table, the power of the unit of flow that a column is in.
+_FLOW_COLUMNS = {
+    "scores": {name: 1 for name, about in SCORES.items() if about.unit == "q"},
+    "floods": {"d2_sup_max": 1, "d3_max": 1},
+    "diagnostics": {
+        prefix + name: 1 + (name == "variance")
+        for name in RESOLUTION
+        for prefix in ("", "observed_")
+    },
+}
 
 
 def _declares(table: dict[str, Any], name: str) -> bool:
@@ -36,17 +52,31 @@ def _declares(table: dict[str, Any], name: str) -> bool:
         return True
 
 
+def _scaled(table: pd.DataFrame, name: str, factor: float) -> pd.DataFrame:
+    powers = {column: power for column, power in _FLOW_COLUMNS[name].items() if column in table}
+    return table.assign(**{column: table[column] * factor**n for column, n in powers.items()})
+
+
 class Results:
     """With forecasts, every table here is that of one lead: `lead`, or else the shortest."""
 
-    def __init__(self, study: StudyReader, named: Sequence[str] = (), lead: Any = None) -> None:
+    def __init__(
+        self,
+        study: StudyReader,
+        named: Sequence[str] = (),
+        lead: Any = None,
+        units: str | None = None,
+        most_read: float = math.inf,
+    ) -> None:
+        """With more than `most_read` catchments, the flows of only a few are read."""
         self.study, self.folder = study, StudyFolder(study.path)
         self.config, self.methods = study.config, study.methods
-        palette = itertools.cycle(_COLOURS + _COLOURS_BEYOND)
+        palette = itertools.cycle(COLOURS)
         self.colours = dict(zip(self.methods, palette, strict=False)) | {RAW: GREY}
         texts = {name: study.catchments[name].astype(object).fillna("") for name in _TEXTS}
         self.catchments = study.catchments.assign(**texts).set_index("catchment")
         self.kept = self.catchments[self.catchments["kept"]]
+        self.is_read_whole = len(self.kept) <= most_read
         self.named = [self.known(id) for id in ([named] if isinstance(named, str) else named)]
         # What `predict` wrote has no sites, and holds nothing out.
         self.of_floods = holds_out_floods(self.config) and self.folder.sites.exists()
@@ -61,6 +91,8 @@ class Results:
         # A daily study's leads are those of its updating: its simulation has none.
         self.is_raw_forecast = bool(self.leads) and not self.folder.table("baselines").exists()
         self.factor = 1.0  # from the stored unit to `flow_unit`
+        self.largest_floods = LargestFloods(axis_of(study).step, self.of_floods)
+        self.units = Units(study, self.kept["area"], units)
 
     @cached_property
     def starts(self) -> pd.DataFrame:
@@ -73,17 +105,35 @@ class Results:
         other.lead, other._own, other.ranked = lead, {}, self.ranked
         return other
 
-    def in_units(self, catchment: str, units: str) -> "Results":
-        """The same study, for the charts of this catchment's flows in another unit."""
-        flows = self.study.predictions(self.best).sel(catchment=[catchment])
-        factor, symbol = conversion(self.study, flows, units)
+    def in_units(self, catchment: str, units: str | None = None) -> "Results":
+        """The same study, for the charts of this catchment's flows in `units`, or the user's."""
+        return self.in_unit(*self.units.of(catchment, units))
+
+    def in_unit(self, name: str, factor: float) -> "Results":
         other = copy.copy(self)
-        other.factor, other.flow_unit = np.asarray(factor).item(), spelt_rate(symbol)
+        other.flow_unit, other.factor = name, factor
+        return other
+
+    def for_page(self) -> "Results":
+        """One river's scores are in the user's unit. Those of many stay depths, which compare."""
+        if not self.single:
+            return self
+        other = self.in_units(self.kept.index[0])
+        vars(other).pop("scores", None)
+        other._own = {}
+        other._tables = {
+            name: _scaled(self.at_every_lead(name), name, other.factor)
+            for name in ("diagnostics", "floods")
+        }
         return other
 
     @cached_property
     def is_daily(self) -> bool:
         return axis_of(self.study).step >= 86400
+
+    @property
+    def steps(self) -> str:
+        return "days" if self.is_daily else "steps"
 
     def some_leads(self, most: int) -> list[float]:
         """Evenly picked, with the shortest and the longest."""
@@ -118,10 +168,14 @@ class Results:
         if self.is_filled and (gap := self.gaps.loc[catchment])["longest_from"]:
             first, last = int(gap["longest_from"][:4]), int(gap["longest_to"][:4])
             return f"{first - (last > first + 1):04d}", f"{last + (last > first + 1):04d}"
-        events = self.table("events") if self.of_floods else pd.DataFrame({"catchment": []})
-        for event in events[events["catchment"] == catchment].itertuples():
-            return event.start[:10], event.end[:10]
+        if self.of_floods and catchment in self._largest_events.index:
+            event = self._largest_events.loc[catchment]
+            return event["start"][:10], event["end"][:10]
         return None, None
+
+    @property
+    def _largest_events(self) -> pd.DataFrame:
+        return self.table("events").drop_duplicates("catchment").set_index("catchment")
 
     def known(self, catchment: str) -> str:
         """The id, if the study has results for it."""
@@ -154,6 +208,7 @@ class Results:
     @cached_property
     def scores(self) -> pd.DataFrame:
         table = self._at_lead(self.study.scores).replace([np.inf, -np.inf], np.nan)
+        table = _scaled(table, "scores", self.factor) if self.single else table
         return table.astype({"method": "category", "subset": "category"})
 
     def of(self, method: str) -> pd.DataFrame:
@@ -186,18 +241,29 @@ class Results:
         return pairs if len(self.ranked) <= _ALL_PAIRS_UP_TO else pairs[: len(self.ranked) - 1]
 
     def examples(self, method: str) -> dict[str, str]:
-        """The median, best and worst catchments by CRPSS, with that word; or the most filled."""
+        """The typical, best and worst catchments by CRPSS, with that word; or the most filled."""
         if self.is_filled:
             return dict.fromkeys(self.gaps.nlargest(_FILLED_SHOWN, "filled").index, "")
         ids = self.of(method)["crpss"].dropna().sort_values(kind="stable").index
         if len(ids) < 2:
             return {(ids if len(ids) else self.kept.index)[0]: ""}
-        middle = {ids[len(ids) // 2]: "median"} if len(ids) > 2 else {}
+        middle = {ids[len(ids) // 2]: "typical"} if len(ids) > 2 else {}
         return middle | {ids[-1]: "best", ids[0]: "worst"}
 
     def label(self, catchment: str) -> str:
         name = self.catchments.at[catchment, "name"]
         return f"{name} ({catchment})" if name and name != catchment else catchment
+
+    @property
+    def featured(self) -> dict[str, str]:
+        """The catchments that were asked for and the examples, with the latter's words."""
+        roles = self.examples(self.best)
+        return {id: roles.get(id, "") for id in [*self.named, *roles]}
+
+    @property
+    def shown_methods(self) -> list[str]:
+        """Those whose flows are in the page, which they would otherwise swell."""
+        return (self.ranked or self.methods)[:_MOST_METHODS]
 
     @cached_property
     def model(self) -> str:

@@ -3,7 +3,6 @@
 import functools
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -15,20 +14,19 @@ import xarray as xr
 
 from hydrodask.errors import InputError
 from hydrodask.readers.units import UNKNOWN
-from hydrodask.scores import LEVELS, quantile_at
+from hydrodask.scores import quantile_at
 from hydrodask.store.catchments import CHUNK
 from hydrodask.store.reader import StudyReader
-from hydrodask.store.selection import exceedance
 from hydrodask.store.study import StudyFolder
 from hydrodask.transforms import Log
 
 BANDS = (95, 90, 50)
 _SPELLINGS = {" s-1": "/s", " h-1": "/h", " d-1": "/day", " km-2": "/km²", " m-2": "/m²", "3": "³"}
-_DAY = 86_400_000  # ms
+DAY = 86_400_000  # ms
 Day = str | date | None
 
 
-def _open(path: Path) -> xr.Dataset:
+def open_store(path: Path) -> xr.Dataset:
     """A report opens each store many times. Its metadata tell whether it is still the same."""
     return _opened(path, (path / ".zmetadata").read_bytes())
 
@@ -57,21 +55,21 @@ def spelt_rate(symbol: str) -> str:
 
 
 def flow_unit(path: Path) -> str:
-    return spelt_rate(_open(path)["q"].attrs.get("units", "mm"))
+    return spelt_rate(open_store(path)["q"].attrs.get("units", "mm"))
 
 
 def is_level(path: Path) -> bool:
-    return _open(path)["q"].attrs.get("long_name", "").endswith("water level")
+    return open_store(path)["q"].attrs.get("long_name", "").endswith("water level")
 
 
-def _dates(time: xr.DataArray) -> pd.DataFrame:
+def dates_of(time: xr.DataArray) -> pd.DataFrame:
     """Each step as text (`date`), and as milliseconds on the real calendar (`time`)."""
     steps = time.to_numpy().astype(np.int64).tobytes()
-    return _dates_of(steps, time.attrs["units"], time.attrs.get("calendar", "standard"))
+    return _decoded_dates(steps, time.attrs["units"], time.attrs.get("calendar", "standard"))
 
 
 @functools.lru_cache(maxsize=1)  # years of hours take seconds, and every method has the same
-def _dates_of(steps: bytes, units: str, calendar: str) -> pd.DataFrame:
+def _decoded_dates(steps: bytes, units: str, calendar: str) -> pd.DataFrame:
     dates = cftime.num2date(np.frombuffer(steps, np.int64), units, calendar)
     year, month, day, hour, minute = np.array(
         [(d.year, d.month, d.day, d.hour, d.minute) for d in dates], np.int64
@@ -82,7 +80,7 @@ def _dates_of(steps: bytes, units: str, calendar: str) -> pd.DataFrame:
     # A month of a model's calendar is fitted into the real one, where 30 February has no place.
     days = {"360_day": 30, "all_leap": 29, "366_day": 29}.get(calendar)
     if days:
-        fitted = within * ((following - first) / (days * 86_400_000))
+        fitted = within * ((following - first) / (days * DAY))
         within = np.where((month == 2) | (days == 30), fitted, within).astype(np.int64)
     length = 16 if (hour | minute).any() else 10
     return pd.DataFrame({"time": first + within, "date": [str(d)[:length] for d in dates]})
@@ -96,7 +94,7 @@ def _bound(value: Day, name: str) -> str:
     return text
 
 
-def _between(dates: pd.Series, start: Day, end: Day) -> np.ndarray:
+def between(dates: pd.Series, start: Day, end: Day) -> np.ndarray:
     """Positions from `start` to `end`, both included, whether they name a year, month or day."""
     inside, width = np.ones(len(dates), bool), len(dates.iloc[0])
     if start is not None:
@@ -110,7 +108,9 @@ def _between(dates: pd.Series, start: Day, end: Day) -> np.ndarray:
 def band_levels(levels: np.ndarray) -> dict[str, tuple[float, float]]:
     """The bands to draw, widest first: the usual ones, or else those of the levels kept."""
     central = {f"{band} %": (0.5 - band / 200, 0.5 + band / 200) for band in BANDS}
-    usual = {name: ends for name, ends in central.items() if all(_has(levels, e) for e in ends)}
+    usual = {
+        name: ends for name, ends in central.items() if all(has_level(levels, e) for e in ends)
+    }
     if usual:
         return usual
     outer = list(zip(levels[: len(levels) // 2], levels[::-1], strict=False))[: len(BANDS)]
@@ -120,103 +120,10 @@ def band_levels(levels: np.ndarray) -> dict[str, tuple[float, float]]:
     }
 
 
-def _has(levels: np.ndarray, level: float) -> bool:
+def has_level(levels: np.ndarray, level: float) -> bool:
     """Whether the level was kept, or lies between two that are at most 0.01 apart."""
     below, above = levels[levels <= level + 1e-9], levels[levels >= level - 1e-9]
     return bool(len(below) and len(above) and above[0] - below[-1] <= 0.01 + 1e-9)
-
-
-@dataclass(frozen=True)
-class Flows:
-    """`table` has time, date, q, q_sim, precip, median, and low0, high0... for each band."""
-
-    table: pd.DataFrame
-    bands: list[str]
-    median: str  # what the column `median` holds
-    cut: bool  # whether earlier steps were left out
-
-    def times(self, factor: float) -> "Flows":
-        flows = self.table.columns.difference(["time", "date", "precip"])
-        return replace(self, table=self.table.assign(**self.table[flows] * factor))
-
-    def last_days(self, days: int) -> "Flows":
-        """Keep those up to the last band that has an observation, or else the last band."""
-        table = self.table
-        banded = table.filter(regex="low|median").notna().any(axis=1)
-        ends = (table["time"][rows] for rows in (banded & table["q"].notna(), banded))
-        last = next((own for own in ends if len(own)), table["time"]).iloc[-1]
-        kept = table["time"].between(last - days * _DAY, last, inclusive="right")
-        return replace(self, table=table[kept].reset_index(drop=True))
-
-
-class FlowReader:
-    """One method's predictions over one stretch of time, beside the observations."""
-
-    def __init__(
-        self, folder: StudyFolder, method: str, start: Day, end: Day, lead: Any, most: int | None
-    ) -> None:
-        predicted, simulated = (
-            store.sel(lead=lead) if "lead" in store.dims else store
-            for store in (_open(folder.predictions(method)), _open(folder.simulation))
-        )
-        dates = _dates(predicted["time"])
-        steps = _between(dates["date"], start, end)
-        if not len(steps):
-            raise InputError(
-                f"Nothing is predicted from {start or 'the start'} to {end or 'the end'}: the "
-                f"predictions run from {dates['date'].iloc[0]} to {dates['date'].iloc[-1]}."
-            )
-        self._forecasts = lead is not None
-        self._cut = bool(most and len(steps) > most)
-        span = slice(steps[-(most or len(steps)) :][0], steps[-1] + 1)
-        self._dates = dates[span].reset_index(drop=True)
-        self._predicted, self._simulated = predicted["q"].isel(time=span), simulated
-
-    def read(self, catchment: str) -> Flows:
-        predicted = self._predicted.sel(catchment=catchment).transpose("time", "quantile")
-        levels, quantiles = predicted["quantile"].to_numpy(), predicted.to_numpy()
-        table, bands = self._dates.copy(), band_levels(levels)
-        for name in ("q", "q_sim", "precip"):
-            table[name] = np.nan
-            if name in self._simulated:
-                series = self._simulated[name].sel(catchment=catchment).to_series()
-                table[name] = series.reindex(predicted["time"].to_numpy()).to_numpy()
-        for number, ends in enumerate(bands.values()):
-            table[[f"low{number}", f"high{number}"]] = quantile_at(quantiles, levels, ends)
-        table["median"], line = np.nan, "Median"
-        if _has(levels, 0.5) or len(levels) == 1:
-            table["median"] = quantile_at(quantiles, levels, [0.5])[:, 0]
-            line = line if _has(levels, 0.5) else f"{100 * levels[0]:g} % quantile"
-        if "observed" in self._simulated:  # of a filled record: a band opens from a gap's edges
-            beside = table["q"].isna().rolling(3, min_periods=1, center=True).max() > 0
-            table.loc[~beside, table.filter(regex="low|high|median").columns] = np.nan
-        table = table.replace([np.inf, -np.inf], np.nan)
-        return Flows(_as_issued(table) if self._forecasts else table, list(bands), line, self._cut)
-
-    def chances(self, catchment: str, threshold: float) -> np.ndarray | None:
-        """Return the chance of a greater flow at each step, if all the levels were kept."""
-        predicted = self._predicted.sel(catchment=catchment).transpose("time", "quantile")
-        if predicted.sizes["quantile"] < len(LEVELS) or np.isnan(threshold):
-            return None
-        return exceedance(predicted.to_numpy(), LEVELS, np.array([threshold]))[:, 0]
-
-
-def recent_days(folder: StudyFolder, catchment: str, first_day: str) -> pd.DataFrame:
-    """Return time, date, q, q_sim and precip of the days before a forecast's first."""
-    store = _open(folder.simulation).sel(catchment=catchment)
-    series = {n: store[n].to_numpy() if n in store else np.nan for n in ("q", "q_sim", "precip")}
-    table = _dates(store["time"]).assign(**series)
-    return table[table["date"] < first_day]
-
-
-def _as_issued(table: pd.DataFrame) -> pd.DataFrame:
-    """Without the steps between forecasts, where these are issued less often than every step."""
-    steps = np.flatnonzero(table["q_sim"].notna())
-    usual = np.median(np.diff(steps)) if len(steps) > 2 else 1
-    if usual == 1:
-        return table
-    breaks = steps[:-1][np.diff(steps) > 2 * usual] + 1
-    return table.iloc[np.union1d(steps, breaks)].reset_index(drop=True)
 
 
 def predicted_errors(
@@ -224,10 +131,12 @@ def predicted_errors(
 ) -> pd.DataFrame:
     """For each scored step: `q_sim`, its `error`, and that error's quantiles near `wanted`."""
     place = {"catchment": catchment} | ({} if lead is None else {"lead": lead})
-    predicted = _open(folder.predictions(method))["q"].sel(place)
+    predicted = open_store(folder.predictions(method))["q"].sel(place)
     levels = predicted["quantile"].to_numpy()
-    at = sorted({w if _has(levels, w) else levels[np.abs(levels - w).argmin()] for w in wanted})
-    store = _open(folder.simulation)[["q", "q_sim"]]
+    at = sorted(
+        {w if has_level(levels, w) else levels[np.abs(levels - w).argmin()] for w in wanted}
+    )
+    store = open_store(folder.simulation)[["q", "q_sim"]]
     place = {dim: at for dim, at in place.items() if dim in store.dims}
     series = store.sel(place).load().sel(time=predicted["time"])
     q, q_sim, quantiles = series["q"].to_numpy(), series["q_sim"].to_numpy(), predicted.to_numpy()
@@ -239,10 +148,10 @@ def predicted_errors(
 
 def error_scale(study: StudyReader) -> pd.Series:
     """By catchment, the interquartile range of ln((q + δ) / (q_sim + δ)) in the training period."""
-    store = _open(StudyFolder(study.path).simulation)[["q", "q_sim"]]
+    store = open_store(StudyFolder(study.path).simulation)[["q", "q_sim"]]
     if "lead" in store.dims:
         store = store.isel(lead=0)
-    steps = _between(_dates(store["time"])["date"], *study.config["periods"]["train"])
+    steps = between(dates_of(store["time"])["date"], *study.config["periods"]["train"])
     scale = np.full(store.sizes["catchment"], np.nan)
     for first in range(0, len(scale) if len(steps) else 0, CHUNK):
         block = {"catchment": slice(first, first + CHUNK), "time": slice(steps[0], steps[-1] + 1)}

@@ -8,10 +8,11 @@ import pandas as pd
 
 from hydrodask.errors import InputError
 from hydrodask.report.drawing import INK, Spec, guide, mark, panel, quantity
+from hydrodask.report.flows import Flows
 from hydrodask.report.hydrograph import WIDTH, hydrograph, time_axis
 from hydrodask.report.results import Results
-from hydrodask.report.series import Day, Flows, spelt
-from hydrodask.report.wording import percent
+from hydrodask.report.series import Day, spelt
+from hydrodask.report.wording import percent, rounded
 from hydrodask.store.selection import Wanted, selection, totals
 
 _TRACES, _DRAWN_FOR_VOLUME = 8, 1000
@@ -31,7 +32,7 @@ def trace_chart(results: Results, flows: Flows, catchment: str, method: str, log
         reach = {"lowest": drawn.min("member").values, "highest": drawn.max("member").values}
         flows = replace(flows, table=flows.table.assign(**reach))
     spec = hydrograph(results, flows, catchment, method, log)
-    spec["vconcat"][-1]["layer"].insert(-1, lines | {"data": table})
+    spec["vconcat"][-1]["layer"].insert(-2, lines | {"data": table})  # under the observations
     spec["title"]["text"] += f": {_TRACES} traces, in orange"
     return spec
 
@@ -70,12 +71,12 @@ def volume_chart(
     y = quantity("chance", "Chance of more", [0, 1]) | {"axis": {"format": ".0%"}}
     curve = {"x": quantity("sum", f"Volume ({unit})"), "y": y}
     layers = [mark("line", curve, color=results.colours[method], strokeWidth=2)]
-    median, low, high = map(_rounded, np.quantile(sums, [0.5, 0.05, 0.95]))
+    median, low, high = (rounded(own, 4) for own in np.quantile(sums, [0.5, 0.05, 0.95]))
     notes = [f"median {median} {unit}, and 90 % from {low} to {high}"]
     if np.isfinite(observed := float(total.get("q_obs", np.nan))):
         line = guide(x=observed)
         layers.append(line | {"mark": {"type": "rule", "color": INK, "strokeWidth": 1.5}})
-        notes.append(f"observed {_rounded(observed)} (solid line)")
+        notes.append(f"observed {rounded(observed, 4)} (solid line)")
     if threshold is not None:
         layers.append(guide(x=threshold))
         notes.append(
@@ -85,8 +86,3 @@ def volume_chart(
     subtitle += textwrap.wrap(results.study._limits, 120)
     title = {"text": f"{results.label(catchment)}: volume {period}", "subtitle": subtitle}
     return panel(table, layers, 3 * WIDTH // 4, 300, title | {"fontSize": 16, "offset": 12})
-
-
-def _rounded(volume: float) -> str:
-    """To four figures, with no exponent."""
-    return f"{float(f'{volume:.4g}'):,.15g}"

@@ -1,13 +1,25 @@
 """Numbers as the report writes them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from hydrodask.report.blocks import Cell
 from hydrodask.report.results import Results
+from hydrodask.scores import SCORES
 
 MISSING = "–"
+_IN_PLAIN_WORDS = {
+    "crpss": "Skill (CRPSS)",
+    "crps": "Error (CRPS, {})",
+    "alpha": "Reliability (alpha)",
+    "coverage_90": "In the 90\u00a0% band",
+    "below_90": "Below it",
+    "above_90": "Above it",
+    "width_90": "Its width ({})",
+    "nse": "Fit (NSE)",
+    "kge": "Fit (KGE)",
+}
 
 
 def number(value: float, spec: str = ".3f") -> str:
@@ -16,6 +28,36 @@ def number(value: float, spec: str = ".3f") -> str:
 
 def percent(share: float, digits: int = 0) -> str:
     return MISSING if pd.isna(share) else f"{100 * share:.{digits}f}\u00a0%"
+
+
+def score_heading(score: str, flow_unit: str = "") -> str:
+    return _IN_PLAIN_WORDS[score].format(flow_unit)
+
+
+def score_name(score: str) -> str:
+    """For a chart's title, whose axis gives the unit."""
+    names = _IN_PLAIN_WORDS | {"crps": "Error (CRPS)", "dispersion": "Sharpness (dispersion)"}
+    return names.get(score, SCORES[score].title)
+
+
+def score_text(score: str, value: float) -> str:
+    about = SCORES[score]
+    if about.unit == "q" and value >= 10:
+        return rounded(value, 3)
+    return percent(value, 1) if about.nominal else number(value)
+
+
+def rounded(value: float, figures: int) -> str:
+    """To so many figures, with no exponent."""
+    return number(float(f"{value:.{figures}g}"), ",.15g")
+
+
+def area(km2: float) -> str:
+    return f"{km2:,.0f} km²" if km2 >= 10 else f"{km2:.2g} km²"
+
+
+def in_a_row(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
 
 
 def size(amount: float) -> str:

@@ -21,6 +21,9 @@ class Score:
     better: Literal["higher", "lower", "nominal"]
     nominal: float | None = None
 
+    def titled(self, flow_unit: str) -> str:
+        return f"{self.title} ({flow_unit})" if self.unit == "q" else self.title
+
 
 def _interval_scores(level: int) -> dict[str, Score]:
     return {

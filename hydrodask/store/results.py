@@ -123,17 +123,18 @@ class ResultStore:
         rows, places = np.empty((len(positions), self.axis.length), np.float32), np.array(positions)
         for number in np.unique(places // self.chunk).tolist():
             within = places // self.chunk == number
-            rows[within] = self._chunk(name, number)[places[within] % self.chunk]
+            rows[within] = self.read_chunk(name, number)[places[within] % self.chunk]
         return rows
 
-    def _chunk(self, name: str, number: int) -> np.ndarray:
+    def read_chunk(self, name: str, number: int) -> np.ndarray:
+        shape = (self.chunk, self.axis.length, *([len(self.levels)] if self.levels else ()))
         try:
             content = self.chunk_file(name, number * self.chunk).read_bytes()
         except FileNotFoundError:
             if not (self.path / name).is_dir():
                 raise
-            return np.full((self.chunk, self.axis.length), np.nan, np.float32)
-        return np.frombuffer(_CODEC.decode(content), "<f4").reshape(self.chunk, self.axis.length)
+            return np.full(shape, np.nan, np.float32)
+        return np.frombuffer(_CODEC.decode(content), "<f4").reshape(shape)
 
 
 @dataclass(frozen=True)

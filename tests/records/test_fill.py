@@ -195,7 +195,7 @@ def test_the_commands_and_their_refusals(study, tmp_path, monkeypatch, briefly):
     assert "Wrote" in said("plot", "out", "-o", "record.svg")
     assert "shaded days are filled" in (tmp_path / "record.svg").read_text()
     said("report", "out")
-    assert {"filled-gaps", "hydrographs"} <= set(sections(tmp_path / "out/report.html"))
+    assert {"summary", "filled-gaps"} <= set(sections(tmp_path / "out/report.html"))
     assert "The filled bands hold" in words((tmp_path / "out/report.html").read_text())
 
     with pytest.raises(hydrodask.InputError, match="holds predictions"):

@@ -9,7 +9,7 @@ import xarray as xr
 
 import hydrodask
 from tests.release.support import assert_same_flows
-from tests.support import sections
+from tests.support import content, sections
 
 STUDIES = [
     "split",
@@ -82,7 +82,7 @@ def test_it_opens_with_the_same_numbers(release, kind, name):
 def test_it_reports(release, kind, name, tmp_path):
     study = hydrodask.open_study(release / kind / name)
     path = study.report(tmp_path / "report.html")
-    assert "hydrographs" in sections(path)
+    assert "summary" in sections(path) and content(path)["catchments"]["templates"]
     assert all(method in path.read_text() for method in study.methods)
 
 

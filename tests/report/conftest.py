@@ -74,6 +74,16 @@ def hourly(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def river(data):
+    """One generated catchment of 200 km², whose flow is given in m³/s."""
+    table = pd.read_csv(data / "timeseries/G0004.csv").assign(area=200, lat=48.5, lon=7.3)
+    table["q [m3/s]"] = table.pop("q") * 200 / 86.4
+    table.assign(catchment="R1").to_csv(path := data.parent / "river.csv", index=False)
+    config = {"data": str(path), "output": str(data.parent / "river"), "periods": PERIODS}
+    return hydrodask.run(config | {"model": {"name": "gr4j"}, "methods": {"ehup": {}}})
+
+
+@pytest.fixture(scope="session")
 def projected(study, data):
     """The study applied to two years of warmer forcing on a 360-day calendar."""
     forcing = pd.read_csv(data / "timeseries/G0001.csv")[:720]
@@ -99,15 +109,16 @@ def browser():
 
 @pytest.fixture
 def opened(browser):
-    """Opens a report. The test fails if the page logs an error or asks for anything else."""
+    """Opens a report. The test fails if the page logs an error or asks for any but its pages."""
     pages = []
 
-    def open_report(path):
-        pages.append(Page(browser, path))
+    def open_report(path, width=1320):
+        pages.append(Page(browser, path, width))
         return pages[-1].tab
 
     yield open_report
     for page in pages:
         page.tab.close()
         assert page.faults == []
-        assert page.requests == [page.address]
+        beside = page.address.removesuffix(".html") + "-catchments/"
+        assert [url for url in page.requests if not url.startswith(beside)] == [page.address]

@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from hydrodask.report import write_report
-from tests.report.support import HOSTILE, choose
+from tests.report.support import HOSTILE, choose, drawn_view
 
 
 @pytest.fixture(scope="module")
@@ -47,41 +48,43 @@ def test_the_table_sorts_and_searches(opened, report, study):
     assert table.locator("td:first-child").all_inner_texts() == ["G0007"]
 
 
-def test_the_hydrograph_zooms_and_keeps_its_period(opened, report):
-    tab = opened(report)
-    figure = tab.locator('[data-figure="hydrograph"]')
-    figure.scroll_into_view_if_needed()
-
-    def years():
-        ticks = figure.locator('[aria-label^="X-axis"]').first.locator("text").all_text_contents()
-        return {tick[-4:] for tick in ticks}
-
-    assert years() == {"2020"}
-    strip = figure.locator(".role-mark.mark-area").last.bounding_box()
-    level = strip["y"] + strip["height"] - 3
-    tab.mouse.move(strip["x"] + 0.1 * strip["width"], level)
-    tab.mouse.down()
-    tab.mouse.move(strip["x"] + 0.3 * strip["width"], level, steps=3)
-    tab.mouse.up()
-    assert years() == {"2019"}
-    choose(tab, "hydrograph", "Method", index=1)
-    assert years() == {"2019"}
-    tab.mouse.dblclick(strip["x"] + 0.7 * strip["width"], level)
-    assert years() == {"2019", "2020"}
-    choose(tab, "hydrograph", "Flow axis", index=1)
-    assert years() == {"2019", "2020"}
-
-
 def test_a_name_holding_html_stays_text(opened, report):
     tab = opened(report)
     assert HOSTILE in tab.locator('[data-listing="catchments"] td').all_inner_texts()
-    hydrograph = tab.locator('[data-figure="hydrograph"]')
-    assert HOSTILE in hydrograph.locator("option").first.text_content()
-    assert HOSTILE in hydrograph.locator("svg").text_content()
+    assert HOSTILE in tab.locator('[data-figure="hydrograph"] option').first.text_content()
     tab.locator('[data-figure="map"] path[aria-label*="G0002"]').first.hover(force=True)
     assert HOSTILE in tab.locator("#vg-tooltip-element.visible").inner_text()
+    tab.locator('[data-figure="hydrograph"] a.open').click()
+    assert drawn_view(tab).locator("h1").inner_text() == f"{HOSTILE} (G0002)"
     assert tab.locator("img").count() == 0
     assert tab.evaluate("window.ran") is None
+
+
+def test_the_first_screen_has_the_three_answers(opened, report):
+    tab = opened(report)
+    titles = tab.locator("#summary h3").all_inner_texts()
+    assert titles == ["Can I trust these bands?", "Where not?", "What do they look like?"]
+    flows = tab.locator('[data-figure="hydrograph"] svg').bounding_box()
+    assert flows["y"] + flows["height"] / 2 < tab.viewport_size["height"]
+
+
+def test_on_a_phone_nothing_is_wider_than_the_screen_or_shrunk(opened, report):
+    tab = opened(report, width=390)
+    shrunk = "all => all.map(own => own.getBoundingClientRect().width / own.getAttribute('width'))"
+    for _ in ("the study", "a catchment"):
+        assert tab.evaluate("document.documentElement.scrollWidth") == 390
+        assert min(tab.locator(".chart svg:visible").evaluate_all(shrunk)) > 0.9
+        tab.evaluate("location.hash = '#catchment=G0003'")
+        drawn_view(tab)
+
+
+def test_it_prints_every_row(opened, edited):
+    extra = pd.DataFrame({"catchment": list("abcdefghij"), "kept": False, "reason": "no flow"})
+    tab = opened(write_report(edited(catchments=lambda table: pd.concat([table, extra]))))
+    rows = "document.querySelectorAll('[data-listing=concerns] tbody tr').length"
+    tab.evaluate(f"addEventListener('beforeprint', () => window.printed = {rows})")
+    assert tab.pdf().startswith(b"%PDF")
+    assert tab.evaluate("window.printed") >= 10 and tab.evaluate(rows) == 8
 
 
 def test_odd_studies_draw_without_error(opened, hourly, projected, edited, tmp_path):
@@ -94,5 +97,5 @@ def test_odd_studies_draw_without_error(opened, hourly, projected, edited, tmp_p
     patchy = edited(scores=holes, catchments=lambda t: t.assign(lat=t["lat"][3:], area=np.nan))
     for number, study in enumerate((hourly, projected, patchy)):
         tab = opened(write_report(study, path=tmp_path / f"{number}.html"))
-        assert tab.locator(".chart svg").count() == tab.locator("[data-figure]").count() >= 2
+        assert tab.locator(".chart svg").count() == tab.locator(".chart:visible").count() >= 2
         assert "nan" not in tab.locator("main").inner_text().lower().split()

@@ -7,8 +7,9 @@ from typer.testing import CliRunner
 from hydrodask.cli import charts
 from hydrodask.errors import InputError
 from hydrodask.report import chart
+from hydrodask.report.flows import Flows
 from hydrodask.report.pictures import chart_names
-from hydrodask.report.series import Flows, band_levels
+from hydrodask.report.series import band_levels
 from hydrodask.scores import LEVELS
 from tests.report.support import HOSTILE
 from tests.support import content, drawn_table, svg_texts
@@ -19,9 +20,10 @@ from tests.support import content, drawn_table, svg_texts
     [
         ("hydrograph", "Flow (mm/day)"),
         ("map", "Latitude (°N)"),
+        ("trust", "Distrust"),
         ("distributions", "Catchments at or below (%)"),
         ("boxes", "90 % coverage (share of steps)"),
-        ("pairs", "Dispersion"),
+        ("pairs", "Sharpness (dispersion)"),
         ("reliability", "Quantile level (%)"),
         ("flow-ranges", "High flows"),
         ("error-scale", "Error scale (log units)"),

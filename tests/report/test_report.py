@@ -15,6 +15,7 @@ from hydrodask.report.drawing import limits
 from hydrodask.report.results import Results
 from hydrodask.report.sections import SECTIONS
 from hydrodask.report.sections.settings import toml_lines
+from tests.report.support import views
 from tests.support import content, sections, words
 
 
@@ -46,22 +47,29 @@ def test_a_copy_of_the_study_gives_the_same_bytes_in_another_process(study, edit
 @pytest.mark.parametrize(
     ("knn", "claim"),
     [
-        (np.full(12, 0.9), "knn did best. Its median CRPSS is 0.900"),
+        (np.full(12, 0.9), "knn did best. On a scale .* median skill .CRPSS. is 0.900"),
         (0.8 + np.tile([0.05, -0.04], 6), "knn did best, but not clearly better than qrf-local."),
-        (np.full(12, 0.1), "qrf-local did best. Its median CRPSS is 0.800"),
+        (np.full(12, 0.1), "qrf-local did best. On a scale .* is 0.800, against"),
     ],
 )
 def test_the_verdict_follows_the_scores(edited, knn, claim):
     change = with_scores(knn={"crpss": knn}, qrf_local={"crpss": 0.8}, qrf_national={"crpss": 0.2})
-    assert claim in words(summary_html(edited(scores=change)))
+    assert re.search(claim, words(summary_html(edited(scores=change))))
 
 
 @pytest.mark.parametrize(
-    ("coverage", "claim"), [(0.82, "miss too often"), (0.89, "are reliable"), (0.97, "are wider")]
+    ("coverage", "claim"),
+    [
+        (0.82, "Not as they are: the bands miss too often"),
+        (0.89, "On the whole, yes"),
+        (0.97, "On the whole, but the bands are wider"),
+        ([0.89] * 7 + [0.81] * 5, "In part: they hold in the median catchment"),
+        ([0.89] * 7 + [0.7] * 5, "In part: many catchments fail a check"),
+    ],
 )
 def test_the_verdict_on_the_bands(edited, coverage, claim):
     change = with_scores(knn={"crpss": 0.99, "coverage_90": coverage})
-    assert f"Its bands {claim}" in words(summary_html(edited(scores=change)))
+    assert claim in words(summary_html(edited(scores=change)))
 
 
 def test_each_concern_names_its_catchments(edited):
@@ -124,9 +132,10 @@ def test_sections_that_do_not_apply_are_left_out(hourly, projected, tmp_path):
     path = write_report(hourly, path=tmp_path / "hourly.html")
     assert not {"map", "method-against-method", "error-scale", "tuning"} & set(sections(path))
     text = words(path.read_text())
-    assert all(part in text for part in ("an external model", "CRPS (mm/h)", "last 8,784 steps"))
+    assert "an external model" in text and "Error (CRPS, mm/h)" in text
+    assert "last 8,784 steps" in views(path)[0]["note"]
     path = write_report(projected, path=tmp_path / "projected.html")
-    assert sections(path) == ["summary", "hydrographs", "catchments", "cost", "config"]
+    assert sections(path) == ["summary", "cost", "config"]
     assert all(part in words(path.read_text()) for part in ("not scored", "Beyond training"))
 
 
@@ -135,7 +144,7 @@ def test_tables_with_leads_are_read_at_the_shortest(edited):
         return pd.concat([scores.assign(lead=48, crpss=0.111), scores.assign(lead=24, crpss=0.777)])
 
     text = words(write_report(edited(scores=by_lead)).read_text())
-    assert "median CRPSS is 0.777" in text
+    assert "median skill (CRPSS) is 0.777" in text
     assert "Lead shown 24" in text
 
 

@@ -101,4 +101,4 @@ def test_bands_are_not_called_reliable_on_their_median_alone(tmp_path):
     study = run(pd.concat(tables), tmp_path, **config)
     assert study.summary().at["ehup", "coverage_90"] == pytest.approx(0.9, abs=0.03)
     verdict = words(study._repr_html_())
-    assert "are reliable" not in verdict and "85 % to 95 % in 1 of the 5 catchments" in verdict
+    assert "In part" in verdict and "85 % to 95 % in 1 of the 5 catchments" in verdict

@@ -1,5 +1,7 @@
 """The benchmark of Klotz et al. 2022: the probability plot, resolution, and the mean's accuracy."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from hydrodask.report import drawing
@@ -74,12 +76,13 @@ def _probability_plot(results: Results) -> list[Block]:
         View(drawing.grid([*common, _boxes(results, boxes[m], m, level, reach)]), {"Method": m}, m)
         for m in methods
     ]
-    errors = pooled.abs().mean(axis=1).sort_values()
+    if results.single:
+        views = [replace(view, spec=drawing.grid(common), choices={}) for view in views]
+    errors = pooled.loc[methods].abs().mean(axis=1).sort_values()
     listed = ", ".join(f"{name} {100 * error:.1f}" for name, error in errors.items())
     caption = (
-        f"Mean distance of the pooled curve from the diagonal, in percentage points: {listed}. "
-        "Boxes hold half of the catchments, and whiskers nine in ten."
-    )
+        f"Mean distance of the pooled curve from the diagonal, in percentage points: {listed}."
+    ) + " Boxes hold half of the catchments, and whiskers nine in ten." * (not results.single)
     return [Heading("Probability plot"), Figure("probability", views, caption)]
 
 
@@ -126,7 +129,8 @@ def _resolution(results: Results, own: dict[str, pd.DataFrame]) -> Table:
     rows: list[list[str | Cell]] = [[method_cell(results, name), *means(name)] for name in own]
     rows.append(["Observations", *means(next(iter(own)), "observed_")])
     caption = (
-        f"The spread of each step's distribution, averaged over steps and catchments, in "
+        "The spread of each step's distribution, averaged over steps"
+        f"{' and catchments' * (not results.single)}, in "
         f"{results.flow_unit} (the variance in its square). Less is better only among reliable "
         "methods. The last row, for scale, takes a catchment's observations as one distribution."
     )
@@ -139,8 +143,8 @@ def _accuracy(results: Results, own: dict[str, pd.DataFrame]) -> Table:
         scores = table.join(results.of(method)[["nse", "kge"]])
         cells = [number(scores[name].dropna().median(), s) for name, (_, s) in _ACCURACY.items()]
         rows.append([method_cell(results, method), *cells])
-    caption = (
-        "Medians over catchments. NSE, KGE, the correlation r and the ratio of spreads α-NSE are "
+    caption = "Medians over catchments. " * (not results.single) + (
+        "NSE, KGE, the correlation r and the ratio of spreads α-NSE are "
         "best at 1. The rest are best at 0: β-NSE is the bias in standard deviations, and FHV, FLV "
         "and FMS are the biases of the highest 2 % of flows, of the lowest 30 %, and of the slope "
         "of the flow duration curve between them."

@@ -3,12 +3,13 @@
 import pandas as pd
 
 from hydrodask.report.blocks import Block, Listing
-from hydrodask.report.concerns import concerns
 from hydrodask.report.results import Results
-from hydrodask.scores import SCORES
+from hydrodask.report.trust import Trust
+from hydrodask.report.wording import score_heading
 from hydrodask.store.tables import RAW
 
 _SHOWN = ("crpss", "alpha", "coverage_90", "nse", "kge")
+_OPEN = "Click a catchment to open it, or a heading to sort."
 
 
 def content(results: Results) -> list[Block]:
@@ -18,15 +19,12 @@ def content(results: Results) -> list[Block]:
     )
     about = about.loc[:, (about.notna() & (about != "")).any()]
     if not results.ranked:
-        return [Listing("catchments", {"": about})]
+        return [Listing("catchments", {"": about}, caption=_OPEN)]
     tables = {}
     for method in [*results.ranked, RAW]:
         scores = results.of(method)[list(_SHOWN)].dropna(axis=1, how="all")
-        found = concerns(results, method) if method != RAW else []
-        flags = [
-            ", ".join(c.name.lower() for c in found if id in c.notes.index) for id in kept.index
-        ]
-        table = about.join(scores.rename(columns=lambda name: SCORES[name].title))
-        tables[method] = table.assign(Concerns=flags) if any(flags) else table
-    caption = "Click a heading to sort. scores.csv has every score, also by flow range."
+        tables[method] = about.join(scores.rename(columns=score_heading))
+        if method != RAW:
+            tables[method]["Verdict"] = Trust(results, method).grades
+    caption = f"{_OPEN} scores.csv has every score, also by flow range."
     return [Listing("catchments", tables, caption=caption)]

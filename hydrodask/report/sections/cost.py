@@ -23,7 +23,14 @@ def content(results: Results) -> list[Block]:
     rows = [
         _row(results, m, stages[stages["method"] == m]) for m in results.ranked or results.methods
     ]
-    header = ["Method", "CRPSS", "Fitting and tuning", "Predicting", "Peak memory", "Model on disk"]
+    header = [
+        "Method",
+        "Skill (CRPSS)",
+        "Fitting and tuning",
+        "Predicting",
+        "Peak memory",
+        "Model on disk",
+    ]
     header.append("Predictions on disk")
     if not results.folder.sites.exists():  # written by `predict`: nothing was fitted or scored
         header, rows = [header[i] for i in _PREDICTED], [[r[i] for i in _PREDICTED] for r in rows]

@@ -7,7 +7,7 @@ from hydrodask.report import drawing
 from hydrodask.report.blocks import Block, Figure, View
 from hydrodask.report.drawing import Spec, mark, panel, quantity
 from hydrodask.report.results import Results
-from hydrodask.report.wording import box_caption
+from hydrodask.report.wording import box_caption, score_name
 from hydrodask.scores import SCORES
 from hydrodask.store.tables import RAW
 
@@ -33,8 +33,8 @@ def content(results: Results) -> list[Block]:
         "Width skill rewards narrow bands; Winkler skill also charges for each miss."
     )
     blocks: list[Block] = [
-        "CRPSS judges the whole predicted distribution. Alpha is its reliability alone, and "
-        "dispersion its sharpness alone."
+        "Skill judges the whole predicted distribution. Reliability asks only whether its chances "
+        "come true, and sharpness only how narrow it is."
     ]
     if not results.single:
         curves = [_curves(results, score) for score in _CURVES if _values(results, score)]
@@ -70,7 +70,7 @@ def _curves(results: Results, score: str) -> Spec:
     layers = [mark("line", encoding, interpolate="step-after", strokeWidth=1.8, clip=True)]
     if nominal := SCORES[score].nominal:
         layers.append(drawing.guide(x=nominal))
-    return panel(pd.concat(parts), layers, 255, 190, SCORES[score].title)
+    return panel(pd.concat(parts), layers, 255, 190, score_name(score))
 
 
 def _boxes(results: Results, scores: list[str]) -> Spec:
@@ -84,5 +84,5 @@ def _boxes(results: Results, scores: list[str]) -> Spec:
                 "color": drawing.method_colour(results, methods, legend=False),
             }
             layers = drawing.box_layers(results, table, score, place)
-            panels.append(panel(table, layers, 275, 24 * len(methods), SCORES[score].title))
+            panels.append(panel(table, layers, 275, 24 * len(methods), score_name(score)))
     return drawing.grid(panels)

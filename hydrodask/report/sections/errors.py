@@ -24,11 +24,11 @@ def content(results: Results) -> list[Block]:
     leads = [results.at(lead) for lead in results.some_leads(_MOST_LEADS)] or [results]
     views = [
         View(
-            drawing.grid([_panel(own, id, method, method in exact) for own in leads], 2),
+            drawing.grid([_panel(o.in_units(id), id, method, method in exact) for o in leads], 2),
             {"Catchment": results.label(id), "Method": method},
             method,
         )
-        for id in dict.fromkeys([*results.named, *results.examples(results.best)])
+        for id in results.featured
         for method in methods
     ]
     caption = (
@@ -42,7 +42,7 @@ def content(results: Results) -> list[Block]:
 
 def _panel(results: Results, catchment: str, method: str, exact: bool) -> Spec:
     table = predicted_errors(results.folder, method, catchment, results.lead, _LEVELS)
-    table = table.sort_values("q_sim", kind="stable", ignore_index=True)
+    table = results.factor * table.sort_values("q_sim", kind="stable", ignore_index=True)
     count = len(table)
     even = np.linspace(0, count - 1, min(count, _MOST_POINTS * 4 // 5)).astype(int)
     shown = table.loc[np.union1d(even, np.arange(count)[-_MOST_POINTS // 5 :])]

@@ -1,7 +1,5 @@
 """What `hydrodask fill` wrote: how well it filled the gaps that it cut, and how many real ones."""
 
-import pandas as pd
-
 from hydrodask.products.filling import by_gap_length
 from hydrodask.report.blocks import Block, Cell, Finding, Listing, Table
 from hydrodask.report.results import Results
@@ -29,8 +27,7 @@ def content(results: Results) -> list[Block]:
     listing = Listing("gaps", tables, caption="A day with no simulation is left empty.")
     tested = by_gap_length(results.study.table("filling"))
     if tested.empty:
-        detail = "The test period has too few unbroken flows to cut gaps into."
-        return [Finding("The filling is not tested.", detail, warning=True), listing]
+        return [listing]
     rows: list[list[str | Cell]] = [
         [
             method_cell(results, own.method),
@@ -48,14 +45,15 @@ def content(results: Results) -> list[Block]:
         "the same method without observations; below zero is better."
     ) + " It is the median over catchments, with the range of eight in ten." * (not results.single)
     header = ["Method", "Days long", "Gaps", "Change in CRPS", "In the 90 % band"]
-    return [
-        _finding(tested[tested["method"] == results.best]),
-        Table(header, rows, caption),
-        listing,
-    ]
+    return [Table(header, rows, caption), listing]
 
 
-def _finding(tested: pd.DataFrame) -> Finding:
+def finding(results: Results) -> Finding:
+    tested = by_gap_length(results.study.table("filling"))
+    if tested.empty:
+        detail = "The test period has too few unbroken flows to cut gaps into."
+        return Finding("The filling is not tested.", detail, warning=True)
+    tested = tested[tested["method"] == results.best]
     days = tested["gaps"] * tested["gap_days"]
     coverage = (tested["coverage_90"] * days).sum() / days.sum()
     detail = (

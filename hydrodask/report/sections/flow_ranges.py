@@ -7,8 +7,7 @@ from hydrodask.report.blocks import Block, Cell, Figure, Table, View
 from hydrodask.report.comparisons import by_flow_range
 from hydrodask.report.drawing import Spec
 from hydrodask.report.results import Results
-from hydrodask.report.wording import box_caption, gain, method_cell, percent
-from hydrodask.scores import SCORES
+from hydrodask.report.wording import box_caption, gain, method_cell, percent, score_name
 
 _RANGES = ("low", "medium", "high")
 _SHOWN = ("crpss", "alpha", "coverage_90")
@@ -22,7 +21,7 @@ def content(results: Results) -> list[Block]:
         return []
     panels = [_boxes(results, scores, score, score == shown[0]) for score in shown]
     blocks: list[Block] = [
-        "Each catchment's test steps are split in thirds by the predicted median. CRPSS "
+        "Each catchment's test steps are split in thirds by the predicted median. Skill "
         "compares methods within a third, not one third with another: its reference, the training "
         "period's flows, is hardest to beat at medium flows.",
         Figure(
@@ -42,7 +41,7 @@ def content(results: Results) -> list[Block]:
         rows.append(row)
     header = [f"{results.best} against", *(f"{name.capitalize()} flows" for name in _RANGES)]
     caption = (
-        f"The share of catchments where {results.best} has the better CRPSS, and its median gain "
+        f"The share of catchments where {results.best} has the better skill, and its median gain "
         "with a 95 % interval. Each method's thirds are its own, so the steps differ a little."
     )
     return [*blocks, Table(header, rows, caption)] if rows and not results.single else blocks
@@ -64,4 +63,4 @@ def _boxes(results: Results, scores: pd.DataFrame, score: str, labels: bool) -> 
         "color": drawing.method_colour(results, results.ranked),
     }
     layers = drawing.box_layers(results, table, score, place)
-    return drawing.panel(table, layers, 265, 30 + 60 * len(results.ranked), SCORES[score].title)
+    return drawing.panel(table, layers, 265, 30 + 60 * len(results.ranked), score_name(score))

@@ -7,7 +7,7 @@ from hydrodask.report.blocks import Block, Cell, Figure, Finding, Heading, Listi
 from hydrodask.report.calibration import coverage_panel, pit_figure
 from hydrodask.report.drawing import Spec, mark, panel, quantity
 from hydrodask.report.results import Results
-from hydrodask.report.wording import method_cell, number, percent
+from hydrodask.report.wording import method_cell, number, percent, score_heading, score_name
 from hydrodask.scores import SCORES
 from hydrodask.store.tables import RAW
 
@@ -60,9 +60,7 @@ def _pit(shown: list[Results]) -> list[Block]:
 
 def score_header(results: Results) -> list[str]:
     titles = [
-        "CRPSS",
-        f"CRPS ({results.flow_unit})",
-        "Alpha",
+        *(score_heading(score, results.flow_unit) for score in _LISTED[:3]),
         "In 50 %",
         "In 80 %",
         "Under",
@@ -126,7 +124,7 @@ def _by_lead(results: Results, scores: pd.DataFrame, score: str) -> Spec:
     }
     layers = [mark("line", encoding, strokeWidth=1.8), mark("circle", encoding, opacity=1)]
     guides = [drawing.guide(y=nominal)] if nominal else []
-    return panel(table, [*guides, *layers], 245, 220, SCORES[score].title)
+    return panel(table, [*guides, *layers], 245, 220, score_name(score))
 
 
 def _left_out(results: Results) -> list[Block]:

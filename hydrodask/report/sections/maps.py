@@ -1,55 +1,45 @@
 """Where the scores are good, and how they go with catchment size."""
 
-import numpy as np
 import pandas as pd
 
 from hydrodask.plurals import counted
-from hydrodask.report import drawing
+from hydrodask.report import atlas, drawing
 from hydrodask.report.blocks import Block, Figure, View
 from hydrodask.report.drawing import Spec, mark, panel, quantity
 from hydrodask.report.results import Results
+from hydrodask.report.wording import score_heading
 from hydrodask.scores import SCORES
+from hydrodask.scores.spread import FAIR_COVERAGE
 
 _SHOWN = ("crpss", "alpha", "coverage_90", "nse", "kge")
-_WIDTH, _LOWEST, _TALLEST = 540, 360, 620
+_WIDTH, _HEIGHTS = 540, (360, 620)
 
 
 def content(results: Results) -> list[Block]:
-    kept = results.kept
-    placed = kept.loc[
-        (kept["lat"].abs() <= 90) & kept["lon"].notna(), ["name", "lat", "lon", "area"]
-    ]
+    placed = atlas.placed(results)
     if len(placed) < 2 or not results.ranked:
         return []
-    if np.ptp(placed["lon"] % 360) < np.ptp(placed["lon"]) - 180:  # across the date line
-        placed = placed.assign(lon=placed["lon"] % 360)
+    frame = atlas.Frame.around(placed, _WIDTH, _HEIGHTS)
     tables = {m: placed.join(results.of(m)[list(_SHOWN)]).reset_index() for m in results.ranked}
     # One scale for every method, so that a colour keeps its meaning when the method changes.
     pooled = pd.concat(tables.values())
     views = [
         View(
-            _chart(results, table, method, score, pooled[score]),
-            {"Score": SCORES[score].title, "Method": method},
+            _chart(results, frame, table, method, score, pooled[score]),
+            {"Score": score_heading(score), "Method": method},
             method,
         )
         for score in _SHOWN
         for method, table in tables.items()
     ]
-    caption = "Each dot is a gauge. Scores beyond the scale take its last colour; grey is no score."
-    if missing := len(kept) - len(placed):
+    caption = (
+        "Click a gauge to open it. Scores beyond the scale take its last colour, and grey is no "
+        "score. For the band, a triangle points down where it holds too little, and up where it "
+        f"holds too much. {atlas.CREDIT}"
+    )
+    if missing := len(results.kept) - len(placed):
         caption += f" Not shown, for lack of coordinates: {counted(missing)}."
     return [Figure("map", views, caption)]
-
-
-def _frame(table: pd.DataFrame) -> tuple[list[float], list[float], int]:
-    """Ranges of longitude and latitude, and a height, that keep distances in proportion."""
-    lon, lat = ((table[name].min() + table[name].max()) / 2 for name in ("lon", "lat"))
-    shrink = max(np.cos(np.radians(lat)), 0.1)
-    wide, tall = max(np.ptp(table["lon"]) * shrink, 0.05), np.ptp(table["lat"])
-    height = int(np.clip(_WIDTH * tall / wide, _LOWEST, _TALLEST))
-    needed = max(wide / _WIDTH, tall / height)
-    across, up = 0.55 * needed * _WIDTH / shrink, 0.55 * needed * height
-    return [lon - across, lon + across], [lat - up, lat + up], height
 
 
 def _colour(results: Results, score: str, values: pd.Series) -> Spec:
@@ -72,28 +62,34 @@ def _colour(results: Results, score: str, values: pd.Series) -> Spec:
 
 
 def _chart(
-    results: Results, table: pd.DataFrame, method: str, score: str, pooled: pd.Series
+    results: Results,
+    frame: atlas.Frame,
+    table: pd.DataFrame,
+    method: str,
+    score: str,
+    pooled: pd.Series,
 ) -> Spec:
     numbers = {"area": "Area (km²)"} | {name: SCORES[name].title for name in _SHOWN}
-    shared = {
+    shared: Spec = {
         "fill": _colour(results, score, pooled),
         "tooltip": drawing.tooltip({"catchment": "Catchment", "name": "Name"}, numbers),
     }
-    size = drawing.dot_size(len(table))
-    style = {"stroke": drawing.INK, "strokeWidth": 0.4, "opacity": 1}
-    lon, lat, height = _frame(table)
-    place = {
-        "x": quantity("lon", "Longitude (°E)", lon),
-        "y": quantity("lat", "Latitude (°N)", lat),
-    }
-    dots = mark("point", shared | place, size=1.4 * size, invalid="show", **style)
-    panels = [panel(table, [dots], _WIDTH, height, f"{method}, by place")]
+    if SCORES[score].nominal:  # its two ends are equally dark
+        tests = {"triangle-down": f"< {FAIR_COVERAGE[0]}", "triangle-up": f"> {FAIR_COVERAGE[1]}"}
+        shapes = [
+            {"test": f"isValid(datum.{score}) && datum.{score} {test}", "value": shape}
+            for shape, test in tests.items()
+        ]
+        shared["shape"] = {"condition": shapes, "value": "circle"}
+    size, style = drawing.dot_size(len(table)), {"stroke": drawing.INK, "strokeWidth": 0.4}
+    gauges = frame.chart(table, shared, axes=True, size=1.4 * size, invalid="show", **style)
+    panels = [gauges | {"title": f"{method}, by place"}]
     if (table["area"] > 0).any():
         area = quantity("area", "Area (km²)") | {
             "scale": {"type": "log", "nice": False, "padding": 12}
         }
         y = quantity(score, drawing.score_title(results, score), drawing.limits(pooled, score))
-        dots = mark("point", shared | {"x": area, "y": y}, size=0.7 * size, **style)
+        dots = mark("point", shared | {"x": area, "y": y}, size=0.7 * size, opacity=1, **style)
         dots["transform"] = [{"filter": "datum.area > 0"}]
-        panels.append(panel(table, [dots], 320, height, "By size"))
+        panels.append(panel(table, [dots], 320, min(frame.height, _HEIGHTS[0]), "By size"))
     return drawing.grid(panels)

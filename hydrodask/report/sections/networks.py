@@ -12,7 +12,7 @@ from hydrodask.report.blocks import Block, Figure, Heading, Table, View
 from hydrodask.report.drawing import INK, Spec, mark, panel, quantity
 from hydrodask.report.hydrograph import WIDTH, time_axis
 from hydrodask.report.results import Results
-from hydrodask.report.series import _dates, _open
+from hydrodask.report.series import dates_of, open_store
 from hydrodask.report.wording import method_cell, number
 
 _MARKS = {"a": "low flow", "b": "medium flow", "c": "highest flow"}
@@ -26,7 +26,7 @@ def content(results: Results) -> list[Block]:
     if not models:
         return []
     blocks = [_training(results, models), *_learning(results, models)]
-    dates = _dates(_open(results.folder.simulation)["time"])
+    dates = dates_of(open_store(results.folder.simulation)["time"])
     views = [
         View(
             _inside(results, method, example, dates.iloc[example["steps"]]),
@@ -94,6 +94,8 @@ def _learning(results: Results, models: dict[str, Any]) -> list[Block]:
 
 
 def _inside(results: Results, method: str, example: Example, dates: pd.DataFrame) -> Spec:
+    results = results.in_units(example["catchment"])
+    example = _times(example, results.factor)
     time, colour = dates["time"].to_numpy(), results.colours[method]
     flow = f"Flow ({results.flow_unit})"
     title = f"{results.label(example['catchment'])}, in the {example['period']} period"
@@ -107,6 +109,12 @@ def _inside(results: Results, method: str, example: Example, dates: pd.DataFrame
         )
     ]
     return {"vconcat": [*parts, {"hconcat": densities}], "spacing": 14}
+
+
+def _times(example: Example, factor: float) -> Example:
+    flows = {name: factor * np.array(example[name], float) for name in ("q", "passes")}
+    bands = {level: factor * np.array(own, float) for level, own in example["bands"].items()}
+    return example | flows | {"bands": bands}
 
 
 def _hydrograph(example: Example, time: np.ndarray, colour: str, flow: str, title: str) -> Spec:

@@ -1,25 +1,24 @@
-"""Which method did best, how reliable it is, and which catchments to distrust."""
+"""The first screen: whether the bands can be trusted, where not, and what they look like."""
 
+from dataclasses import replace
 from pathlib import PurePath
 
-import pandas as pd
-
 from hydrodask.plurals import counted
-from hydrodask.report.blocks import Block, Cell, Finding, Heading, Listing, Table
-from hydrodask.report.comparisons import compare, merit, win_shares
-from hydrodask.report.concerns import concerns, failures_of_others, notes_by_catchment
-from hydrodask.report.results import Results
+from hydrodask.report import atlas, drawing
+from hydrodask.report.blocks import Beside, Block, Figure, Finding, OnlyCatchment, View
+from hydrodask.report.concerns import failures_of_others, notes_by_catchment
+from hydrodask.report.flows import FlowReader
+from hydrodask.report.hydrograph import days_shown, hydrograph, untitled
+from hydrodask.report.results import GREY, Results
+from hydrodask.report.sections import filling
 from hydrodask.report.sections.floods import flood_cautions
-from hydrodask.report.wording import gain, method_cell, number, percent
-from hydrodask.scores import SCORES
-from hydrodask.scores.spread import FAIR_COVERAGE, fair_share
-from hydrodask.store.cautions import CAUTIONS
-from hydrodask.store.tables import RAW
+from hydrodask.report.trust import GRADES, TRUST, Trust
+from hydrodask.report.wording import area
 
-_COLUMNS = ("crpss", "crps", "alpha", "coverage_90", "width_90", "nse", "kge")
-_CLOSE_ENOUGH = 0.03  # to the 90 % that a band promises
-_MOST = 2 / 3  # of the catchments, whose coverage must be fair for a method to be called reliable
-_FAIR = " to ".join(map(percent, FAIR_COVERAGE))
+LOOK = "What do they look like?"
+_COLOURS = ("#0072B2", "#56B4E9", "#E69F00", "#B3261E", GREY)  # of the grades
+_SHAPES = ("circle", "square", "triangle-down", "cross", "diamond")
+_MAP_WIDTH = 340
 
 
 def title(results: Results) -> str:
@@ -31,6 +30,8 @@ def title(results: Results) -> str:
 
 def facts(results: Results) -> dict[str, str]:
     found = {"Data": PurePath(results.config["data"]).name, "Model": results.model or "none"}
+    if results.single and (km2 := results.kept["area"].iloc[0]) > 0:
+        found["Area"] = area(km2)
     if forecast := results.forecast:
         found["Forecast"] = f"{counted(forecast['days'], 'day')} from {forecast['first_day']}"
     if results.of_floods:
@@ -41,119 +42,30 @@ def facts(results: Results) -> dict[str, str]:
     return found | ({} if results.lead is None else {"Lead shown": results.lead_name})
 
 
-def verdict(results: Results) -> list[Block]:
-    if not results.ranked:
-        detail = f"There are no observations to hold {', '.join(results.methods)} against."
-        doubts = [found for found in [_trust(results)] if found.warning]
-        unscored = Finding("These predictions are not scored.", detail)
-        return [
-            *[unscored] * (not results.forecast and not results.is_filled),
-            *doubts,
-            *_others(results),
-            *_cautions(results),
-        ]
-    findings = [_skill(results), _reliability(results), _trust(results), *_others(results)]
-    return [*findings, *_cautions(results), _medians(results)]
-
-
 def content(results: Results) -> list[Block]:
-    found = concerns(results, results.best) + failures_of_others(results, results.best)
-    if not found:
-        return verdict(results)
-    notes = notes_by_catchment(found)
-    skill = results.of(results.best)["crpss"].reindex(list(notes))
-    names = results.catchments["name"][skill.index]
-    listed = pd.DataFrame({"Catchment": skill.index, "Name": names, "CRPSS": skill})
-    listed = listed.dropna(axis=1, how="all").assign(Why=list(notes.values()))
-    rows = [[concern.name, concern.rule, f"{len(concern.notes):,}"] for concern in found]
-    return [
-        *verdict(results),
-        Heading("Catchments to distrust, or to check"),
-        Table(["Concern", "Meaning", "Catchments"], rows, labels=2),
-        Listing("concerns", {results.best: listed}, page=8),
-    ]
+    trust = Trust(results, results.best)
+    findings, gauges = answers(trust), _map(trust)
+    blocks: list[Block] = [Beside(findings, gauges)] if gauges else [*findings]
+    if not results.forecast:  # whose fans have the next section
+        blocks.append(OnlyCatchment() if results.single else _examples(results))
+    return blocks
 
 
-def _skill(results: Results) -> Finding:
-    best, *others = results.ranked
-    skill, raw = results.of(best)["crpss"], results.of(RAW)["crpss"].median()
-    if skill.isna().all():
-        return Finding("Skill cannot be judged.", "No catchment has a CRPSS.", warning=True)
-    detail = f"Its {'median ' * int(skill.count() > 1)}CRPSS is {number(skill.median())}"
-    detail += f", against {number(raw)} for the raw simulation" if pd.notna(raw) else ""
-    detail += f" (1 is perfect; 0 is no better than knowing {results.reference})."
-    if skill.count() > 1:
-        detail += f" In its worst catchment, {skill.idxmin()}, it is {number(skill.min(), ',.3f')}."
-    if skill.median() <= 0:
-        return Finding(f"{best} shows no skill{', nor does another' * bool(others)}.", detail, True)
-    if not others:
-        better = "does not improve" if skill.median() <= raw else "improves"
-        claim = f"{best} {better} on the raw simulation." if pd.notna(raw) else f"{best} has skill."
-        return Finding(claim, detail, bool(skill.median() <= raw))
-    found, claim = compare(results.scores, best, others[0]), f"{best} did best."
-    if found["catchments"] == 1:
-        detail += f" It leads {others[0]} by {number(found['median'])}."
-    elif found["catchments"]:
-        detail += (
-            f" It beats the next method, {others[0]}, in {percent(found['wins'])} of catchments, "
-            f"with a median gain of {gain(found, '95 % interval: ')}."
-        )
-    if pd.isna(found["low"]):
-        detail += " That is too few catchments to say that the lead would hold elsewhere."
-    elif found["high"] < 0:
-        claim = f"{best} has the best median, but {others[0]} wins in most catchments."
-    elif found["low"] <= 0:
-        claim = f"{best} did best, but not clearly better than {others[0]}."
-    return Finding(claim, detail, bool(skill.median() <= raw))
+def answers(trust: Trust) -> list[Finding]:
+    results = trust.results
+    return [*_unscored(results), *trust.answers(), *_others(results), *_cautions(results)]
 
 
-def _reliability(results: Results) -> Finding:
-    coverage = results.of(results.best)["coverage_90"].dropna()
-    if coverage.empty:
-        return Finding("Reliability cannot be judged.", "No 90 % band was scored.", warning=True)
-    miss, share = coverage.median() - 0.9, fair_share(coverage)
-    detail = f"The 90 % band holds {percent(coverage.median(), 1)} of the observations"
-    if len(coverage) >= 10:
-        low, high = map(percent, coverage.quantile([0.1, 0.9]))
-        detail += f" in the median catchment, and from {low} to {high} in eight catchments of ten"
-    elif len(coverage) > 1:
-        detail += " in the median catchment"
-    if len(coverage) > 1:
-        detail += (
-            f". It holds {_FAIR} in {share * len(coverage):,.0f} of the {counted(len(coverage))}"
-        )
-    huge = [c for c in concerns(results, results.best) if c.name == CAUTIONS["huge-band"].title]
-    if abs(miss) > _CLOSE_ENOUGH:
-        claim = "miss too often" if miss < 0 else "are wider than they need to be"
-    elif huge:
-        claim = f"reach far beyond the record in {counted(len(huge[0].notes))}"
-    elif share < _MOST:
-        claim = "hold in the median catchment, but not in many others"
-    else:
-        return Finding("Its bands are reliable.", f"{detail}.")
-    return Finding(f"Its bands {claim}.", f"{detail}.", warning=True)
-
-
-def _trust(results: Results) -> Finding:
-    found, total = concerns(results, results.best), len(results.kept)
-    grave = len(notes_by_catchment([concern for concern in found if concern.grave]))
-    counts = {
-        is_grave: ", ".join(
-            f"{c.name.lower()} ({len(c.notes):,})" for c in found if c.grave == is_grave
-        )
-        for is_grave in (True, False)
-    }
-    detail = f"The reasons: {counts[True]}. " if grave else ""
-    detail += (
-        f"{'Also worth' if grave else 'Worth'} a look: {counts[False]}." if counts[False] else ""
-    )
-    if not grave:
-        whose = f" with {results.best}" * (len(results.methods) > 1)
-        return Finding(
-            f"No catchment fails the checks of skill, coverage and calibration{whose}.", detail
-        )
-    claim = f"Distrust {grave:,} of the {counted(total)}." if total > 1 else "Distrust this result."
-    return Finding(claim, detail.strip(), warning=True)
+def _unscored(results: Results) -> list[Finding]:
+    if results.is_filled:
+        return [replace(filling.finding(results), question=TRUST)]
+    if results.ranked:
+        return []
+    what = "A forecast is" if results.forecast else "These predictions are"
+    detail = f"There are no observations to hold {', '.join(results.methods)} against."
+    if not results.folder.sites.exists():
+        detail = "The study's own report says how well its bands held in the test period."
+    return [Finding(f"{what} not scored.", detail, question=TRUST)]
 
 
 def _others(results: Results) -> list[Finding]:
@@ -161,6 +73,8 @@ def _others(results: Results) -> list[Finding]:
     if not notes:
         return []
     id, note = next(iter(notes.items()))
+    if results.single:
+        return [Finding("Another method fails.", f"{note}.", warning=True)]
     claim = f"Another method fails in {counted(len(notes))}."
     return [Finding(claim, f"In {results.label(id)}: {note}.", warning=True)]
 
@@ -183,35 +97,48 @@ def _cautions(results: Results) -> list[Finding]:
     return found
 
 
-def _medians(results: Results) -> Table:
-    methods = results.ranked + [RAW] * int(results.of(RAW)["crps"].notna().any())
-    medians = pd.DataFrame({name: results.of(name)[list(_COLUMNS)].median() for name in methods}).T
-    header, rows = ["Method"], [[method_cell(results, method)] for method in methods]
-    for score in _COLUMNS:
-        about, merits = SCORES[score], merit(medians[score], score)
-        header.append(about.title + (f" ({results.flow_unit})" if about.unit == "q" else ""))
-        for row, value, own in zip(rows, medians[score], merits, strict=True):
-            text = percent(value, 1) if about.nominal else number(value)
-            row.append(Cell(text, strong=bool(own == merits.max() and merits.count() > 1)))
-    if not results.single:
-        header += [f"Coverage {_FAIR} in", "Worst CRPSS"]
-        for row, method in zip(rows, methods, strict=True):
-            own = results.of(method)
-            row += [
-                Cell(percent(fair_share(own["coverage_90"]))),
-                Cell(number(own["crpss"].min(), ",.3f")),
-            ]
-    if len(results.ranked) > 1 and not results.single:
-        shares = win_shares(results.scores, results.ranked)
-        header.append("Best CRPSS in")
-        for row, method in zip(rows, methods, strict=True):
-            row.append(Cell(percent(shares.get(method, float("nan")))))
-    caption = (
-        f"{'Scores' if results.single else 'Medians over catchments'} in {results.scored_on}; "
-        "the best of each column is in bold. "
-        "Alpha measures reliability, and 1 is best. NSE and KGE score the mean prediction."
-    )
-    is_ensemble = results.folder.table("ranks").exists()
-    raw = "the ensemble as it was issued" if is_ensemble else "the simulation itself, with no band"
-    caption += f" “raw” is {raw}." * (RAW in methods)
-    return Table(header, rows, caption)
+def _map(trust: Trust) -> Figure | None:
+    results, gauges = trust.results, atlas.placed(trust.results)
+    if gauges.empty:
+        return None
+    frame = atlas.Frame.around(gauges, _MAP_WIDTH, (170, 170) if results.single else (220, 290))
+    gauges = gauges.assign(grade=gauges.index.map(trust.grades)).reset_index()
+    gauges = gauges.sort_values("grade", key=lambda own: own.map(GRADES.index), kind="stable")
+    present = [n for n, grade in enumerate(GRADES) if (gauges["grade"] == grade).any()]
+    legend = {"title": None, "orient": "bottom", "columns": 2, "offset": 6, "symbolSize": 90}
+
+    def by_grade(styles: tuple[str, ...]) -> drawing.Spec:
+        scale = {"domain": [GRADES[n] for n in present], "range": [styles[n] for n in present]}
+        key = None if results.single else legend
+        return {"field": "grade", "type": "nominal", "scale": scale, "legend": key}
+
+    names = {"catchment": "Catchment"} | {"name": "Name"} if any(gauges["name"]) else {}
+    encoding = {"fill": by_grade(_COLOURS), "shape": by_grade(_SHAPES)}
+    hint = {"tooltip": drawing.tooltip({"catchment": "Catchment", **names, "grade": "Verdict"}, {})}
+    style = {"size": 0.8 * drawing.dot_size(len(gauges)), "stroke": "white", "strokeWidth": 0.5}
+    chart = frame.chart(gauges, encoding | hint, axes=False, **style)
+    caption = "Click a gauge to open it. " * (not results.single) + atlas.CREDIT
+    if missing := len(results.kept) - len(gauges):
+        caption += f" Not shown, for lack of coordinates: {counted(missing)}."
+    return Figure("trust", [View(chart)], caption)
+
+
+def _examples(results: Results) -> Figure:
+    method, views = results.best, []
+    reader = FlowReader(results.folder, method, results.lead)
+    for id, role in results.featured.items():
+        flows = reader.read(id, *(period := results.period_shown(id)))
+        flows = flows if any(period) else flows.last_days(days_shown(results))
+        label = f"{role.capitalize()}: " * bool(role) + results.label(id)
+        for scale in ("linear", "logarithmic")[: 1 + (results.variable == "Flow")]:
+            spec = hydrograph(results.in_units(id), flows, id, method, scale != "linear", 170)
+            choices = {"Catchment": label, "Flow axis": scale}
+            views.append(View(untitled(spec), choices, catchment=id))
+    caption = f"The bands of {method}."
+    if results.is_filled:
+        caption += " These records were filled most; shaded days are filled."
+    elif results.ranked:
+        caption += " Catchments are ranked by its skill (CRPSS)."
+    if results.of_floods:
+        caption += " This is the largest flood; only the steps that were scored have bands."
+    return Figure("hydrograph", views, caption, LOOK)

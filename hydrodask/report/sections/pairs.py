@@ -5,7 +5,7 @@ from hydrodask.report.blocks import Block, Cell, Figure, Table, View
 from hydrodask.report.comparisons import compare, side_by_side
 from hydrodask.report.drawing import Spec, mark, panel, quantity
 from hydrodask.report.results import Results
-from hydrodask.report.wording import gain_cells, method_cell, percent
+from hydrodask.report.wording import gain_cells, method_cell, percent, score_name
 from hydrodask.scores import SCORES
 
 _SHOWN = ("crpss", "alpha", "dispersion")
@@ -21,14 +21,14 @@ def content(results: Results) -> list[Block]:
         rows.append([*row, *gain_cells(found["crpss"]), *gain_cells(found["alpha"])])
         panels = [_scatter(results, method, other, s, found[s]["wins"]) for s in _SHOWN]
         views.append(View(drawing.grid(panels), {"Pair": f"{method} against {other}"}, other))
-    header = ["Method", "Against", "Wins on CRPSS", "Median gain", "Wins on alpha", "Median gain"]
+    header = ["Method", "Against", "Wins on skill", "Median gain", "On reliability", "Median gain"]
     caption = (
         "The share of catchments where the first method is better, and its median gain with a "
         "95 % bootstrap interval (from six catchments up). Bold intervals leave out zero. "
         "Neighbouring catchments share their weather, so the intervals are on the narrow side."
     )
     about = (
-        "Each dot is a catchment, in the colour of the method that wins there. "
+        "Each dot is a catchment, and above the diagonal the first method wins. "
         "Triangles lie off the scale, and are drawn on its edge."
     )
     return [Table(header, rows, caption, labels=2), Figure("pairs", views, about)]
@@ -53,6 +53,6 @@ def _scatter(results: Results, method: str, other: str, score: str, wins: float)
     dots["transform"] = [
         {"calculate": f"datum.a > datum.b ? '{method}' : '{other}'", "as": "method"}
     ]
-    heading = {"text": title, "subtitle": f"{method} wins in {percent(wins)}"}
+    heading = {"text": score_name(score), "subtitle": f"{method} wins in {percent(wins)}"}
     layers = [dots, drawing.guide(x=low, y=low, x2=high, y2=high)]
     return panel(both.reset_index(), layers, 255, 255, heading)

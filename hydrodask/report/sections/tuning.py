@@ -35,7 +35,7 @@ def content(results: Results) -> list[Block]:
         )
         scope = "all catchments" if len(chosen) == 1 else f"each of {counted(len(chosen), 'group')}"
         if len(chosen) == trials["catchment"].nunique():
-            scope = "each catchment"
+            scope = "this catchment" if results.single else "each catchment"
         span = " to ".join(map(number, medians["criterion"].agg(["min", "max"])))
         rows.append([method_cell(results, method), scope, usual, str(len(medians)), span])
     if not views:
@@ -43,7 +43,8 @@ def content(results: Results) -> list[Block]:
     where = "the floods of D2sup" if results.of_floods else "the validation period"
     header = ["Method", "Chosen for", "Most often chosen", "Trials", "Median criterion"]
     caption = (
-        "Each dot is one combination of settings, at its median over catchments; the line joins "
+        "Each dot is one combination of settings"
+        f"{', at its median over catchments' * (not results.single)}; the line joins "
         "the best at each value. A flat line means that the setting hardly matters."
     )
     return [

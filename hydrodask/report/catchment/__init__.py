@@ -1,0 +1,1 @@
+"""Each catchment's own view in the report."""
