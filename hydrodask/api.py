@@ -1,7 +1,9 @@
 """The public functions that run the pipeline."""
 
 import os
+import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -11,6 +13,7 @@ from hydrodask.config.cluster import ClusterSettings
 from hydrodask.config.loading import load_config, validated
 from hydrodask.config.schema import Config
 from hydrodask.errors import InputError
+from hydrodask.ingestion.in_memory import Frame, kind_of, on_disk
 from hydrodask.ingestion.ingest import ingest as ingest_store
 from hydrodask.ingestion.opening import wanted_ids
 from hydrodask.pipeline.apply import Request, apply_study
@@ -30,7 +33,7 @@ PathLike = str | os.PathLike[str]
 
 
 def ingest(
-    source: PathLike,
+    source: PathLike | Frame,
     store: PathLike,
     *,
     format: str | None = None,
@@ -42,8 +45,9 @@ def ingest(
 
     Parameters
     ----------
-    source : path
-        A folder or file of data: tables, NetCDF, or a CAMELS or Caravan download.
+    source : path, pandas.DataFrame or xarray.Dataset
+        A folder or file of data: tables, NetCDF, or a CAMELS or Caravan download. A DataFrame is
+        read as a table, with its index as columns, and a Dataset as a NetCDF file.
     store : path
         The Zarr store to write. An earlier store there is replaced once the new one is whole.
     format : str, optional
@@ -59,7 +63,7 @@ def ingest(
     -------
     pathlib.Path
         The store. Precipitation, PET and flow are in mm a step, and temperature in °C. A forecast
-        archive keeps its own unit.
+        archive keeps its own unit, as does an external model in m³/s with no area.
 
     Examples
     --------
@@ -67,15 +71,19 @@ def ingest(
     >>> hydrodask.ingest("hydrodask-demo/data", "two.zarr", catchments=["G0001", "G0002"]).name
     'two.zarr'
     """
-    source, store = Path(source), Path(store).absolute()
-    if not source.exists():
-        raise InputError(f"{source} does not exist")
+    (path, frame), store = _path_and_frame(source, "source"), Path(store).absolute()
+    if frame is None and not path.exists():
+        raise InputError(f"{path} does not exist")
     given = dict(options or {}) | ({"format": format} if format else {})
     settings, ids = validated(ReadOptions, given, "input"), wanted_ids(catchments)
-    with explaining_os_errors(store):
+    with explaining_os_errors(store), ExitStack() as stack:
         store.parent.mkdir(parents=True, exist_ok=True)
+        if frame is not None:  # beside the store, as workers may share no other folder
+            folder = tempfile.TemporaryDirectory(prefix=".hydrodask-", dir=store.parent)
+            path = stack.enter_context(folder) / path
+        data = stack.enter_context(on_disk(frame, path, settings))
         with running(ClusterSettings(), client, store.parent, Ledger(), client is None) as runner:
-            ingest_store(source, store, settings, runner, ids)
+            ingest_store(data, store, settings, runner, ids)
     return store
 
 
@@ -86,7 +94,7 @@ def run(config: PathLike | Mapping[str, Any], client: "Client | None" = None) ->
     ----------
     config : path or dict
         A study.toml, or its content. Paths are relative to the file, or for a dict to the working
-        directory.
+        directory. In a dict, `data` may also be a pandas DataFrame or an xarray Dataset.
     client : distributed.Client, optional
         Your own Dask cluster, in place of the [cluster] table. With neither, a small study runs in
         this process and a larger one on local workers, with the same results.
@@ -94,7 +102,8 @@ def run(config: PathLike | Mapping[str, Any], client: "Client | None" = None) ->
     Returns
     -------
     Study
-        The finished study, with flows in mm a step. Its folder also holds report.html.
+        The finished study, with flows in mm a step, unless they are an archive's or have no area.
+        Its folder also holds report.html.
 
     Examples
     --------
@@ -103,11 +112,14 @@ def run(config: PathLike | Mapping[str, Any], client: "Client | None" = None) ->
     >>> hydrodask.run(config | {"methods": {"qrf-local": {"trees": 20}}}).methods
     ['qrf-local']
     """
-    return run_config(load_config(config), client)
+    if not (isinstance(config, Mapping) and "data" in config):
+        return run_config(load_config(config), client)
+    checked, frame = _with_data(config, config["data"])
+    return run_config(checked, client, frame)
 
 
-def run_config(config: Config, client: "Client | None" = None) -> Study:
-    run_study(config, client)
+def run_config(config: Config, client: "Client | None" = None, frame: Frame | None = None) -> Study:
+    run_study(config, client, frame)
     study = Study(config.output)
     with explaining_os_errors(study.path):
         study.report()
@@ -116,7 +128,7 @@ def run_config(config: Config, client: "Client | None" = None) -> Study:
 
 def predict(
     study: Study | PathLike,
-    data: PathLike,
+    data: PathLike | Frame,
     output: PathLike,
     *,
     methods: Sequence[str] | None = None,
@@ -132,9 +144,10 @@ def predict(
     ----------
     study : Study or path
         A finished study.
-    data : path
+    data : path, pandas.DataFrame or xarray.Dataset
         A store, or anything that `ingest` reads. Days that follow or overlap the study's record
-        are joined to it; others need a year or more of warm-up.
+        are joined to it; others need a year or more of warm-up. It needs no areas and, for a study
+        of one river, no id.
     output : path
         The folder to write.
     methods : list of str, optional
@@ -154,7 +167,7 @@ def predict(
     Returns
     -------
     Study
-        The predictions, in the study's unit: mm a step, unless it learnt from a forecast archive.
+        The predictions, in the study's unit: mm a step, unless it kept that of its data.
 
     Examples
     --------
@@ -173,10 +186,10 @@ def predict(
 
 def forecast(
     study: Study | PathLike,
-    data: PathLike,
+    data: PathLike | Frame,
     output: PathLike,
     *,
-    weather: PathLike | None = None,
+    weather: PathLike | Frame | None = None,
     days: int | None = None,
     methods: Sequence[str] | None = None,
     catchments: Sequence[str] | PathLike | None = None,
@@ -192,12 +205,12 @@ def forecast(
     ----------
     study : Study or path
         A finished daily study with `leads`.
-    data : path
+    data : path, pandas.DataFrame or xarray.Dataset
         The recent forcing and flow: a store, or anything that `ingest` reads. It is joined to the
         study's record, which it must follow or overlap unless it has its own warm-up.
     output : path
         The folder to write.
-    weather : path, optional
+    weather : path, pandas.DataFrame or xarray.Dataset, optional
         The forcing of the coming days, in any such layout, with a `member` column or dimension if
         it is an ensemble. For an external model it holds `q_sim`. Default: the weather of each past
         year (ESP).
@@ -216,8 +229,8 @@ def forecast(
     Returns
     -------
     Study
-        Its predictions are by (catchment, time, quantile), in mm a day, with the coordinate `lead`
-        in hours. `table("starts")` gives the flow that each forecast starts from.
+        Its predictions are by (catchment, time, quantile), in the study's unit, with the coordinate
+        `lead` in hours. `table("starts")` gives the flow that each forecast starts from.
 
     Examples
     --------
@@ -239,8 +252,10 @@ def forecast(
         options = options.model_copy(update={"format": None})
     if "max_gap" not in (table or {}):  # a storm may lie in a gap of the coming days
         options = options.model_copy(update={"max_gap": 0})
-    path = None if weather is None else Path(weather).expanduser().resolve()
-    forecast_study(request, Outlook(path, options, days), client)
+    path, frame = (None, None) if weather is None else _path_and_frame(weather, "weather")
+    if path:
+        path = path.expanduser().resolve() if frame is None else config.output / f"weather-{path}"
+    forecast_study(request, Outlook(path, options, days, frame), client)
     return Study(config.output)
 
 
@@ -272,9 +287,9 @@ def fill(
     Returns
     -------
     Study
-        Its predictions span the whole record, in mm a day. On an observed day every quantile is the
-        observation, and `simulation["observed"]` is 1. `table("filling")` scores it on gaps that it
-        cut into known flows.
+        Its predictions span the whole record, in the study's unit. On an observed day every
+        quantile is the observation, and `simulation["observed"]` is 1. `table("filling")` scores it
+        on gaps that it cut into known flows.
 
     Examples
     --------
@@ -293,7 +308,7 @@ def fill(
 
 def _request(
     study: Study | PathLike,
-    data: PathLike | None,
+    data: PathLike | Frame | None,
     output: PathLike,
     methods: Sequence[str] | None,
     catchments: Sequence[str] | PathLike | None,
@@ -305,11 +320,32 @@ def _request(
     if unknown := sorted(set(settings) - {"input", "predictions", "cluster"}):
         raise InputError(f"{unknown[0]} was fixed by the study; set input, predictions or cluster")
     data = fitted.config["data"] if data is None else data
-    new: dict[str, Any] = {"data": data, "output": output, "catchments": None, "cluster": {}}
+    new: dict[str, Any] = {"output": output, "catchments": None, "cluster": {}}
     new["input"] = fitted.config["input"] | {"format": None}
     labels = [fitted._method(label) for label in methods or fitted.methods]
-    config = load_config(fitted.config | new | dict(settings))
-    return Request(StudyFolder(fitted.path), config, labels, wanted_ids(catchments))
+    config, frame = _with_data(fitted.config | new | dict(settings), data)
+    return Request(StudyFolder(fitted.path), config, labels, wanted_ids(catchments), frame=frame)
+
+
+def _with_data(content: Mapping[str, Any], data: object) -> tuple[Config, Frame | None]:
+    """Check a config. Data in memory is returned apart, and named by its copy in the output."""
+    path, frame = _path_and_frame(data, "data")
+    config = load_config({**content, "data": path})
+    if frame is not None:
+        config = config.model_copy(update={"data": config.output / path})
+    return config, frame
+
+
+def _path_and_frame(given: object, key: str) -> tuple[Path, Frame | None]:
+    """Return the path of some data or, if it is in memory, a name for it and itself."""
+    if isinstance(given, Frame):
+        return Path(kind_of(given)), given
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(
+            f"{key}: give a path, a pandas DataFrame or an xarray Dataset, not a "
+            f"{type(given).__name__}"
+        )
+    return Path(given), None
 
 
 def _day(given: date | str | None) -> date | None:

@@ -66,30 +66,33 @@ def init(
     output: Annotated[Path, typer.Option("--output", "-o", help="The file to write.")] = Path(
         "study.toml"
     ),
+    area: Annotated[
+        float | None, typer.Option(help="Of one river, in km²: turns a flow in m³/s into mm.")
+    ] = None,
+    lat: Annotated[
+        float | None, typer.Option(help="Of one river, in degrees: gives PET from temperature.")
+    ] = None,
+    lon: Annotated[float | None, typer.Option(help="Of one river, in degrees.")] = None,
     format: Format = None,
     overrides: InputOverrides = None,
 ) -> None:
-    """Write a commented study.toml, with periods fitted to the data."""
+    """Write a commented study.toml, with a model, methods and periods that suit the data."""
     from hydrodask.config.loading import validated
-    from hydrodask.config.template import study_template
+    from hydrodask.config.suggestion import suggested_study
     from hydrodask.files import write_text
-    from hydrodask.periods import fit_periods
     from hydrodask.pipeline.workspace import as_store
     from hydrodask.readers.options import ReadOptions
 
     if output.exists():
         raise InputError(f"{output} exists and is left alone. Give another name with -o.")
-    options = input_table(format, overrides)
-    with as_store(data, validated(ReadOptions, options, "input")) as store:
-        model = "gr6j" if store.step_hours == 24 else "grp"
-        is_forced = "precip" in store.variables and {"temp", "pet"} & {*store.variables}
-        if "q_sim" in store.variables and (model == "grp" or not is_forced):
-            model = "external"
-        periods, snow = fit_periods(store, warm_up=model != "external"), "temp" in store.variables
-        forecasts = model == "grp" or store.archive is not None
+    given = {"area": area, "lat": lat, "lon": lon}
+    keys = [f"attributes.{name}={value:.12g}" for name, value in given.items() if value is not None]
+    options = input_table(format, [*(overrides or []), *keys])
     place = _seen_from(output.resolve().parent, data).as_posix()
-    write_text(output, study_template(place, periods, model, snow, forecasts, options))
-    print(f"Wrote {output}. Next: hydrodask run {output}")
+    with as_store(data, validated(ReadOptions, options, "input")) as store:
+        text, remarks = suggested_study(store, place, options)
+    write_text(output, text)
+    print(*remarks, f"Wrote {output}. Next: hydrodask run {output}", sep="\n")
 
 
 def _seen_from(folder: Path, path: Path) -> Path:

@@ -12,7 +12,7 @@ from rich.text import Text
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.plurals import counted
 from hydrodask.products.filling import by_gap_length
-from hydrodask.report.series import flow_unit
+from hydrodask.report.series import flow_unit, spelt_rate
 from hydrodask.scores import LEVELS, SCORES, quantile_at
 from hydrodask.scores.spread import FAIR_COVERAGE, fair_share
 from hydrodask.store.catchments import CatchmentStore, is_store
@@ -72,9 +72,10 @@ def show_study(study: Study) -> None:
         print(f"Set aside: {aside} of {counted(aside + kept)}. catchments.csv says why.")
     if StudyFolder(study.path).table("outside").exists():
         shares = study.table("outside").set_index("catchment")["any"]
+        most = f" in the median catchment, {shares.max():.1%} at most ({shares.idxmax()})"
         print(
-            f"Days outside the training range: {shares.median():.1%} in the median catchment, "
-            f"{shares.max():.1%} at most ({shares.idxmax()}). See outside.csv."
+            f"Days outside the training range: {shares.median():.1%}{most * (kept > 1)}. "
+            "See outside.csv."
         )
     if study._forecast:
         _show_forecast(study)
@@ -106,7 +107,8 @@ def _title(study: Study, column: str) -> str:
 
 def _show_forecast(study: Study) -> None:
     """Of one catchment every day, or of several the first day."""
-    flows = study.predictions().isel(catchment=slice(_LISTED))
+    flows = study.predictions(units=study._given_unit).isel(catchment=slice(_LISTED))
+    unit = spelt_rate(flows.attrs["units"])
     single, levels = flows.sizes["catchment"] == 1, flows["quantile"].to_numpy()
     flows = flows.isel(catchment=0, time=slice(_LISTED)) if single else flows.isel(time=0)
     wanted = [0.05, 0.5, 0.95] if len(levels) == len(LEVELS) else levels[:_LISTED]
@@ -115,7 +117,7 @@ def _show_forecast(study: Study) -> None:
     what = f"of {flows['catchment'].item()}" if single else f"for {study._forecast['first_day']}"
     header = ["day" if single else "catchment", *(f"{100 * level:g} %" for level in wanted)]
     rows = ([name, *own] for name, own in zip(names.to_numpy(), values, strict=True))
-    _table(f"Forecast {what} by {study.methods[0]}, in mm a day", header, rows)
+    _table(f"Forecast {what} by {study.methods[0]}, in {unit}", header, rows)
     print("`hydrodask export`, `plot` and `report` give every catchment and day.")
 
 
@@ -182,6 +184,8 @@ def show_store(store: CatchmentStore, every: bool = False) -> None:
     print(f"{counted(len(summary))}, {time[0]:%Y-%m-%d} to {time[-1]:%Y-%m-%d}", end="")
     print(f", in steps of {store.step_hours:g} h ({store.axis.calendar} calendar)")
     print(f"Series: {', '.join(store.variables)}")
+    if store.flow_unit and not store.archive:
+        print(f"Flows stay in {spelt_rate(store.flow_unit)}, as there is no area.")
     print(f"Descriptors: {', '.join(store.descriptors) or 'none'}")
     flows, masked, filled = summary[["flow_steps", "masked", "filled"]].sum()
     print(f"Flows read: {flows:,}. Values masked: {masked:,}. Forcing values filled: {filled:,}.")

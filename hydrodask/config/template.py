@@ -10,8 +10,7 @@ _TEMPLATE = """\
 data = {data}
 output = "study"
 seed = 0
-# catchments = "ids.txt"       # a file of ids, or a list; default: all that can serve
-{leads}{input}
+{catchments}{leads}{input}
 [periods]                      # first and last day of each
 train = {train}
 validation = {validation}
@@ -33,7 +32,8 @@ kind = "local"                 # or slurm, pbs, sge, lsf, oar, htcondor
 _METHODS = """\
 # Others: qrf-local, qrf-region, qrf-basic, knn, blend, lstm-cmal, ... (docs/methods.md)
 [methods.qrf-plus]             # the one we recommend
-
+"""
+_YARDSTICK = """
 [methods.qrf-national]         # the published forest, as a yardstick
 trees = 400
 min_leaf = 10                  # a list, such as [5, 10, 25], is searched on the validation period
@@ -44,6 +44,9 @@ _FORECAST_METHODS = """\
 
 [methods.ehup]
 """
+_CATCHMENTS = (
+    '# catchments = "ids.txt"       # a file of ids, or a list; default: all that can serve\n'
+)
 _LEADS = "# leads = [0, 48, 144]         # in hours; needed for `hydrodask forecast`\n"
 _MODEL = 'name = "gr6j"                  # or gr4j; or external, for your own q_sim\nsnow = {}'
 
@@ -55,15 +58,17 @@ def study_template(
     snow: bool = True,
     forecasts: bool = False,
     options: dict[str, object] | None = None,
+    one_river: bool = False,
 ) -> str:
     """`options` are the keys of the [input] table."""
     lines = "".join(f"{key} = {as_toml(value)}\n" for key, value in (options or {}).items())
     return _TEMPLATE.format(
         data=as_toml(data),
+        catchments="" if one_river else _CATCHMENTS,
         leads="" if forecasts else _LEADS,
         input=f"\n[input]\n{lines}" if lines else "",
         model=_MODEL.format(as_toml(snow)) if model == "gr6j" else f"name = {as_toml(model)}",
-        methods=_FORECAST_METHODS if forecasts else _METHODS,
+        methods=_FORECAST_METHODS if forecasts else _METHODS + _YARDSTICK * (not one_river),
         **{name: f"[{span[0]}, {span[1]}]" for name, span in periods if span},
     )
 

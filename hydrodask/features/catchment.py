@@ -26,11 +26,16 @@ class Layout:
     regions: tuple[str, ...]
     step_hours: float = 24.0
     _: KW_ONLY
-    # Of a forecast archive. Without a unit, flow is in mm.
+    # Of the flows, where they keep their own: in an archive, or with no area. Else they are in mm.
     unit: str = ""
     is_level: bool = False
     look_ahead: bool = True  # whether the series after a step may be read to predict it
     donor_model: str = ""  # of ungauged catchments: the model that their donors' parameters fit
+
+    @property
+    def is_archive(self) -> bool:
+        """Whether the flows are an outside model's forecasts. Those of ours are in mm."""
+        return bool(self.unit) and "q_last" in self.series
 
     @property
     def floor(self) -> float:

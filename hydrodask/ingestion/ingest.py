@@ -9,7 +9,7 @@ import hashlib
 import shutil
 import tempfile
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -22,14 +22,16 @@ from hydrodask.errors import InputError
 from hydrodask.features.catchment import SPREAD
 from hydrodask.files import is_full
 from hydrodask.ingestion.duplicates import flag_duplicates
+from hydrodask.ingestion.in_memory import Copy
+from hydrodask.ingestion.studied import Studied, add_given_attributes, name_as_studied
 from hydrodask.locks import LockedError, locked
 from hydrodask.readers.archive import forecast_name, leads_in
 from hydrodask.readers.attributes import clean_id, descriptors_of
 from hydrodask.readers.detection import open_reader
-from hydrodask.readers.layouts.base import Catalogue, is_zarr
+from hydrodask.readers.layouts.base import Catalogue, Reader, is_zarr
 from hydrodask.readers.limits import MAX_STEPS
 from hydrodask.readers.members import member_name, members_in
-from hydrodask.readers.names import FORCING, SERIES
+from hydrodask.readers.names import FLOWS, FORCING, SERIES
 from hydrodask.readers.options import ReadOptions
 from hydrodask.readers.staging import Parked, Receipt, park
 from hydrodask.readers.tables.table import listed
@@ -54,34 +56,41 @@ _TEXT_BYTES, _COMPRESSED_BYTES, _FILES = 40 * 10**6, 2 * 10**6, 200
 
 
 def ingest(
-    source: Path,
+    data: Path | Copy,
     store: Path,
     options: ReadOptions,
     runner: Runner,
     catchments: Sequence[str] | None = None,
+    studied: Studied | None = None,
 ) -> None:
-    """Read `source` into `store`, which is replaced only once the new one is whole.
+    """Read `data` into `store`, which is replaced only once the new one is whole.
 
     A catchment that cannot be read is kept, with NaN series and the reason in `problem`.
+    New data for a study comes with what that has `studied`.
     """
+    source, reworded = (data.path, data.reworded) if isinstance(data, Copy) else (data, str)
     source, store = Path(source).resolve(), Path(store).resolve()
     reader, run = open_reader(source, options), partial(_run, runner)
     with _replacing(store, source) as (building, scratch):
         runner.executor.expect(_seconds_to_read(reader.files()))
         (catalogue,) = run([(reader.catalogue, scratch)])
+        river = studied.river if studied else ""
+        if studied:
+            name_as_studied(catalogue, studied)
+        add_given_attributes(catalogue, options, source, river)
         _select(catalogue, catchments, source)
-        ids = catalogue.ids
-        descriptors = descriptors_of(catalogue.attributes.reindex(ids), options, source)
+        ids, asked = catalogue.ids, options.without_attributes() if river else options
+        descriptors = descriptors_of(catalogue.attributes.reindex(ids), asked, source)
         frame = _attributes(catalogue, descriptors)
         blocks = range(0, len(ids), _WRITE_BLOCK)
-        areas = frame["area"].to_dict()
-        reads = [
-            (park, reader, part, {name: areas[name] for name in part}, scratch / f"{number}.f8")
-            for number, part in enumerate(catalogue.parts)
-        ]
-        found = {name: r for part in run(reads) for name, r in part.items()}
-        receipts = {name: found[name] for name in ids}
+        areas = frame["area"].fillna(dict(studied.areas) if studied else {}).to_dict()
+        read = partial(_read, run, reader, catalogue, areas, scratch)
+        receipts = read(flow_unit := studied.flow_unit if studied else "")
+        if not studied and (flow_unit := _unit_without_area(receipts, areas)):
+            receipts = read(flow_unit)
         axis = _common_axis(receipts, source)
+        for receipt in receipts.values():
+            receipt.problem = receipt.problem and reworded(receipt.problem)
         parked = [receipt.parked for receipt in receipts.values()]
         present = {name for record in parked if record for name in record.variables}
         leads, members = leads_in(present), members_in(present)
@@ -100,6 +109,7 @@ def ingest(
             {name: units.get(name) for name in variables},
             archive,
             members,
+            flow_unit,
         )
         ensembles = catchment_store.ensemble_series(variables, archive) if members else []
         arrays = {name: name for name in variables} | {members_of(n): n for n in ensembles}
@@ -108,14 +118,17 @@ def ingest(
             for first in blocks
         ]
         run(writes)
-        told, given_unit = _notes(catalogue, receipts), _given_unit(receipts)
+        told = [reworded(note) for note in _notes(catalogue, receipts)]
         catchment_store.finish_store(
-            building, axis, variables, descriptors, told, archive, duplicates, members, given_unit
-        )
+            building, axis, variables, descriptors, told, archive, duplicates, members,
+            flow_unit=flow_unit, given_unit=_given_unit(receipts), is_unnamed=catalogue.is_unnamed,
+        )  # fmt: skip
 
 
-def source_fingerprint(source: Path, options: ReadOptions) -> str:
+def source_fingerprint(source: Path | Copy, options: ReadOptions) -> str:
     """A digest of the names, sizes and times of the files that `ingest` would read."""
+    if isinstance(source, Copy):  # which is written anew for each run
+        return source.digest()
     source = Path(source).resolve()
     digest = hashlib.sha256()
     for path in sorted(open_reader(source, options).files()):
@@ -201,6 +214,34 @@ def _run(runner: Runner, calls: Sequence[tuple[Any, ...]]) -> list[Any]:
     return runner.afresh([Task("ingest", "", function, tuple(args)) for function, *args in calls])
 
 
+def _read(
+    run: Callable[[Sequence[tuple[Any, ...]]], list[Any]],
+    reader: Reader,
+    catalogue: Catalogue,
+    areas: Mapping[str, float],
+    scratch: Path,
+    flow_unit: str,
+) -> dict[str, Receipt]:
+    reads = [
+        (park, reader, part, {id: areas[id] for id in part}, scratch / f"{number}.f8", flow_unit)
+        for number, part in enumerate(catalogue.parts)
+    ]
+    found = {id: receipt for part in run(reads) for id, receipt in part.items()}
+    return {id: found[id] for id in catalogue.ids}
+
+
+def _unit_without_area(receipts: Mapping[str, Receipt], areas: Mapping[str, float]) -> str:
+    """Return the volume rate in which to keep the flows, if none at all can be had in mm.
+
+    A store has one unit, so beside a catchment in mm, those with no area are set aside.
+    """
+    read = {name for own in receipts.values() if own.parked for name in own.parked.variables}
+    if read & {*FLOWS} or leads_in(read) or any(area > 0 for area in areas.values()):
+        return ""
+    units = Counter(filter(None, (receipt.needs_no_area_in for receipt in receipts.values())))
+    return units.most_common(1)[0][0] if units else ""
+
+
 def _select(catalogue: Catalogue, catchments: Sequence[str] | None, source: Path) -> None:
     if catchments is None:
         return
@@ -263,6 +304,8 @@ def _common_axis(receipts: dict[str, Receipt], source: Path) -> TimeAxis:
 
 
 def _archive(receipts: Mapping[str, Receipt], leads: list[float], source: Path) -> Archive | None:
+    if not leads:
+        return None
     units = {receipt.unit: name for name, receipt in receipts.items() if receipt.parked}
     if len(units) > 1:
         kinds = [f"{name} has {f'forecasts in {u}' if u else 'none'}" for u, name in units.items()]
@@ -275,7 +318,7 @@ def _archive(receipts: Mapping[str, Receipt], leads: list[float], source: Path) 
             f"{source}: {by_kind[True]} has an ensemble, and {by_kind[False]} single forecasts. "
             "Ingest them apart."
         )
-    return Archive(leads, unit, any(r.is_level for r in receipts.values())) if unit else None
+    return Archive(leads, unit, any(r.is_level for r in receipts.values()))
 
 
 def _given_unit(receipts: Mapping[str, Receipt]) -> str:

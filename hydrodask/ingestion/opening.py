@@ -8,7 +8,9 @@ from pathlib import Path
 from hydrodask.errors import InputError
 from hydrodask.files import read_text
 from hydrodask.fingerprint import CODE, fingerprint
+from hydrodask.ingestion.in_memory import Copy
 from hydrodask.ingestion.ingest import ingest, source_fingerprint
+from hydrodask.ingestion.studied import Studied, check_given_attributes
 from hydrodask.readers.attributes import clean_id
 from hydrodask.readers.options import ReadOptions
 from hydrodask.runner import Runner
@@ -35,26 +37,33 @@ def wanted_ids(setting: Sequence[str] | os.PathLike[str] | None) -> list[str] | 
 
 def open_data(
     runner: Runner,
-    source: Path,
+    data: Path | Copy,
     options: ReadOptions,
     ids: list[str] | None,
     cache: Path,
+    studied: Studied | None = None,
     key: str = "ingest",
 ) -> tuple[CatchmentStore, list[str]]:
     """Open a store where it is, or else ingest the files into `cache` if they have changed.
 
-    `key` names the work in the ledger.
+    New data for a study comes with what that has `studied`. `key` names the work in the ledger.
     """
+    source = data.path if isinstance(data, Copy) else data
     if not is_store(source):
-        files = fingerprint(CODE, source_fingerprint(source, options), options, ids)
+        files = fingerprint(CODE, source_fingerprint(data, options), options, ids, studied)
         outputs = [cache / ".zmetadata"]
         if not runner.ledger.is_done(key, files, outputs):
             runner.ledger.withdraw([key])
-            ingest(source, cache, options, runner, ids)
+            ingest(data, cache, options, runner, ids, studied)
             runner.ledger.record(key, files, Receipt.of(outputs, None))
             for note in CatchmentStore(cache).notes:
                 runner.monitor.note(f"Note: {note}")
     store = CatchmentStore(source if is_store(source) else cache)
+    if not studied:
+        check_given_attributes(store, options)
+    elif store.is_unnamed and studied.takes_for_river(store.ids[0]):
+        runner.monitor.note(f"Note: {studied.note(store.ids[0])}")
+        store.ids = [studied.river]  # tasks find a catchment by its position
     if store.checks < CHECKS:
         runner.monitor.note(f"Note on {source}: {UNCHECKED}")
     if absent := sorted(set(ids or ()) - set(store.ids)):

@@ -12,12 +12,13 @@ from hydrodask.errors import InputError
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.experiments.contract import Screened
 from hydrodask.features.catchment import Site
+from hydrodask.ingestion.in_memory import Frame, on_disk
 from hydrodask.ingestion.opening import open_data
 from hydrodask.periods import Split
 from hydrodask.pipeline.dependence import inherited
 from hydrodask.pipeline.join import Joined, joined_to
 from hydrodask.pipeline.loop import Prepared, fit_and_predict
-from hydrodask.pipeline.new_data import all_warm_up, check_new_data, learnt_from
+from hydrodask.pipeline.new_data import all_warm_up, as_studied, check_new_data, learnt_from
 from hydrodask.pipeline.record import (
     Ranges,
     Record,
@@ -53,16 +54,23 @@ class Request:
     labels: list[str]
     ids: list[str] | None
     period: tuple[date | None, date | None] = (None, None)
+    frame: Frame | None = (
+        None  # the new data, if it is in memory; `config.data` then keeps its copy
+    )
 
 
 def apply_study(request: Request, client: "Client | None" = None) -> None:
     study, config, folder = request.study, request.config, StudyFolder(request.config.output)
-    if not config.data.exists():
+    if request.frame is None and not config.data.exists():
         raise InputError(f"{config.data} does not exist")
     record = Record.of(study, config)
-    with working_in(folder, PREDICTION, config.cluster, client) as runner:
+    with (
+        working_in(folder, PREDICTION, config.cluster, client) as runner,
+        on_disk(request.frame, config.data, config.input) as data,
+    ):
         options = config.read_options(flow=record.catchments.source.reads_gauge)
-        store, ids = open_data(runner, config.data, options, request.ids, folder.data)
+        studied = as_studied(study, config, record.catchments)
+        store, ids = open_data(runner, data, options, request.ids, folder.data, studied)
         check_new_data(store, record.catchments)
         if not (steps := steps_of(store.axis, request.period)):
             raise InputError(f"{config.data} has no day between the start and the end given")

@@ -105,8 +105,9 @@ def _join(
     archive = archive and replace(archive, leads=sorted({*archive.leads, *study.source.hours}))
     names = dict.fromkeys([*new.variables, *["q"] * study.source.reads_gauge])
     attributes, curves = new.attributes().iloc[positions], new.hypsometry(positions)
-    catchment_store.create_store(scratch.data, axis, attributes, curves, names, archive)
-    catchment_store.finish_store(scratch.data, axis, list(names), new.descriptors, (), archive)
+    path, unit = scratch.data, new.flow_unit
+    catchment_store.create_store(path, axis, attributes, curves, names, archive, flow_unit=unit)
+    catchment_store.finish_store(path, axis, [*names], new.descriptors, (), archive, flow_unit=unit)
     first_new, tasks = {id: [added + step for step in steps] for id, steps in firsts.items()}, []
     sites = {site.id: site for site in study.sites}
     for row in range(0, len(ids), CHUNK):

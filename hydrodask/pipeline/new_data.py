@@ -1,21 +1,46 @@
 """Whether the data given to `predict` suits the study, and is long enough to get past a warm-up."""
 
+import numpy as np
+
+from hydrodask.config.schema import Config
 from hydrodask.errors import InputError
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.features.catchment import SPREAD, Site
+from hydrodask.ingestion.studied import Studied
 from hydrodask.models.settling import LONGEST_YEARS
 from hydrodask.periods import Split
 from hydrodask.readers.units import UNKNOWN
 from hydrodask.spans import Spans, mask_of
 from hydrodask.store.axis import date_of, offset_of, steps_a_year
 from hydrodask.store.catchments import CatchmentStore
+from hydrodask.store.study import StudyFolder
+from hydrodask.store.tables import read_table
+
+
+def as_studied(study: StudyFolder, config: Config, studied: CatchmentSet) -> Studied:
+    """Return what the study can tell the reader of its new data."""
+    areas = dict.fromkeys(read_table(study.table("catchments"))["catchment"], np.nan)
+    areas |= {site.id: site.area for site in studied.sites}
+    is_one_river = len(studied.sites) == 1 and not config.experiment.holds_out_gauges
+    unit = "" if studied.layout.is_archive else studied.layout.unit
+    return Studied(areas, studied.ids[0] if is_one_river else "", unit)
+
+
+def check_flow_unit(store: CatchmentStore, studied: CatchmentSet) -> None:
+    """Files are read in the study's unit, but a store has its own."""
+    ours, theirs = (unit or "mm" for unit in (studied.layout.unit, store.flow_unit))
+    if ours != theirs:
+        raise InputError(
+            f"The study's flows are in {ours}, and those of {store.path} in {theirs}. Give the "
+            "files from which that store was made."
+        )
 
 
 def check_new_data(store: CatchmentStore, studied: CatchmentSet) -> None:
     layout, source, archive = studied.layout, studied.source, store.archive
-    if bool(archive) != bool(layout.unit):
+    if bool(archive) != layout.is_archive:
         kinds = ["a forecast archive (with a column `issued`)", "a record without times of issue"]
-        ours, theirs = kinds if layout.unit else kinds[::-1]
+        ours, theirs = kinds if layout.is_archive else kinds[::-1]
         raise InputError(f"The study learnt from {ours}, and the new data is {theirs}.")
     if archive and (
         len({layout.unit, archive.unit} - {UNKNOWN}) > 1 or archive.is_level > layout.is_level
@@ -37,6 +62,8 @@ def check_new_data(store: CatchmentStore, studied: CatchmentSet) -> None:
             f"The study has steps of {layout.step_hours:g} h, and the new data of "
             f"{store.step_hours:g} h."
         )
+    if not archive and (source.given_series or source.reads_gauge):
+        check_flow_unit(store, studied)
     source.check_data(store)
     if absent := [name for name in layout.forcing if name not in source.layout(store).series]:
         raise InputError(f"The study learnt from {', '.join(absent)}, which the new data lacks.")

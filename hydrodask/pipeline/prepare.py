@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 
@@ -10,6 +11,7 @@ from hydrodask.errors import InputError
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.experiments.contract import Screened
 from hydrodask.features.climate import INDICES
+from hydrodask.ingestion.in_memory import Copy
 from hydrodask.ingestion.opening import open_data, wanted_ids
 from hydrodask.pipeline.calibrate import calibrate, given_parameters
 from hydrodask.pipeline.estimate import estimate, first_guess
@@ -22,9 +24,9 @@ from hydrodask.runner import Runner
 from hydrodask.store.study import STUDY, StudyFolder
 
 
-def check_inputs(config: Config) -> list[str] | None:
+def check_inputs(config: Config, in_memory: bool = False) -> list[str] | None:
     """Find what is wrong before any worker is asked for. Returns the ids wanted."""
-    if not config.data.exists():
+    if not (in_memory or config.data.exists()):
         raise InputError(f"data: {config.data} does not exist")
     StudyFolder(config.output).check_writable(STUDY)
     if config.model.parameters:  # so it is no archive's, whose source only the data can tell
@@ -33,19 +35,23 @@ def check_inputs(config: Config) -> list[str] | None:
 
 
 def prepare(
-    runner: Runner, given: Config, ids: list[str] | None, folder: StudyFolder, worker_memory: int
+    runner: Runner,
+    given: Config,
+    data: Path | Copy,
+    ids: list[str] | None,
+    folder: StudyFolder,
+    worker_memory: int,
 ) -> tuple[Prepared, pd.DataFrame]:
     """Screen, calibrate and hold out. Also returns the content of parameters.csv."""
-    store, ids = open_data(runner, given.data, given.read_options(), ids, folder.data)
+    store, ids = open_data(runner, data, given.read_options(), ids, folder.data)
     config = given.for_data(store)
     assert config.periods
     source, split = config.source, config.experiment.split(store.axis, config.periods)
     split = replace(split, lead_in=source.lead_in)
-    store.require("q", "A study learns from observed flow. Name its column under [input] columns.")
+    source.check_flows(store)
     source.check_data(store)
-    verdicts = screen(
-        runner, store, ids, Rules(source, split, config.screening, config.periods.train), {}
-    )
+    limits = config.screening.without_water_balance() if store.flow_unit else config.screening
+    verdicts = screen(runner, store, ids, Rules(source, split, limits, config.periods.train), {})
 
     layout, descriptors = source.layout(store), list(store.descriptors)
     if config.input.descriptors is None and store.step_hours == 24:

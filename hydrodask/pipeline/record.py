@@ -39,7 +39,7 @@ class Record:
         assert config.periods
         (layout, sites), axis = load_sites(study), ResultStore.open(study.simulation).axis
         archive = config.for_kind("ensemble" if SPREAD in layout.series else "archive")
-        source = (archive if layout.unit else config).source
+        source = (archive if layout.is_archive else config).source
         split = config.experiment.split(axis, config.periods)
         catchments = CatchmentSet(source, study.data, split, source.adapted(layout), tuple(sites))
         return cls(catchments, source.stores(study.simulation, axis))

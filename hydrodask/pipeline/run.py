@@ -6,6 +6,7 @@ import pandas as pd
 
 from hydrodask.config.schema import Config
 from hydrodask.experiments.contract import Screened
+from hydrodask.ingestion.in_memory import Frame, on_disk
 from hydrodask.pipeline.estimate import Estimate, estimate
 from hydrodask.pipeline.loop import fit_and_predict
 from hydrodask.pipeline.prepare import check_inputs, prepare
@@ -19,10 +20,15 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-def run_study(config: Config, client: "Client | None" = None) -> None:
-    ids, folder = check_inputs(config), StudyFolder(config.output)
-    with working_in(folder, STUDY, config.cluster, client) as runner:
-        prepared, parameters = prepare(runner, config, ids, folder, runner.executor.worker_memory())
+def run_study(config: Config, client: "Client | None" = None, frame: Frame | None = None) -> None:
+    """With a `frame`, the config's `data` is where to keep its copy."""
+    ids, folder = check_inputs(config, frame is not None), StudyFolder(config.output)
+    with (
+        working_in(folder, STUDY, config.cluster, client) as runner,
+        on_disk(frame, config.data, config.input) as data,
+    ):
+        memory = runner.executor.worker_memory()
+        prepared, parameters = prepare(runner, config, data, ids, folder, memory)
         config, catchments = prepared.config, prepared.screened.catchments
 
         # Up to here an earlier result is untouched, so a run that is refused loses nothing.
@@ -41,7 +47,7 @@ def dry_run(config: Config) -> Estimate:
     """Make a run's checks on this machine. It submits no job and leaves the output alone."""
     ids, memory = check_inputs(config), config.cluster.memory_bytes()
     with looking() as (runner, folder):
-        return estimate(prepare(runner, config, ids, folder, memory)[0], memory)
+        return estimate(prepare(runner, config, config.data, ids, folder, memory)[0], memory)
 
 
 def _catchment_table(screened: Screened) -> pd.DataFrame:

@@ -57,10 +57,11 @@ def simulate(
 def described_series(catchments: CatchmentSet) -> dict[str, dict[str, str]]:
     """Return the attributes of each series in simulation.zarr."""
     source, layout, axis = catchments.source, catchments.layout, catchments.split.axis
-    units = {"q": "", "precip": "", "pet": "", "temp": "degC"} | source.outputs
+    depth = water_unit(axis)
+    units = {"q": "", "precip": depth, "pet": depth, "temp": "degC"} | source.outputs
     return {
         name: {"long_name": source.long_names.get(name, name.replace("_", " "))}
-        | ({} if units[name] is None else {"units": units[name] or layout.unit or water_unit(axis)})
+        | ({} if units[name] is None else {"units": units[name] or layout.unit or depth})
         for name in (*layout.series, "q")
     }
 

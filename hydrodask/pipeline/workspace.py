@@ -14,6 +14,7 @@ from hydrodask.config.cluster import ClusterSettings
 from hydrodask.errors import HydrodaskError, InputError
 from hydrodask.files import explanation, write_text
 from hydrodask.ingestion.opening import open_data
+from hydrodask.ingestion.studied import check_given_attributes
 from hydrodask.readers.options import ReadOptions
 from hydrodask.runner import Runner
 from hydrodask.runner.executor import BySize, Executor, InProcess
@@ -102,7 +103,8 @@ def as_store(source: Path, options: ReadOptions) -> Iterator[CatchmentStore]:
     if not source.exists():
         raise InputError(f"{source} does not exist")
     if is_store(source):
-        yield CatchmentStore(source)
+        check_given_attributes(store := CatchmentStore(source), options)
+        yield store
         return
     with looking() as (runner, folder):
         store, _ = open_data(runner, source.absolute(), options, None, folder.data)

@@ -48,11 +48,15 @@ def _huge_band(band: Row, record: Range, layout: Layout, axis: TimeAxis) -> str:
     datum = low if layout.is_level else 0.0
     if not band["highest"] - datum > FAR_BEYOND * (high - datum):
         return ""
-    unit = {"": " mm", "unknown": ""}.get(layout.unit, f" {layout.unit}")
     return (
-        f"a band reaches {_figure(band['highest'])}{unit} on "
+        f"a band reaches {in_words(band['highest'], layout)} on "
         f"{date_of(axis, int(band['highest_step']))}, where the record is {_figure(high)}"
     )
+
+
+def in_words(flow: float, layout: Layout) -> str:
+    """Return a flow with its unit."""
+    return _figure(flow) + {"": " mm", "unknown": ""}.get(layout.unit, f" {layout.unit}")
 
 
 def _figure(value: float) -> str:

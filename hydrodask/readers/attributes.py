@@ -11,7 +11,7 @@ import pandas as pd
 from hydrodask.errors import InputError
 from hydrodask.readers.limits import MAX_ID_LENGTH
 from hydrodask.readers.names import ATTRIBUTES, RESERVED, called, key, split_unit
-from hydrodask.readers.parse_options import ParseOptions
+from hydrodask.readers.parse_options import DEGREES, ParseOptions
 from hydrodask.readers.tables.files import open_table
 from hydrodask.readers.tables.numbers import is_missing, is_numeric, missing_codes, numbers
 from hydrodask.readers.tables.table import Table, first, listed, no_column
@@ -19,7 +19,6 @@ from hydrodask.readers.units import area_unit
 
 PERCENTILES = np.arange(101)
 _TEXT = ("name", "region")
-_RANGES = {"lat": (-90, 90), "lon": (-180, 360)}
 _TRUTH = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "lake", "vrai", "wahr"), True)
 _TRUTH |= dict.fromkeys(("false", "no", "n", "f", "0", "0.0", "", "faux", "falsch"), False)
 # Computed from observed flow, test years included.
@@ -106,7 +105,7 @@ def standard_column(table: Table, name: str, position: int) -> np.ndarray:
         if (size := area_unit(unit)) is None:
             raise InputError(f"{table.path}: unknown unit of area {unit!r}. Set input.units.area.")
         return np.where(values > 0, values * size, np.nan)
-    low, high = _RANGES[name.removeprefix("centroid_")]
+    low, high = DEGREES[name.removeprefix("centroid_")]
     if (outside := (values < low) | (values > high)).any():
         raise table.error(first(outside), position, "is out of range. Give decimal degrees.")
     return np.where(values > 180, values - 360, values)

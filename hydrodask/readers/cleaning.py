@@ -30,8 +30,13 @@ _YEAR = 365 * DAY
 _MANY_DOUBTS = 0.2  # of the flows
 
 
-def make_record(parts: Sequence[Series], area: float, options: ParseOptions) -> Record:
-    """Join the files of a catchment whose area is `area` km² (NaN if unknown)."""
+def make_record(
+    parts: Sequence[Series], area: float, options: ParseOptions, flow_unit: str = ""
+) -> Record:
+    """Join the files of a catchment whose area is `area` km² (NaN if unknown).
+
+    Flows are put in `flow_unit`, a volume rate, if there is one, and else in mm a step.
+    """
     check_asked_columns(parts, options)
     check_rivals(parts, options)
     step, count = steps.common_step(parts, options.known_step), _common_members(parts)
@@ -43,7 +48,7 @@ def make_record(parts: Sequence[Series], area: float, options: ParseOptions) -> 
             f"{parts[0].path} spans {length:,} steps; the limit is {most:,}. "
             "Check its first and last dates."
         )
-    record = Record(parts[0].calendar, start, step)
+    record = Record(parts[0].calendar, start, step, unit=flow_unit)
     series: dict[str, np.ndarray] = {}  # by (member, step)
     for part, seconds in zip(parts, times, strict=True):
         slots = (seconds - start) // step
@@ -72,7 +77,8 @@ def make_record(parts: Sequence[Series], area: float, options: ParseOptions) -> 
         raise InputError(f"{parts[0].path}: every value is missing. Check the data.")
     for name, members in series.items():
         record.series |= with_members(name, members)
-    record.suspect += implausible_means(record.series, step) + _doubted(record, options)
+    record.suspect += implausible_means(record.series, step, in_mm=not flow_unit)
+    record.suspect += _doubted(record, options)
     if step < DAY and len({part.in_utc for part in parts}) > 1:
         record.notes.append(
             "Times that state no zone were taken for UTC, and joined to times in UTC. If they are "

@@ -74,8 +74,14 @@ def remarks(
     for name, column in columns.items():
         renamed = key(split_unit(column.header)[0]) != name
         guessed = not column.unit and column.header != name
+        stated = water_unit(split_unit(column.header)[1] or "")
+        overridden = stated is not None and stated != water_unit(column.unit or "")
         is_open = published is None or name in options.columns
-        if (renamed or guessed) and is_open and name in (*SERIES, *options.components):
+        if (
+            (renamed or guessed or overridden)
+            and is_open
+            and name in (*SERIES, *options.components)
+        ):
             notes.append(f"{column.header!r} was read as {name}, {in_unit(name, column.unit)}.")
     snow = [header for header in unused if meaning(header) == "snowfall"]
     if snow and "precip" in columns and meaning(columns["precip"].header) == "rain":

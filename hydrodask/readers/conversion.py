@@ -4,21 +4,33 @@ import numpy as np
 
 from hydrodask.errors import InputError
 from hydrodask.readers.columns import Column, Series
-from hydrodask.readers.names import COMPONENTS, SERIES
+from hydrodask.readers.names import COMPONENTS, FLOWS, SERIES
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.record import Record
 from hydrodask.readers.suspicions import series_faults
 from hydrodask.readers.tables.numbers import missing_codes
 from hydrodask.readers.tables.table import first
-from hydrodask.readers.units import check_unit, spelt_as_given, temperature_unit, water_unit
+from hydrodask.readers.units import (
+    GIVE_AREA,
+    check_unit,
+    spelt_as_given,
+    temperature_unit,
+    volume_rate,
+    water_unit,
+)
 
 # Per step, just beyond the world records for a day.
 POSSIBLE = {"precip": (0, 2000), "temp": (-90, 60), "pet": (0, 50), "q": (0, 2000)}
 POSSIBLE["q_sim"] = POSSIBLE["q"]
+_MOST_M3_S = 500_000  # beyond the floods of the Amazon
 # Models give slightly negative rain (rounding) and evaporation (dew); these count as none.
 _ROUNDED_TO_ZERO = {"precip": -0.01, "pet": -0.9}
 _LIKELY_CODES = (99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0, 999999.0)
 FILL_VALUE = 1e19  # NetCDF's usual fill values lie above
+
+
+class NoAreaError(InputError):
+    """A flow is a volume rate, and cannot be turned into a depth."""
 
 
 def is_code(raw: np.ndarray, options: ParseOptions) -> np.ndarray:
@@ -62,10 +74,15 @@ def converted(
     if name != "temp":
         readings = readings.where(readings.values >= _ROUNDED_TO_ZERO.get(name, 0))
     faults = series_faults(readings)
-    values = _in_our_units(values, part, given_name, column, record.step, area)
+    _check_unit(part, given_name, column)
+    low, high = POSSIBLE[name]
+    if name in FLOWS and (kept := volume_rate(record.unit)):
+        values = values * _size_in(record.unit, part, name)
+        high = round(_MOST_M3_S * (kept.seconds or 1) / kept.size)
+    else:
+        values = _in_our_units(values, part, name, column, record.step, area)
     if name == "q":
         record.given_unit = spelt_as_given(column.unit, record.step)
-    low, high = POSSIBLE[name]
     if name in _ROUNDED_TO_ZERO:
         slight = (values < 0) & (values > _ROUNDED_TO_ZERO[name])
         if name == "precip" or 2 * slight.sum() < len(values):
@@ -93,12 +110,10 @@ def converted(
     return values
 
 
-def _in_our_units(
-    values: np.ndarray, part: Series, given_name: str, column: Column, step: int, area: float
-) -> np.ndarray:
+def _check_unit(part: Series, given_name: str, column: Column) -> None:
     name = COMPONENTS.get(given_name, given_name)
     if column.unit is None:
-        return values
+        return
     try:
         check_unit(name, column.unit)
     except ValueError as error:
@@ -108,15 +123,39 @@ def _in_our_units(
                 'input.units.snowfall = "..." to add it to the rain, or input.columns.snowfall = ""'
             )
         raise InputError(f"{part.path}, {column.header!r}: {error}. Set {cure}.") from None
+
+
+def _size_in(unit: str, part: Series, name: str) -> float:
+    """Return the factor that puts a flow in `unit`, a volume rate."""
+    column, kept = part.columns[name], volume_rate(unit)
+    if not (kept and (given := volume_rate(column.unit))):
+        said = f"is in {column.unit}" if column.unit else "states no unit"
+        raise InputError(
+            f"{part.path}: {column.header!r} {said}, and the flows must be in {unit} or another "
+            f'volume rate, as the study has no area. Convert it, or set input.units.{name} = "...".'
+        )
+    return given.to_mm(1, 1.0) / kept.to_mm(1, 1.0)
+
+
+def _in_our_units(
+    values: np.ndarray, part: Series, name: str, column: Column, step: int, area: float
+) -> np.ndarray:
+    if column.unit is None:
+        return values
     if name == "temp" and (scale := temperature_unit(column.unit)):
         return (values + scale[0]) * scale[1]
     unit = water_unit(column.unit)
     assert unit is not None
     if unit.is_volume and not area > 0:
         source = f" The area comes from {part.area_from}." if part.area_from else ""
-        raise InputError(
+        flows = {own: part.columns[own] for own in FLOWS if own in part.columns}
+        others = (
+            f" If {own} is in {column.unit} too, set input.units.{own} and no area is needed."
+            for own, flow in flows.items()
+            if not flow.unit
+        )
+        raise NoAreaError(
             f"{part.path}: {column.header!r} is in {column.unit}, and the catchment has no area "
-            "to turn that into mm. Give it in attributes.csv beside the data, with the columns "
-            f"`catchment` and `area` (km²).{source}"
+            f"to turn that into mm. {GIVE_AREA}{source}{''.join(others)}"
         )
     return values * unit.to_mm(step, area)

@@ -9,6 +9,7 @@ from hydrodask.readers.units import is_unit
 
 SERIES = ("precip", "temp", "pet", "q", "q_sim")
 FORCING = ("precip", "temp", "pet")
+FLOWS = ("q", "q_sim")
 # Series from which one of ours is made, where the data lacks it.
 COMPONENTS = {"tmin": "temp", "tmax": "temp", "rain": "precip", "snowfall": "precip"}
 DATE_PARTS = ("date", "time", "year", "month", "day", "day_of_year", "hour", "minute", "timezone")

@@ -1,16 +1,26 @@
 """What a user can say about the content of their files, whatever the format."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, StrictFloat, field_validator, model_validator
 
-from hydrodask.readers.names import COMPONENTS, DATE_PARTS, RESERVED, ROLES, SERIES, called
+from hydrodask.readers.names import (
+    ATTRIBUTES,
+    COMPONENTS,
+    DATE_PARTS,
+    RESERVED,
+    ROLES,
+    SERIES,
+    called,
+)
 from hydrodask.readers.units import check_unit, level_unit
 from hydrodask.readers.zones import is_zone
 
 DATE_KEYWORDS = ("day-first", "month-first", "excel")
+DEGREES = {"lat": (-90, 90), "lon": (-180, 360)}
 
 
 class ParseOptions(BaseModel):
@@ -26,6 +36,11 @@ class ParseOptions(BaseModel):
     units: dict[str, str] = Field(
         default_factory=dict,
         description='Our name to its unit, as in {q = "m3/s"}. Overrides what the file says.',
+    )
+    attributes: dict[str, StrictFloat] = Field(
+        default_factory=dict,
+        description="For data of one catchment: its area (km²), lat and lon, as in "
+        "{area = 224, lat = 48.5}. Overrides what the files say.",
     )
     date_format: str | None = Field(
         default=None,
@@ -67,6 +82,25 @@ class ParseOptions(BaseModel):
             if name not in (*DATE_PARTS, "catchment") or not header or called(headers, header)
         }
         return self.model_copy(update={"columns": kept})
+
+    def without_attributes(self) -> Self:
+        """Ask for no attribute, as of data whose catchments a study has described."""
+        unwanted = {*ATTRIBUTES, *(self.descriptors or ())}
+        columns = {ours: theirs for ours, theirs in self.columns.items() if ours not in unwanted}
+        return self.model_copy(update={"columns": columns, "descriptors": None})
+
+    @field_validator("attributes")
+    @classmethod
+    def _possible_attributes(cls, given: dict[str, float]) -> dict[str, float]:
+        for name, value in given.items():
+            if name == "area":
+                if not 0 < value < math.inf:
+                    raise ValueError(f"area must be above 0 km², not {value:g}")
+            elif name not in DEGREES:
+                raise ValueError(f"{name!r} is not one of area, lat, lon")
+            elif not DEGREES[name][0] <= value <= DEGREES[name][1]:
+                raise ValueError(f"{name} = {value:g} is out of range; give decimal degrees")
+        return given | ({"lon": given["lon"] - 360} if given.get("lon", 0) > 180 else {})
 
     @field_validator("encoding")
     @classmethod

@@ -22,7 +22,7 @@ class Record:
     suspect: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     flags: Counter[str] = field(default_factory=Counter)  # flows, by their quality flag
-    unit: str = ""  # of q and q_sim, in a forecast archive only
+    unit: str = ""  # of q and q_sim, where they are not turned into mm
     is_level: bool = False
     given_unit: str = ""  # of q in its file, as `spelt_as_given` has it
 

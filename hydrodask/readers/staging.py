@@ -4,7 +4,7 @@ The store's time axis is known only when every file has been read. Parking the c
 means that no file is parsed twice and that memory holds one part at a time.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,8 +13,12 @@ import numpy as np
 from hydrodask.errors import InputError
 from hydrodask.readers.archive import make_archive
 from hydrodask.readers.cleaning import make_record
+from hydrodask.readers.columns import Series
+from hydrodask.readers.conversion import NoAreaError
 from hydrodask.readers.duplicates import Signature, signature
 from hydrodask.readers.layouts.base import Part, Reader
+from hydrodask.readers.names import FLOWS
+from hydrodask.readers.units import volume_rate
 
 
 @dataclass(frozen=True)
@@ -51,14 +55,17 @@ class Receipt:
     suspect: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     flags: dict[str, int] = field(default_factory=dict)  # flows, by their quality flag
-    unit: str = ""  # of a forecast archive
+    unit: str = ""  # of the flows, where they are not turned into mm
+    needs_no_area_in: str = ""  # of one that lacks an area: the unit in which it could be kept
     is_level: bool = False
     given_unit: str = ""  # of the observed flow in its file
     signature: Signature | None = None  # of the observed flow
 
 
-def park(reader: Reader, part: Part, areas: Mapping[str, float], file: Path) -> dict[str, Receipt]:
-    """Read and clean the catchments of `part` into `file`."""
+def park(
+    reader: Reader, part: Part, areas: Mapping[str, float], file: Path, flow_unit: str = ""
+) -> dict[str, Receipt]:
+    """Read and clean the catchments of `part` into `file`. `flow_unit` is as for `make_record`."""
     try:
         read = reader.open(part)
     except InputError as error:
@@ -69,11 +76,13 @@ def park(reader: Reader, part: Part, areas: Mapping[str, float], file: Path) -> 
             try:
                 files = read(name)
                 if all(file.issued is None for file in files):
-                    record = make_record(files, areas[name], reader.options)
+                    record = make_record(files, areas[name], reader.options, flow_unit)
                 else:
                     record = make_archive(files, reader.options)
             except InputError as error:
                 receipts[name] = Receipt(str(error).encode(errors="replace").decode())
+                if isinstance(error, NoAreaError):
+                    receipts[name].needs_no_area_in = _common_volume_rate(files)
                 continue
             except (ValueError, ArithmeticError, LookupError) as error:  # damage no check foresaw
                 receipts[name] = Receipt(f"{name} cannot be read ({error!r}). Check its file.")
@@ -106,3 +115,10 @@ def park(reader: Reader, part: Part, areas: Mapping[str, float], file: Path) -> 
             for variable in variables:
                 stream.write(record.series[variable][first : last + 1].data)
     return receipts
+
+
+def _common_volume_rate(files: Sequence[Series]) -> str:
+    """Return the unit of the observed flow, if it and an outside model's are both volume rates."""
+    rates = {n: volume_rate(f.columns[n].unit) for n in FLOWS for f in files if n in f.columns}
+    first = next(iter(rates.values()))
+    return first.symbol(0) if first and "q_sim" in rates and all(rates.values()) else ""

@@ -7,6 +7,10 @@ from dataclasses import dataclass, field
 UNKNOWN = "unknown"  # the unit of a forecast archive that states none
 MM = "mm"  # asks for flows as they are stored
 FLOW_UNITS = "mm, mm/day, m3/s, L/s, ft3/s or ML/day"
+GIVE_AREA = (
+    "Give it in km²: for one river with `hydrodask init --area` or input.attributes.area, and for "
+    "several in attributes.csv beside the data, with the columns `catchment` and `area`."
+)
 _FOOT = 0.3048
 _LEVELS = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), ("m", 1.0))
 _LEVELS |= {"cm": ("cm", 0.01), "ft": ("ft", _FOOT), "feet": ("ft", _FOOT)}
@@ -86,6 +90,11 @@ def water_unit(unit: str) -> WaterUnit | None:
 def level_unit(unit: str) -> tuple[str, float] | None:
     """The symbol of a unit of water level, and its size in m."""
     return _LEVELS.get(_bare(unit))
+
+
+def volume_rate(unit: str | None) -> WaterUnit | None:
+    water = water_unit(unit or "")
+    return water if water and water.is_volume else None
 
 
 def spelt_as_given(unit: str | None, step_seconds: int) -> str:

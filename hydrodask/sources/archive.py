@@ -31,7 +31,7 @@ class Archive(Forecasting, External):
     def layout(self, store: CatchmentStore) -> Layout:
         assert store.archive
         layout = replace(super().layout(store), series=tuple(self.outputs))
-        return replace(layout, unit=store.archive.unit, is_level=store.archive.is_level)
+        return replace(layout, is_level=store.archive.is_level)
 
     def read(self, store: CatchmentStore, positions: Sequence[int]) -> list[Series]:
         """Add `forecasts` by (lead, valid time), of which `q_sim` is the latest at any lead."""

@@ -14,6 +14,7 @@ from hydrodask.methods.updating.updater import HISTORY
 from hydrodask.models import oudin_pet
 from hydrodask.models.settling import Weather
 from hydrodask.periods import Split
+from hydrodask.readers.units import GIVE_AREA
 from hydrodask.sources.leads import NO_LEAD, Lead
 from hydrodask.sources.limits import Screening
 from hydrodask.sources.settings import ModelSettings
@@ -49,6 +50,7 @@ class Source:
     has_warm_up: ClassVar[bool] = True
     is_forecast: ClassVar[bool] = False  # it starts from the flows observed up to each issue
     is_unbroken: ClassVar[bool] = True  # it has a value at every step, gaps apart
+    needs_depths: ClassVar[bool] = True  # flows must be in mm, like the rain
     lends_parameters: ClassVar[bool] = False  # to a river with no gauge
     # Those of its outputs that the published forests use, and titles for simulation.zarr.
     states: ClassVar[tuple[str, ...]] = ()
@@ -140,6 +142,16 @@ class Source:
         for name in self.inputs(oudin="pet" not in store.variables):
             store.require(name, self.cure(name))
 
+    def check_flows(self, store: CatchmentStore) -> None:
+        """Refuse observed flows that it cannot learn from."""
+        store.require("q", f"A study learns from observed flow. {MAP_COLUMN}.")
+        if store.flow_unit and self.needs_depths:
+            raise InputError(
+                f"The flows are in {store.flow_unit}, and the model needs an area to turn them "
+                f"into mm. {GIVE_AREA} Bands on the data's own q_sim need none: set model.name = "
+                '"external".'
+            )
+
     def cure(self, absent: str) -> str:
         if absent == "temp":
             return f"Without pet it is needed to compute it. {MAP_COLUMN}."
@@ -150,7 +162,8 @@ class Source:
         forcing = [name for name in FORCING if name in (*store.variables, *self.inputs(False))]
         flow = ["q_sim"] if "q_sim" in self.outputs else []
         series = tuple(dict.fromkeys([*flow, *forcing, *self.outputs]))
-        return self.adapted(Layout(series, self.states, (), (), store.step_hours))
+        layout = Layout(series, self.states, (), (), store.step_hours, unit=store.flow_unit)
+        return self.adapted(layout)
 
     def adapted(self, layout: Layout) -> Layout:
         """Add to a stored layout what follows from the source."""

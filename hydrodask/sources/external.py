@@ -11,6 +11,7 @@ from hydrodask.store.catchments import CatchmentStore
 class External(Source):
     step_hours: ClassVar[float | None] = None
     has_warm_up: ClassVar[bool] = False
+    needs_depths: ClassVar[bool] = False
 
     @property
     def outputs(self) -> dict[str, str | None]:

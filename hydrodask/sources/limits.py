@@ -1,5 +1,7 @@
 """The [screening] table. Of the test flows, its limits only count how many there are."""
 
+from typing import Self
+
 import numpy as np
 from pydantic import Field
 
@@ -35,6 +37,10 @@ class Screening(Settings):
         default=0.1, ge=0, le=1, description="The largest share of a record that may lack forcing."
     )
     keep_lakes: bool = Field(default=False, description="Keep gauges that the data marks as lakes.")
+
+    def without_water_balance(self) -> Self:
+        """Return the limits for flows that are no depths, and cannot be held against the rain."""
+        return self.model_copy(update={"max_runoff_ratio": np.inf})
 
     def too_little_flow(self, usable: np.ndarray, split: Split, calibrated: bool = False) -> str:
         """Say which period has too few `usable` steps, if any has."""
@@ -72,8 +78,8 @@ class Screening(Settings):
         """Say what is wrong with the water balance of these training steps, if anything is."""
         if not q.any():
             return "the flow is zero throughout the training period"
-        both = np.isfinite(precip)
-        if q[both].sum() <= self.max_runoff_ratio * precip[both].sum():
+        both, ratio = np.isfinite(precip), self.max_runoff_ratio
+        if np.isinf(ratio) or q[both].sum() <= ratio * precip[both].sum():
             return ""
         return (
             f"flow is far above precipitation: {q[both].mean():.2f} against "

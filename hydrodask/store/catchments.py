@@ -19,7 +19,9 @@ from hydrodask.readers.units import MM
 from hydrodask.stored import Schema
 
 KIND = "hydrodask catchments"
-FORMAT_VERSION = 2  # of a store with members. Any other is of format 1, which more releases read.
+# Of a store with members, or of a record whose flows are not in mm. Any other is of format 1, which
+# more releases read.
+FORMAT_VERSION = 2
 BY_LEAD = ("q_sim", SPREAD)  # in an archive
 CHECKS = 1  # the generation of checks for faults in the data that an ingest makes
 CHUNK = 8  # catchments; a chunk spans the whole time axis
@@ -138,6 +140,9 @@ class CatchmentStore:
         self.descriptors: tuple[str, ...] = tuple(content["descriptors"])  # with `area`, if known
         self.notes: tuple[str, ...] = tuple(content["notes"])  # what ingest assumed or left out
         self.archive = _ARCHIVE.load(content["archive"]) if content.get("archive") else None
+        # Of q and q_sim, where that is not mm a step: in an archive, or for want of an area.
+        self.flow_unit: str = self.archive.unit if self.archive else content.get("flow_unit", "")
+        self.is_unnamed: bool = content.get("unnamed", False)  # its one id is only a file's name
         self.members: int = content.get("members", 0)  # of an ensemble, whose means the series are
         self.given_unit: str = content.get("given_unit", MM)  # of q in the user's files
         self.checks: int = content.get("checks", 0)
@@ -249,6 +254,7 @@ def create_store(
     variables: Mapping[str, str | None],
     archive: Archive | None = None,
     members: int = 0,
+    flow_unit: str = "",
 ) -> None:
     """Write all but the series, which are left NaN. `variables` gives the units of extra ones."""
 
@@ -272,7 +278,7 @@ def create_store(
     dataset.to_zarr(path, mode="w-", zarr_format=2, consolidated=False, encoding=encoding)
     water = {86400: "mm d-1", 3600: "mm h-1"}.get(axis.step, "mm")
     units = dict.fromkeys(("precip", "pet", "q", "q_sim"), water) | {"temp": "degC"}
-    units |= dict.fromkeys(("q", *BY_LEAD), archive.unit) if archive else {}
+    units |= dict.fromkeys(("q", *BY_LEAD), archive.unit if archive else flow_unit or water)
     arrays: list[tuple[str, str, dict[str, int]]] = [(name, name, {}) for name in variables]
     for name in ensemble_series(list(variables), archive) if members else ():
         arrays.append((members_of(name), name, {"member": members}))
@@ -319,7 +325,10 @@ def finish_store(
     archive: Archive | None = None,
     duplicates: Sequence[Sequence[str]] = (),
     members: int = 0,
+    *,
+    flow_unit: str = "",
     given_unit: str = MM,
+    is_unnamed: bool = False,
 ) -> None:
     """Mark the store as whole. Until then nothing opens it.
 
@@ -334,8 +343,10 @@ def finish_store(
         "checks": CHECKS,
         "given_unit": given_unit,
         "duplicates": [list(group) for group in duplicates],
-    } | ({"members": members} if members else {})
-    version = FORMAT_VERSION if members else 1
+    }
+    optional = {"members": members, "flow_unit": not archive and flow_unit, "unnamed": is_unnamed}
+    content |= {key: value for key, value in optional.items() if value}
+    version = FORMAT_VERSION if content.keys() & {"members", "flow_unit"} else 1
     # As text, so that the attributes survive `to_netcdf`.
     zarr.open_group(path, mode="r+", zarr_format=2).attrs.update(
         {"kind": KIND, "format_version": version, "content": json.dumps(content)}

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hydrodask.errors import InputError
-from hydrodask.readers.units import MM, water_unit
+from hydrodask.readers.units import MM, volume_rate
 from hydrodask.store.forecasts import HINDCAST_LIMIT, forecast_limits
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import read_table
@@ -43,12 +43,9 @@ class StudyReader:
     def _given_unit(self) -> str:
         """The unit of the user's observed flows, if every catchment can be put in it; else "mm"."""
         unit = self._folder.given_unit()
-        if not ((given := water_unit(unit)) and given.is_volume):
+        if not volume_rate(unit) or (self.catchments.query("kept")["area"] > 0).all():
             return unit
-        if (self.catchments.query("kept")["area"] > 0).all():
-            return unit
-        stored = water_unit(self.simulation["q"].attrs["units"])
-        return unit if stored and stored.is_volume else MM
+        return unit if volume_rate(self.simulation["q"].attrs["units"]) else MM
 
     @property
     def _limits(self) -> str:
@@ -252,8 +249,8 @@ class StudyReader:
         -------
         xarray.Dataset
             By (catchment, time), read lazily. `q_sim`, `q` and the other fluxes are in mm a step,
-            stores in mm and `temp` in °C. A forecast's `q_sim` is also by lead, and an archive's
-            flows keep its unit.
+            stores in mm and `temp` in °C. A forecast's `q_sim` is also by lead. The flows of an
+            archive, or of an external model with no area, keep their unit.
 
         Examples
         --------

@@ -1,6 +1,7 @@
 """From a study, recent data and the coming weather to a folder of forecasts."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,20 +11,28 @@ import pandas as pd
 from hydrodask.errors import InputError
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.experiments.contract import Screened
+from hydrodask.features.catchment import Layout
+from hydrodask.ingestion.in_memory import Frame, on_disk
 from hydrodask.ingestion.opening import open_data
 from hydrodask.methods.contract import Saved
 from hydrodask.methods.updating.updater import FORGOTTEN, Updater
 from hydrodask.pipeline.apply import Request, begin, finish_prediction, prepare_new_data
 from hydrodask.pipeline.forecast.flows import Forecaster, forecast_block, reasons_block
 from hydrodask.pipeline.forecast.issue import forecast_steps
-from hydrodask.pipeline.forecast.weather import DailyOptions, Weather, open_weather
+from hydrodask.pipeline.forecast.weather import (
+    DailyOptions,
+    Weather,
+    check_weather,
+    weather_options,
+)
 from hydrodask.pipeline.join import joined_to
-from hydrodask.pipeline.new_data import check_new_data
+from hydrodask.pipeline.new_data import as_studied, check_new_data
 from hydrodask.pipeline.predict import create, prediction_store
 from hydrodask.pipeline.record import Ranges, Record, read_record
 from hydrodask.pipeline.simulate import described_series
 from hydrodask.pipeline.updating import UPDATING
 from hydrodask.pipeline.workspace import working_in
+from hydrodask.products.cautions import in_words
 from hydrodask.products.scores import score_tables
 from hydrodask.readers.options import ReadOptions
 from hydrodask.runner import Runner
@@ -49,19 +58,25 @@ class Outlook:
     path: Path | None
     options: ReadOptions
     days: int | None
+    frame: Frame | None = None  # the weather, if it is in memory; `path` then keeps its copy
 
 
 def forecast_study(request: Request, outlook: Outlook, client: "Client | None" = None) -> None:
     config, folder = request.config, StudyFolder(request.config.output)
     record = Record.of(request.study, config)
     _check(request, record.catchments, outlook)
-    with working_in(folder, PREDICTION, config.cluster, client) as runner:
+    with working_in(folder, PREDICTION, config.cluster, client) as runner, ExitStack() as copies:
+        data = copies.enter_context(on_disk(request.frame, config.data, config.input))
         options = DailyOptions(**dict(config.read_options()))
-        store, ids = open_data(runner, config.data, options, request.ids, folder.data)
+        studied = as_studied(request.study, config, record.catchments)
+        store, ids = open_data(runner, data, options, request.ids, folder.data, studied)
         check_new_data(store, record.catchments)
         given = None
         if path := outlook.path:
-            given = open_weather(runner, path, outlook.options, record.catchments, folder.weather)
+            options = weather_options(outlook.options)
+            data = copies.enter_context(on_disk(outlook.frame, path, options))
+            given, _ = open_data(runner, data, options, None, folder.weather, studied, "weather")
+            check_weather(given, path, record.catchments)
         days = forecast_steps(runner, store, ids, given, outlook.days)
         members = (given.members or 1) if given else _USUAL_YEARS
         steps = len(ids) * members * len(request.labels) * record.catchments.split.axis.length
@@ -71,7 +86,7 @@ def forecast_study(request: Request, outlook: Outlook, client: "Client | None" =
             days = range(days.start + joined.added, days.stop + joined.added)
             eve = range(days.start - 1, days.start)
             prepared = prepare_new_data(runner, request, record.catchments, known, joined, ids, eve)
-            weather = _weather(given, record.catchments)
+            weather = _weather(given)
             screened = _ready(runner, request, prepared.screened, weather, days)
 
             # Up to here an earlier result is untouched, so data that is refused loses nothing.
@@ -81,7 +96,7 @@ def forecast_study(request: Request, outlook: Outlook, client: "Client | None" =
         kind = "past years" if not given else "ensemble" if given.members else "single"
         about = {"first_day": date_of(axis, days.start), "days": len(days), "weather": kind}
         folder.update(forecast=about | {"members": (members := int(starts["members"].max()))})
-        cautions = list(_cautions(starts, members, given, weather))
+        cautions = list(_cautions(starts, members, given, weather, record.catchments.layout))
         finish_prediction(runner, request, store, screened, tables, ranges, cautions)
 
 
@@ -102,18 +117,16 @@ def _check(request: Request, studied: CatchmentSet, outlook: Outlook) -> None:
             "An external model cannot be run on past years' weather. Give its simulation of the "
             "coming days as the weather, with q_sim for each member."
         )
-    for given in filter(None, (request.config.data, outlook.path)):
-        if not given.exists():
+    for given, frame in ((request.config.data, request.frame), (outlook.path, outlook.frame)):
+        if given and frame is None and not given.exists():
             raise InputError(f"{given} does not exist")
 
 
-def _weather(store: CatchmentStore | None, studied: CatchmentSet) -> Weather:
-    """For a study of one river, the weather of one catchment needs no matching name."""
+def _weather(store: CatchmentStore | None) -> Weather:
     if store is None:
         return Weather()
-    ids = studied.ids if len(store.ids) == 1 == len(studied.sites) else store.ids
-    problems = dict(zip(ids, store.attributes()["problem"], strict=True))
-    return Weather(store.path, {id: position for position, id in enumerate(ids)}, problems)
+    positions = {id: position for position, id in enumerate(store.ids)}
+    return Weather(store.path, positions, store.attributes()["problem"].to_dict())
 
 
 def _ready(
@@ -173,11 +186,15 @@ def _for_block(forecaster: Forecaster, ids: Sequence[str]) -> Forecaster:
 
 
 def _cautions(
-    starts: pd.DataFrame, members: int, store: CatchmentStore | None, weather: Weather
+    starts: pd.DataFrame,
+    members: int,
+    store: CatchmentStore | None,
+    weather: Weather,
+    layout: Layout,
 ) -> Iterator[Row]:
     suspect = store.attributes()["suspect"].tolist() if store else []
     for start in starts.itertuples():
-        last, notes = f"{start.last_flow:.3g} mm on {start.last_date}", {}
+        last, notes = f"{in_words(start.last_flow, layout)} on {start.last_date}", {}
         if start.far_outside:
             notes["suspect-last-flow"] = last
         if not start.last_date:

@@ -10,12 +10,10 @@ import numpy as np
 from hydrodask.errors import InputError
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.features.catchment import Series, Site
-from hydrodask.ingestion.opening import open_data
+from hydrodask.pipeline.new_data import check_flow_unit
 from hydrodask.readers.members import mean_of
-from hydrodask.readers.names import ATTRIBUTES
 from hydrodask.readers.options import ReadOptions
 from hydrodask.readers.tables.dates import DAY
-from hydrodask.runner import Runner
 from hydrodask.store.axis import date_of, day_numbers, offset_of
 from hydrodask.store.catchments import CatchmentStore, TimeAxis
 
@@ -32,15 +30,14 @@ class NoForecastError(Exception):
     """Says why a catchment gets none."""
 
 
-def open_weather(
-    runner: Runner, path: Path, options: ReadOptions, studied: CatchmentSet, cache: Path
-) -> CatchmentStore:
-    # It needs no attributes, and the time of issue of its one run makes it no archive.
-    unwanted = {*ATTRIBUTES, *(options.descriptors or ())}
-    columns = {ours: theirs for ours, theirs in options.columns.items() if ours not in unwanted}
-    changes = {"columns": columns | {"issued": ""}, "descriptors": None}
-    options = DailyOptions.model_validate(dict(options) | changes)
-    store, _ = open_data(runner, path, options, None, cache, "weather")
+def weather_options(options: ReadOptions) -> DailyOptions:
+    """It needs no attributes, and the time of issue of its one run makes it no archive."""
+    options = options.without_attributes()
+    columns = options.columns | {"issued": ""}
+    return DailyOptions.model_validate(dict(options) | {"columns": columns})
+
+
+def check_weather(store: CatchmentStore, path: Path, studied: CatchmentSet) -> None:
     if store.archive:
         raise InputError(f"{path} is an archive of forecasts. Give one run, with no `issued`.")
     needed = set(studied.layout.forcing) | set(studied.source.given_series)
@@ -49,7 +46,8 @@ def open_weather(
             f"{path} has no {', '.join(absent)}, which the study needs; it has "
             f'{", ".join(store.variables)}. Name a column with weather.columns.{absent[0]} = "...".'
         )
-    return store
+    if studied.source.given_series:
+        check_flow_unit(store, studied)
 
 
 @dataclass(frozen=True)

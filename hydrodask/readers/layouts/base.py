@@ -43,6 +43,7 @@ class Catalogue:
     attributes: pd.DataFrame = field(default_factory=pd.DataFrame)
     hypsometry: dict[str, np.ndarray | None] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    is_unnamed: bool = False  # it is one catchment, with no id but the name of a file or folder
 
     @property
     def ids(self) -> list[str]:

@@ -79,6 +79,8 @@ def catalogue_of(
     for holder, id in zip(unnamed, named, strict=True):
         holder.hold_one(id)
     catalogue, stations = _merged(holders, top)
+    is_stated = any(own.contents.ids or any(own.contents.stations) for own in holders)
+    catalogue.is_unnamed = len(unnamed) == len(holders) and len(set(named)) == 1 and not is_stated
     left_out = [f"{len(notes)} of the files are left out, such as this: {n}" for n in notes[:1]]
     units = (own for own in files if own.unit and not own.gauges)
     named_units = [f"A file's name gave its unit: {own.unit} in {own.path.name}." for own in units]

@@ -80,7 +80,7 @@ class NetCDF(Reader):
             frame = attributes.user_attributes(table_of(cube.path, options, columns), notes)
             size = max(1, min(256, _PART_VALUES // max(1, cube.values_a_catchment())))
             parts = base.in_parts({name: i for i, name in enumerate(ids)}, size)
-            return Catalogue(parts, frame, _hypsometry(cube, dim, ids), notes)
+            return Catalogue(parts, frame, _hypsometry(cube, dim, ids), notes, not id_name)
 
     def open(self, part: Part) -> Callable[[str], list[Series]]:
         with open_cube(self.path, self.options) as cube:

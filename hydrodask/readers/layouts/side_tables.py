@@ -17,6 +17,10 @@ def _tables_in(folder: Path) -> list[Path]:
     return [path for path in entries(folder) if path.suffix.lower() in SUFFIXES]
 
 
+def without_series(ids: list[str]) -> str:
+    return f"No series for these ids in the attributes: {listed(ids)}."
+
+
 @dataclass(frozen=True)
 class SideTables:
     attributes: list[Path] = field(default_factory=list)
@@ -55,9 +59,8 @@ class SideTables:
             if respelt := [f"{own} as {ours}" for ours, own in matches.items() if ours != own]:
                 catalogue.notes.append(f"Ids in the attributes were read {listed(respelt, 3)}.")
             if unused := sorted(set(frame.index) - set(matches.values())):
-                catalogue.notes.append(
-                    f"No series for these ids in the attributes: {listed(unused)}."
-                )
+                catalogue.notes.append(without_series(unused))
+            catalogue.is_unnamed &= not matches
             catalogue.add_attributes(frame.loc[list(matches.values())].set_axis(list(matches)))
         if self.hypsometry:
             curves = read_hypsometry(self.hypsometry, options)
