@@ -7,6 +7,8 @@ from packaging.utils import canonicalize_name
 
 from tests.lowest import PROJECT, ROOT, lower_bounds
 
+PRESENT = {"hydrodask", "IPython"}  # the latter is imported only inside its own kernel
+
 
 def imported():
     for path in (ROOT / "hydrodask").rglob("*.py"):
@@ -23,7 +25,7 @@ def test_every_imported_library_is_declared_with_a_lower_bound():
     assert declared == {canonicalize_name(Requirement(text).name) for text in requirements}
     undeclared = [
         module
-        for module in set(imported()) - sys.stdlib_module_names - {"hydrodask"}
+        for module in set(imported()) - sys.stdlib_module_names - PRESENT
         if declared.isdisjoint(map(canonicalize_name, homes.get(module, [module])))
     ]
     assert not undeclared

@@ -76,7 +76,7 @@ def ingest(
         (catalogue,) = run([(reader.catalogue, scratch)])
         river = studied.river if studied else ""
         if studied:
-            name_as_studied(catalogue, studied)
+            name_as_studied(catalogue, studied, source)
         add_given_attributes(catalogue, options, source, river)
         _select(catalogue, catchments, source)
         ids, asked = catalogue.ids, options.without_attributes() if river else options
@@ -84,7 +84,7 @@ def ingest(
         frame = _attributes(catalogue, descriptors)
         blocks = range(0, len(ids), _WRITE_BLOCK)
         areas = frame["area"].fillna(dict(studied.areas) if studied else {}).to_dict()
-        read = partial(_read, run, reader, catalogue, areas, scratch)
+        read = partial(_read, run, reader, catalogue, areas, scratch, studied is not None)
         receipts = read(flow_unit := studied.flow_unit if studied else "")
         if not studied and (flow_unit := _unit_without_area(receipts, areas)):
             receipts = read(flow_unit)
@@ -220,11 +220,12 @@ def _read(
     catalogue: Catalogue,
     areas: Mapping[str, float],
     scratch: Path,
+    is_new: bool,
     flow_unit: str,
 ) -> dict[str, Receipt]:
     reads = [
-        (park, reader, part, {id: areas[id] for id in part}, scratch / f"{number}.f8", flow_unit)
-        for number, part in enumerate(catalogue.parts)
+        (park, reader, part, {id: areas[id] for id in part}, scratch / f"{n}.f8", flow_unit, is_new)
+        for n, part in enumerate(catalogue.parts)
     ]
     found = {id: receipt for part in run(reads) for id, receipt in part.items()}
     return {id: found[id] for id in catalogue.ids}

@@ -56,13 +56,13 @@ def open_data(
             runner.ledger.withdraw([key])
             ingest(data, cache, options, runner, ids, studied)
             runner.ledger.record(key, files, Receipt.of(outputs, None))
-            for note in CatchmentStore(cache).notes:
-                runner.monitor.note(f"Note: {note}")
+            if notes := CatchmentStore(cache).notes:
+                runner.monitor.note("\n".join(f"Note: {note}" for note in notes))
     store = CatchmentStore(source if is_store(source) else cache)
     if not studied:
         check_given_attributes(store, options)
     elif store.is_unnamed and studied.takes_for_river(store.ids[0]):
-        runner.monitor.note(f"Note: {studied.note(store.ids[0])}")
+        runner.monitor.note(f"Note: {studied.note(source)}")
         store.ids = [studied.river]  # tasks find a catchment by its position
     if store.checks < CHECKS:
         runner.monitor.note(f"Note on {source}: {UNCHECKED}")

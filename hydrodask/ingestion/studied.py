@@ -27,11 +27,11 @@ class Studied:
         """Say whether an id that a file's name gave stands for the study's river."""
         return bool(self.river) and id not in self.areas
 
-    def note(self, id: str) -> str:
-        return f"{id!r} states no id, so it is taken for the study's catchment, {self.river}."
+    def note(self, source: Path) -> str:
+        return f"With no id in {source.name}, it is taken for the study's catchment, {self.river}."
 
 
-def name_as_studied(catalogue: Catalogue, studied: Studied) -> None:
+def name_as_studied(catalogue: Catalogue, studied: Studied, source: Path) -> None:
     """Give the study's id to a lone catchment that has none of its own."""
     if not (catalogue.is_unnamed and studied.takes_for_river(id := catalogue.ids[0])):
         return
@@ -39,7 +39,7 @@ def name_as_studied(catalogue: Catalogue, studied: Studied) -> None:
     catalogue.attributes = catalogue.attributes.rename(index={id: studied.river})
     catalogue.hypsometry = dict(zip([studied.river], catalogue.hypsometry.values(), strict=False))
     catalogue.notes = [note for note in catalogue.notes if note != without_series([studied.river])]
-    catalogue.notes.append(studied.note(id))
+    catalogue.notes.append(studied.note(source))
 
 
 def add_given_attributes(

@@ -29,6 +29,12 @@ class Column:
     values: np.ndarray
     rejected: np.ndarray | None = None  # rows that the data set's quality flags rule out
     flags: Counter[str] = field(default_factory=Counter)  # rows, by the meaning of their flag
+    stated: str | None = None  # the file's own unit, which `input.units` overrides
+
+    @property
+    def is_overridden(self) -> bool:
+        """Whether it is read in another unit of water than the file states."""
+        return water_unit(self.stated or "") not in (None, water_unit(self.unit or ""))
 
 
 @dataclass
@@ -74,11 +80,9 @@ def remarks(
     for name, column in columns.items():
         renamed = key(split_unit(column.header)[0]) != name
         guessed = not column.unit and column.header != name
-        stated = water_unit(split_unit(column.header)[1] or "")
-        overridden = stated is not None and stated != water_unit(column.unit or "")
         is_open = published is None or name in options.columns
         if (
-            (renamed or guessed or overridden)
+            (renamed or guessed or column.is_overridden)
             and is_open
             and name in (*SERIES, *options.components)
         ):
@@ -123,6 +127,7 @@ def table_series(table: Table, published: Published | None = None) -> Series:
     for name, (at, unit) in chosen.items():
         table.named(headers[at])  # refuses a header used twice
         column = columns[name] = Column(headers[at], unit, numbers(table, at))
+        column.stated = split_unit(headers[at])[1]
         if dialect and name == "q":
             column.flags, column.rejected = flagged(table, at, column.values)
     _take_unit_column(table, columns)

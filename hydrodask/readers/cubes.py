@@ -154,6 +154,8 @@ class Cube:
                 ours: Column(*chosen[ours], values[number].astype(float, copy=False))
                 for ours, values in blocks.items()
             }
+            for column in columns.values():
+                column.stated = self.unit(column.header)
             notes = remarks(self.names, columns, self.options, published)
             times = self._placed(seconds, offset, [own.values for own in columns.values()], notes)
             series = Series(self.path, times, columns, self.names, None, calendar, notes)

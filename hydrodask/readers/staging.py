@@ -63,9 +63,17 @@ class Receipt:
 
 
 def park(
-    reader: Reader, part: Part, areas: Mapping[str, float], file: Path, flow_unit: str = ""
+    reader: Reader,
+    part: Part,
+    areas: Mapping[str, float],
+    file: Path,
+    flow_unit: str = "",
+    is_new: bool = False,
 ) -> dict[str, Receipt]:
-    """Read and clean the catchments of `part` into `file`. `flow_unit` is as for `make_record`."""
+    """Read and clean the catchments of `part` into `file`.
+
+    `flow_unit` is as for `make_record`. Data `is_new` if it is read for a finished study.
+    """
     try:
         read = reader.open(part)
     except InputError as error:
@@ -75,6 +83,8 @@ def park(
         for name in part:
             try:
                 files = read(name)
+                if flow_unit and is_new:
+                    _check_stated_units(files)
                 if all(file.issued is None for file in files):
                     record = make_record(files, areas[name], reader.options, flow_unit)
                 else:
@@ -115,6 +125,18 @@ def park(
             for variable in variables:
                 stream.write(record.series[variable][first : last + 1].data)
     return receipts
+
+
+def _check_stated_units(files: Sequence[Series]) -> None:
+    """New data is read with the study's `input.units`, which were given for other files."""
+    for file in files:
+        for name in filter(file.columns.__contains__, FLOWS):
+            if (column := file.columns[name]).is_overridden:
+                raise InputError(
+                    f"{file.path}: {column.header!r} is in {column.stated}, and input.units.{name} "
+                    f'says {column.unit}. Set input.units.{name} = "{column.stated}", or correct '
+                    "the data's unit."
+                )
 
 
 def _common_volume_rate(files: Sequence[Series]) -> str:

@@ -199,7 +199,10 @@ class Source:
             what = "simulation" if "q_sim" in absent else "forcing"
             return f"no {what}: {', '.join(absent)} missing"
         if oudin and not abs(lat) <= 90:
-            return "no forcing: no pet, and no latitude to compute it from"
+            return (
+                "no forcing: no pet, and no latitude to compute it from (give `lat` in "
+                "attributes.csv or, for one river, in input.attributes)"
+            )
         return "" if self.forced_steps(raw, oudin).any() else "no forcing: no day has all of it"
 
     def exclusions(self, raw: Series, site: Site, split: Split, limits: Screening) -> list[str]:

@@ -7,9 +7,7 @@ import pytest
 
 import hydrodask
 from hydrodask.store.catchments import CatchmentStore
-from tests.generated import saved
-from tests.one_river.support import AREA, LAT, QUICK, in_m3s, river
-from tests.support import run_on
+from tests.one_river.support import AREA, river
 
 
 @pytest.mark.parametrize(
@@ -33,17 +31,13 @@ def test_a_store_keeps_the_unit_of_most_catchments(tmp_path, headers, unit):
     assert CatchmentStore(hydrodask.ingest(data, tmp_path / "s.zarr")).given_unit == unit
 
 
-def test_a_study_and_its_results_give_flows_back_in_it(tmp_path):
-    table = in_m3s(river()).assign(catchment="A", area=AREA, lat=LAT)
-    study = run_on(table, tmp_path, QUICK)
-    later = hydrodask.predict(
-        study, saved(table.iloc[-9:, :3].assign(catchment="A"), tmp_path, "new"), tmp_path / "out"
-    )
-    for result in (study, later):
+def test_a_study_and_its_results_give_flows_back_in_it(bruche, tmp_path):
+    later = hydrodask.predict(bruche, river().iloc[-30:], tmp_path / "out")
+    for result in (bruche, later):
         flows = result.predictions(units=result._given_unit)
         np.testing.assert_allclose(flows, result.predictions() * AREA / 86.4, rtol=1e-6)
 
-    manifest = json.loads((path := study.path / "study.json").read_text())
+    manifest = json.loads((path := later.path / "study.json").read_text())
     del manifest["given_unit"]
     path.write_text(json.dumps(manifest))
-    assert hydrodask.open_study(study.path)._given_unit == "mm"
+    assert hydrodask.open_study(later.path)._given_unit == "mm"
