@@ -184,8 +184,6 @@ def show_store(store: CatchmentStore, every: bool = False) -> None:
     print(f"{counted(len(summary))}, {time[0]:%Y-%m-%d} to {time[-1]:%Y-%m-%d}", end="")
     print(f", in steps of {store.step_hours:g} h ({store.axis.calendar} calendar)")
     print(f"Series: {', '.join(store.variables)}")
-    if store.flow_unit and not store.archive:
-        print(f"Flows stay in {spelt_rate(store.flow_unit)}, as there is no area.")
     print(f"Descriptors: {', '.join(store.descriptors) or 'none'}")
     flows, masked, filled = summary[["flow_steps", "masked", "filled"]].sum()
     print(f"Flows read: {flows:,}. Values masked: {masked:,}. Forcing values filled: {filled:,}.")

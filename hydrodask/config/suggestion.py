@@ -1,14 +1,17 @@
 """The study that `init` suggests for some data."""
 
+from typing import Any
+
 from hydrodask.config.template import study_template
 from hydrodask.errors import InputError
 from hydrodask.periods import fit_periods
+from hydrodask.readers.units import MM
 from hydrodask.sources.settings import EXTERNAL
 from hydrodask.store.catchments import CatchmentStore
 
 
 def suggested_study(
-    store: CatchmentStore, data: str, options: dict[str, object]
+    store: CatchmentStore, data: str, options: dict[str, Any]
 ) -> tuple[str, list[str]]:
     """Return the text of a study.toml with this `data` and [input], and what to say of it."""
     series, one_river, remarks = set(store.variables), len(store.ids) == 1, []
@@ -28,6 +31,11 @@ def suggested_study(
                 "--set columns.pet=HEADER."
             )
         remarks.append(f"{need} Before the run, add a column `lat` to attributes.csv beside it.")
+    if "area" in options.get("attributes", ()) and store.given_unit == MM and not store.archive:
+        remarks.append(
+            "The flow was read as mm, so the area does not convert it. If it is in m³/s, add "
+            'units = {q = "m3/s"} under [input].'
+        )
     forecasts = model == "grp" or store.archive is not None
     text = study_template(data, periods, model, "temp" in series, forecasts, options, one_river)
     return text, remarks

@@ -88,6 +88,7 @@ def ingest(
         receipts = read(flow_unit := studied.flow_unit if studied else "")
         if not studied and (flow_unit := _unit_without_area(receipts, areas)):
             receipts = read(flow_unit)
+            catalogue.notes.append(f"With no area to turn them into mm, flows stay in {flow_unit}.")
         axis = _common_axis(receipts, source)
         for receipt in receipts.values():
             receipt.problem = receipt.problem and reworded(receipt.problem)

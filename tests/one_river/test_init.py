@@ -50,6 +50,11 @@ def test_init_says_what_is_lacking_and_writes_nothing(command, tmp_path, argumen
     assert not (tmp_path / "study.toml").exists()
 
 
+def test_an_area_beside_a_flow_with_no_unit_gets_a_remark(command):
+    river(first="2016").to_csv("river.csv", index=False)
+    assert "The flow was read as mm" in command("init", "river.csv", "--area", 9, "--lat", 48)[1]
+
+
 def test_several_rivers_keep_the_yardstick_and_take_no_area(command, tmp_path):
     rivers(2, first="2016").drop(columns=["lat"]).to_parquet("long.parquet")
     status, text = command("init", "long.parquet", "--area", 224)

@@ -112,7 +112,7 @@ def test_what_is_printed_has_the_unit(pair, command, tmp_path):
     last = flows["q [m3/s]"].dropna().iloc[-1]
     for words in (f"last flow is {last:.3g} m3 s-1", "ehup, in m³/s", "CRPS (m³/s)"):
         assert words in said
-    assert " mm" not in said.replace("taken to be in mm", "")
+    assert " mm" not in said.replace("With no area to turn them into mm, flows stay in m3 s-1", "")
 
 
 def test_a_great_river_trips_no_check_that_is_meant_for_mm(pair, tmp_path):

@@ -94,8 +94,8 @@ def test_a_sum_is_the_volume_of_its_unit(study, tmp_path):
 def test_an_export_is_ingested_again(study, tmp_path, suffix, units):
     path = study.export(tmp_path / f"out.{suffix}", units=units, **MARCH)
     if units == "L/s" and suffix != "nc":
-        with pytest.raises(InputError, match=r"no area.*attributes\.csv.*catchments\.csv"):
-            hydrodask.ingest(path, tmp_path / "again.zarr")
+        without_areas = xr.open_zarr(hydrodask.ingest(path, tmp_path / "again.zarr"))
+        assert without_areas["q"].attrs["units"] == "L s-1"
         (tmp_path / "attributes.csv").write_bytes((study.path / "catchments.csv").read_bytes())
     again = xr.open_zarr(hydrodask.ingest(path, tmp_path / "again.zarr"))
     for name in ("q", "q_sim"):
