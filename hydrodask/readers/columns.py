@@ -29,6 +29,12 @@ class Column:
     values: np.ndarray
     rejected: np.ndarray | None = None  # rows that the data set's quality flags rule out
     flags: Counter[str] = field(default_factory=Counter)  # rows, by the meaning of their flag
+    stated: str | None = None  # the file's own unit, which `input.units` overrides
+
+    @property
+    def is_overridden(self) -> bool:
+        """Whether it is read in another unit of water than the file states."""
+        return water_unit(self.stated or "") not in (None, water_unit(self.unit or ""))
 
 
 @dataclass
@@ -75,7 +81,11 @@ def remarks(
         renamed = key(split_unit(column.header)[0]) != name
         guessed = not column.unit and column.header != name
         is_open = published is None or name in options.columns
-        if (renamed or guessed) and is_open and name in (*SERIES, *options.components):
+        if (
+            (renamed or guessed or column.is_overridden)
+            and is_open
+            and name in (*SERIES, *options.components)
+        ):
             notes.append(f"{column.header!r} was read as {name}, {in_unit(name, column.unit)}.")
     snow = [header for header in unused if meaning(header) == "snowfall"]
     if snow and "precip" in columns and meaning(columns["precip"].header) == "rain":
@@ -117,6 +127,7 @@ def table_series(table: Table, published: Published | None = None) -> Series:
     for name, (at, unit) in chosen.items():
         table.named(headers[at])  # refuses a header used twice
         column = columns[name] = Column(headers[at], unit, numbers(table, at))
+        column.stated = split_unit(headers[at])[1]
         if dialect and name == "q":
             column.flags, column.rejected = flagged(table, at, column.values)
     _take_unit_column(table, columns)
