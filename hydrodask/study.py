@@ -145,9 +145,10 @@ class Study(StudyReader):
             Levels from 0.005 to 0.995, linear between the 200 stored. Default: the median and the
             bounds of the 50, 90 and 95 % bands. A study that kept fewer levels has those alone.
         units : str, default "mm"
-            "mm" keeps the study's unit: mm a step, or that of a forecast archive. Any other unit
-            that is read can be given, such as "m3/s", "L/s", "ft3/s" or "mm/h". Between depths and
-            volumes it takes each catchment's area. A sum is a depth, or with "m3" or "m3/s" in m³.
+            "mm" keeps the study's unit: mm a step, or that of a forecast archive or of flows with
+            no area. Any other unit that is read can be given, such as "m3/s", "L/s", "ft3/s" or
+            "mm/h". Between depths and volumes it takes each catchment's area. A sum is a depth, or
+            with "m3" or "m3/s" in m³.
         thresholds : sequence of float, optional
             Flows, in `units`. Each adds the probability of a greater flow. Needs all 200 levels.
         lead : float, optional

@@ -12,7 +12,9 @@ from rich.text import Text
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.plurals import counted
 from hydrodask.products.filling import by_gap_length
-from hydrodask.report.series import flow_unit, spelt_rate
+from hydrodask.readers.units import MM
+from hydrodask.report.series import spelt_rate
+from hydrodask.report.units import Units
 from hydrodask.scores import LEVELS, SCORES, quantile_at
 from hydrodask.scores.spread import FAIR_COVERAGE, fair_share
 from hydrodask.store.catchments import CatchmentStore, is_store
@@ -85,24 +87,27 @@ def show_study(study: Study) -> None:
         print(f"\n{study._limits}")
     if not study.scores["n"].any():
         return
-    summary = study.summary().reset_index()
-    title = "Test scores" if kept == 1 else f"Median test scores over {counted(kept)}"
-    _table(title, [_title(study, name) for name in summary], summary.itertuples(index=False))
+    _show_scores(study)
     if kept > 1:
         _show_spread(study)
     if StudyFolder(study.path).table("baselines").exists():
         _show_baselines(study.table("baselines").query("n > 0"))
 
 
-def _title(study: Study, column: str) -> str:
-    if column == "lead":
-        return f"lead ({'lag times' if leads_in_lags(study.config) else 'h'})"
-    if column not in SCORES:
-        return column
-    if SCORES[column].unit != "q":
-        return SCORES[column].title
-    unit = flow_unit(StudyFolder(study.path).predictions(study.methods[0]))
-    return f"{SCORES[column].title} ({unit})"
+def _show_scores(study: Study) -> None:
+    """One river's are in the user's unit, as in its report."""
+    areas = study.catchments.query("kept").set_index("catchment")["area"]
+    units = Units(study, areas, None if len(areas) == 1 else MM)
+    (unit, factor), summary = units.of(areas.index[0]), study.summary()
+    summary[[name for name in summary if SCORES[name].unit == "q"]] *= factor
+    header = [_title(study, key) for key in summary.index.names]
+    header += [SCORES[name].titled(unit) for name in summary]
+    title = "Test scores" if len(areas) == 1 else f"Median test scores over {counted(len(areas))}"
+    _table(title, header, summary.reset_index().itertuples(index=False))
+
+
+def _title(study: Study, key: str) -> str:
+    return f"lead ({'lag times' if leads_in_lags(study.config) else 'h'})" if key == "lead" else key
 
 
 def _show_forecast(study: Study) -> None:

@@ -54,9 +54,7 @@ class Request:
     labels: list[str]
     ids: list[str] | None
     period: tuple[date | None, date | None] = (None, None)
-    frame: Frame | None = (
-        None  # the new data, if it is in memory; `config.data` then keeps its copy
-    )
+    frame: Frame | None = None  # new data in memory, whose copy `config.data` then keeps
 
 
 def apply_study(request: Request, client: "Client | None" = None) -> None:

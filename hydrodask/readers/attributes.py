@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from hydrodask.readers.tables.table import Table, first, listed, no_column
 from hydrodask.readers.units import area_unit
 
 PERCENTILES = np.arange(101)
+OF_ONE_RIVER = ("area", "lat", "lon")
 _TEXT = ("name", "region")
 _TRUTH = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "lake", "vrai", "wahr"), True)
 _TRUTH |= dict.fromkeys(("false", "no", "n", "f", "0", "0.0", "", "faux", "falsch"), False)
@@ -133,6 +135,18 @@ def user_attributes(table: Table, notes: list[str]) -> pd.DataFrame:
     frame = by_catchment(table, id_column, columns)
     notes += encoding_notes(table, frame)
     return frame
+
+
+def constant_attributes(table: Table) -> dict[str, float]:
+    """Return the area and the place of a table of one river, from columns that keep one value."""
+    found = {}
+    for name in OF_ONE_RIVER:
+        with suppress(InputError):  # the column is then something else
+            if (position := table.find(name)) is not None:
+                values = standard_column(table, name, position)
+                if len(values := np.unique(values[~np.isnan(values)])) == 1:
+                    found[name] = float(values[0])
+    return found
 
 
 def encoding_notes(table: Table, frame: pd.DataFrame) -> list[str]:

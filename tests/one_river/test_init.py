@@ -23,8 +23,12 @@ def test_a_spreadsheet_in_m3s_runs_as_init_leaves_it(command, tmp_path):
     assert list(written(tmp_path)["methods"]) == ["qrf-plus"]
 
     small = ["--set", "methods.qrf-plus.trees=5", "--set", "methods.qrf-plus.epochs=1"]
-    assert command("run", *small)[0] == 0
+    status, printed = command("run", *small)
     study = open_study("study")
+    crps = study.summary().at["raw", "crps"] * AREA / 86.4
+    assert status == 0 and "CRPS (m³/s)" in printed and f" {crps:.3f} " in printed
+    assert command("plot", "study", "--units", "m3/s", "-o", "flow.svg")[0] == 0
+    assert "Flow (m³/s)" in (tmp_path / "flow.svg").read_text()
     assert study.catchments.loc[0, ["area", "lat", "lon"]].tolist() == [224, 48.5, 7.3]
     np.testing.assert_allclose(study.simulation["q"][0], table["q"], rtol=1e-6)
 
@@ -89,3 +93,13 @@ def test_a_store_keeps_its_own_area(command, tmp_path):
 def test_an_area_must_be_a_number(tmp_path):
     with pytest.raises(InputError, match=r"attributes\.area: should be a valid number"):
         stored(river(first="2020"), tmp_path, attributes={"area": True})
+
+
+def test_a_table_with_no_ids_gives_its_own_area_if_that_is_one_value(tmp_path):
+    table = in_m3s(depths := river(first="2020")).assign(**{"Area (ha)": 100 * AREA, "lat": 48.5})
+    store = stored(table, tmp_path)
+    assert [store["area"].item(), store["lat"].item()] == [AREA, 48.5]
+    np.testing.assert_allclose(store["q"][0], depths["q"])
+    table.loc[300:, "Area (ha)"] = 1
+    with pytest.raises(InputError, match="has no area"):
+        stored(table, tmp_path)

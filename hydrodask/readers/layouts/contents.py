@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from hydrodask.errors import InputError
-from hydrodask.readers.attributes import clean_id
+from hydrodask.readers.attributes import OF_ONE_RIVER, clean_id
 from hydrodask.readers.columns import chosen_in
 from hydrodask.readers.cube_files import NETCDF_SUFFIXES, open_cube
 from hydrodask.readers.layouts.naming import Names, names_of, series_named_by
+from hydrodask.readers.names import meaning
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables.files import glance_at
 from hydrodask.readers.tables.numbers import is_numeric
@@ -34,6 +35,7 @@ class Contents:
     numeric: list[str] = field(default_factory=list)  # headers, if the name is that of a series
     start: str = ""  # the first row's date, as written
     stations: dict[str, dict[str, Any]] = field(default_factory=dict)  # from above its header
+    has_attributes: bool = False  # columns such as `area`, though none of ids
     is_export: bool = False  # of an agency or a model
     left_out: str = ""  # why such an export is of no use
 
@@ -67,6 +69,8 @@ def _look_into_table(found: Contents, head: Table) -> None:
     if (position := head.find("catchment")) is not None:
         found.id_header = head.headers[position]
         found.ids = [clean_id(id) for id in head.text(position).unique()[:3].to_pylist() if id][:2]
+    elif not head.dialect:
+        found.has_attributes = any(meaning(header) in OF_ONE_RIVER for header in head.headers)
     dates = date_columns(head).values()
     found.start = " ".join(head.text(at)[0].as_py() for at in dates) if len(head) else ""
     found.columns = {name: head.headers[at] for name, (at, _) in chosen_in(head).items()}

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from hydrodask.errors import InputError
-from hydrodask.readers.attributes import loose_id, match_ids
+from hydrodask.readers.attributes import constant_attributes, loose_id, match_ids
 from hydrodask.readers.cube_files import NETCDF_SUFFIXES
 from hydrodask.readers.layouts import base
 from hydrodask.readers.layouts.base import Catalogue
@@ -23,6 +23,7 @@ from hydrodask.readers.layouts.survey import survey
 from hydrodask.readers.layouts.wide_table import open_columns, split_columns
 from hydrodask.readers.names import FORCING, key
 from hydrodask.readers.parse_options import ParseOptions
+from hydrodask.readers.tables.files import open_table
 from hydrodask.readers.tables.table import listed
 from hydrodask.readers.tables.translation import NothingToReadError
 
@@ -81,6 +82,8 @@ def catalogue_of(
     catalogue, stations = _merged(holders, top)
     is_stated = any(own.contents.ids or any(own.contents.stations) for own in holders)
     catalogue.is_unnamed = len(unnamed) == len(holders) and len(set(named)) == 1 and not is_stated
+    if catalogue.is_unnamed and (own := next((f for f in files if f.has_attributes), None)):
+        stations = pd.DataFrame(constant_attributes(open_table(own.path, own.options)), named[:1])
     left_out = [f"{len(notes)} of the files are left out, such as this: {n}" for n in notes[:1]]
     units = (own for own in files if own.unit and not own.gauges)
     named_units = [f"A file's name gave its unit: {own.unit} in {own.path.name}." for own in units]
