@@ -9,7 +9,7 @@ from playwright.sync_api import Browser, sync_playwright
 
 import hydrodask
 from benchmarks.common import SHARED, british, cpu_seconds, run_parts
-from hydrodask.report.catchment.pages import pages_folder
+from hydrodask.report import pages_folder
 
 FRANCE = {"data": str(SHARED / "data/france")}
 DRAWN = '[data-figure="trust"]:not([aria-busy]) svg'

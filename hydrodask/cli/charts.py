@@ -71,11 +71,10 @@ def report(
     ] = None,
 ) -> None:
     """Write a study's report, in HTML that works offline."""
+    from hydrodask.cli.show import show_pages
     from hydrodask.report import write_report
-    from hydrodask.report.catchment.pages import pages_folder
     from hydrodask.store.reader import StudyReader
 
     path = write_report(StudyReader(study), catchment or (), output, units)
     print(f"Wrote {path}")
-    if pages_folder(path).is_dir():
-        print(f"Most catchments' pages are in {pages_folder(path)}. Send that folder with it.")
+    show_pages(path)

@@ -1,6 +1,7 @@
 """What the commands print."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ from hydrodask.config.cluster import ClusterSettings
 from hydrodask.plurals import counted
 from hydrodask.products.filling import by_gap_length
 from hydrodask.readers.units import MM
+from hydrodask.report import pages_folder
 from hydrodask.report.series import spelt_rate
 from hydrodask.report.units import Units
 from hydrodask.scores import LEVELS, SCORES, quantile_at
@@ -70,6 +72,7 @@ def show_study(study: Study) -> None:
     print(f"\nResults are in {study.path}")
     if (study.path / "report.html").exists():
         print(f"Open {study.path / 'report.html'} in a browser.")
+        show_pages(study.path / "report.html")
     if aside := len(study.catchments) - kept:
         print(f"Set aside: {aside} of {counted(aside + kept)}. catchments.csv says why.")
     if StudyFolder(study.path).table("outside").exists():
@@ -92,6 +95,11 @@ def show_study(study: Study) -> None:
         _show_spread(study)
     if StudyFolder(study.path).table("baselines").exists():
         _show_baselines(study.table("baselines").query("n > 0"))
+
+
+def show_pages(report: Path) -> None:
+    if (folder := pages_folder(report)).is_dir():
+        print(f"Most catchments' pages are in {folder}. Send that folder with it.")
 
 
 def _show_scores(study: Study) -> None:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     from hydrodask.store.reader import StudyReader
 
-__all__ = ["chart", "save_chart", "summary_html", "write_report"]
+__all__ = ["chart", "pages_folder", "save_chart", "summary_html", "write_report"]
 
 # Catchments. A run would wait for more, on one core, and so would a notebook.
 VIEWS_OF_A_RUN, _READ_FOR_A_SUMMARY = 2000, 50
@@ -33,7 +33,13 @@ def write_report(
     from hydrodask.report.results import Results
 
     results = Results(study, catchments, units=units, most_read=most_views)
-    return write_page(results, Path(path or study.path / "report.html"))
+    path = Path(path or study.path / "report.html")
+    return write_page(results, path, pages_folder(path))
+
+
+def pages_folder(report: Path) -> Path:
+    """Return where the catchments' views go if they would make a report too large."""
+    return report.parent / f"{report.stem}-catchments"
 
 
 def summary_html(study: StudyReader) -> str:

@@ -27,11 +27,12 @@ from hydrodask.report.wording import score_heading
 _SCRIPTS = ("charts.js", "listing.js", "packing.js", "catchment.js", "report.js")
 
 
-def write_page(results: Results, path: Path) -> Path:
+def write_page(results: Results, path: Path, pages_folder: Path) -> Path:
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"{path}: give the report a file name that ends with .html")
     results = results.for_page()
-    pages = write_pages(results, views := Views(results), path)  # which finds the largest floods
+    # First, as reading each catchment also finds the floods that the first screen counts.
+    pages = write_pages(results, views := Views(results), pages_folder)
     wanted = [section for section in SECTIONS if not (section.needs_many and results.single)]
     sections = [(section, blocks) for section in wanted if (blocks := section.content(results))]
     content = _content([block for _, blocks in sections for block in blocks], views, pages)

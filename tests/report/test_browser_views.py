@@ -2,10 +2,13 @@
 
 import shutil
 
+import pandas as pd
 import pytest
 
+import hydrodask
 from hydrodask.report import write_report
 from hydrodask.report.catchment import pages
+from tests.one_river.support import simulated
 from tests.report.support import Page, drawn_view, open_from_map
 
 PARTS = ["hydrograph", "duration", "regime", "floods", "reliability", "scatter"]
@@ -135,3 +138,20 @@ def test_a_run_of_very_many_leaves_their_views_to_the_command(opened, study, tmp
     other = next(id for id in ("G0001", "G0003", "G0005", "G0007") if id not in examples)
     tab.evaluate(f"location.hash = '#catchment={other}'")
     tab.get_by_text("is not written yet").wait_for()
+
+
+def test_odd_ids_are_reached_and_a_hasty_reader_gets_the_last(opened, tmp_path):
+    ids, table = ["007", "1e3", "__proto__", "a/b #%20?é", "true"], simulated()[-1500:]
+    data = pd.concat(table.assign(catchment=id, lat=n, lon=n) for n, id in enumerate(ids))
+    config = {"model": {"name": "external"}, "methods": {"ehup": {}}, "output": tmp_path / "study"}
+    tab = opened(hydrodask.run(config | {"data": data}).path / "report.html")
+    for id in ids:
+        tab.locator(f'[data-figure="trust"] path[aria-label*="Catchment: {id};"]').click()
+        tab.locator("#catchment h1:visible", has_text=id).wait_for()
+        tab.go_back()
+    tab.locator("a.open").click()
+    first = ids.index(drawn_view(tab).locator("h1").inner_text())
+    for step in range(1, 8):
+        tab.get_by_role("link", name="Next").click()
+        tab.locator("#catchment h1", has_text=ids[(first + step) % len(ids)]).wait_for()
+    assert drawn_parts(drawn_view(tab)) == PARTS

@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -144,3 +146,15 @@ def test_the_commands(study, tmp_path, monkeypatch):
     views = content(tmp_path / "more.html")["figures"]["hydrograph"]
     shown = list(dict.fromkeys(view["choices"]["Catchment"][-6:-1] for view in views))
     assert shown[:2] == ["G0005", "G0006"]
+
+
+@pytest.mark.parametrize("count", [4, 5])  # a box has five numbers
+def test_the_boxes_of_the_probability_plot(edited, count):
+    def first(table):
+        return table[table["catchment"] <= f"G000{count}"]
+
+    study = edited(catchments=first, scores=first, reliability=first)
+    tables = chart(study, "probability", method="knn").to_dict(validate=False)["datasets"].values()
+    boxes = pd.read_csv(io.StringIO(next(text for text in tables if text.startswith("p5,"))))
+    shares = study.table("reliability").query("method == 'knn' and subset == 'all'")["0.3"]
+    assert boxes["median"][2] == pytest.approx(shares.median() - 0.3, abs=1e-4)

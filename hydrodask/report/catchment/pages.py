@@ -35,13 +35,9 @@ class Pages:
             self.folder.rmdir()
 
 
-def pages_folder(report: Path) -> Path:
-    return report.with_name(f"{report.stem}-catchments")
-
-
-def write_pages(results: Results, views: Views, report: Path) -> Pages:
+def write_pages(results: Results, views: Views, folder: Path) -> Pages:
     """The examples and the catchments asked for stay inside, so the report is of use on its own."""
-    pages = Pages(pages_folder(report), places=dict.fromkeys(results.kept.index))
+    pages = Pages(folder, places=dict.fromkeys(results.kept.index))
     ids = results.kept.index if results.is_read_whole else results.featured
     made: Iterator[tuple[str, str]] = ((id, as_json(views.of(id))) for id in ids)
     first, size = [], 0

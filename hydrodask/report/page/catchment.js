@@ -80,14 +80,13 @@ class CatchmentView {
     this.slot("parameters").innerHTML = view.parameters ?? "";
     this.slot("note").textContent = view.note ?? "";
     this.root.querySelectorAll(".zooming").forEach((own) => (own.hidden = Boolean(method.fan)));
-    for (const { figure, holder } of this.parts) {
+    // So that nothing of another catchment stands under this name.
+    [this.hydrograph, ...this.parts].forEach((chart) => chart.clear());
+    for (const { figure } of this.parts) {
       const name = figure.dataset.part;
       figure.hidden = !method.parts?.[name];
       figure.querySelector("[data-note]").textContent = method.parts?.[name]?.note ?? "";
-      holder.style.minHeight = `${holder.offsetHeight}px`;
-      holder.replaceChildren(); // so that nothing of another catchment stands under this name
     }
-    this.parts.forEach((part) => (part.source = null));
     if (method.fan) return this.hydrograph.show(() => ({ spec: method.fan, datasets: method.fan.datasets }));
 
     const [unit, factor] = view.units[menus.unit.selectedIndex];

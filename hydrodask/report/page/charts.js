@@ -64,6 +64,12 @@ class Chart {
     return this.refresh();
   }
 
+  clear() {
+    this.source = null;
+    this.holder.style.minHeight = `${this.holder.offsetHeight}px`;
+    this.holder.replaceChildren();
+  }
+
   refresh() {
     const room = this.holder.clientWidth;
     if (!room || room === this.room || !this.source) return this.queue;
@@ -77,6 +83,7 @@ class Chart {
   }
 
   async draw(room) {
+    if (!this.source) return; // withdrawn while it waited
     const { spec, datasets } = this.source();
     const config = { ...content.theme, title: { ...content.theme.title, limit: room - AXIS_ROOM } };
     this.holder.style.minHeight = `${this.holder.offsetHeight}px`; // or the page would jump

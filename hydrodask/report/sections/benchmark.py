@@ -70,7 +70,9 @@ def _probability_plot(results: Results) -> list[Block]:
     curves = curves.astype({"level": float}).eval("share = level + deviation")
     level = quantity("level", "Quantile level (%)", [0, 1]) | {"axis": {"format": "%"}}
     common = [_pooled(results, curves, methods, level, y) for y in ("share", "deviation")]
-    boxes = {m: own.loc[m].apply(drawing.spread, result_type="expand").T for m in methods}
+    boxes = {
+        m: pd.DataFrame({n: drawing.spread(v) for n, v in own.loc[m].items()}).T for m in methods
+    }
     reach = 1.05 * max(0.01, *(box.abs().max(axis=None) for box in boxes.values()))
     views = [
         View(drawing.grid([*common, _boxes(results, boxes[m], m, level, reach)]), {"Method": m}, m)
