@@ -41,9 +41,10 @@ benchmarks: .venv/installed-benchmarks
 		$(BIN)/python -m benchmarks.$$name $(ARGS) || exit; \
 	done
 
+# A .venv keeps its interpreter: made again over itself by another, it would hold half of each.
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hydrodask needs Python 3.11 or later")'
-	$(PYTHON) -m venv .venv
+	test -e $@ || $(PYTHON) -m venv .venv
 	$(INSTALL) .
 	touch $@
 

@@ -3,7 +3,6 @@ import gc
 import math
 import os
 import shutil
-import tarfile
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from hypothesis import settings
 
 import hydrodask
 from tests.generated import ARCHIVE_PERIODS, YEARS, archive, demo_data, hourly_river, rivers
-from tests.support import run_on, study_config
+from tests.support import run_on, study_config, unpacked
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -81,21 +80,14 @@ def shared(reference):
     return reference.parent
 
 
-def _unpacked(path, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("unpacked")
-    with tarfile.open(path) as tar:
-        tar.extractall(folder, filter="data")
-    return folder
-
-
 @pytest.fixture(scope="session")
 def camels_ch(shared, tmp_path_factory):
-    return _unpacked(shared / "data/camels_ch.tar.xz", tmp_path_factory) / "camels_ch"
+    return unpacked(shared / "data/camels_ch.tar.xz", tmp_path_factory.mktemp("real")) / "camels_ch"
 
 
 @pytest.fixture(scope="session")
 def layouts(shared, tmp_path_factory):
-    return _unpacked(shared / "data/layouts.tar.xz", tmp_path_factory) / "layouts"
+    return unpacked(shared / "data/layouts.tar.xz", tmp_path_factory.mktemp("real")) / "layouts"
 
 
 @pytest.fixture(scope="session")

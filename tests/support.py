@@ -4,6 +4,7 @@ import html
 import io
 import json
 import re
+import tarfile
 import xml.etree.ElementTree as ET
 
 import numpy as np
@@ -48,6 +49,13 @@ def write_config(path, config):
 
     path.write_text("".join(f"{key} = {value(item)}\n" for key, item in config.items()))
     return path
+
+
+def unpacked(archive, folder):
+    with tarfile.open(archive) as tar:
+        tar.extraction_filter = getattr(tarfile, "data_filter", None)  # new in Python 3.11.4
+        tar.extractall(folder)
+    return folder
 
 
 def run_on(table, folder, config, client=None):

@@ -1,17 +1,15 @@
 import json
-import tarfile
 from pathlib import Path
 
 import pytest
+
+from tests.support import unpacked
 
 
 @pytest.fixture(scope="package")
 def release(tmp_path_factory):
     """The folder of what release 0.1.0 wrote. A test that changes any of it takes a copy."""
-    folder = tmp_path_factory.mktemp("release")
-    with tarfile.open(Path(__file__).with_name("0.1.0.tar.xz")) as tar:
-        tar.extractall(folder, filter="data")
-    return folder
+    return unpacked(Path(__file__).with_name("0.1.0.tar.xz"), tmp_path_factory.mktemp("release"))
 
 
 @pytest.fixture(scope="package")
