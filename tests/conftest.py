@@ -3,12 +3,14 @@ import gc
 import math
 import os
 import shutil
+from concurrent.futures import Future, ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
 
 import dask
 import pytest
 from hypothesis import settings
+from zarr.core.sync import _get_loop
 
 import hydrodask
 from tests.generated import ARCHIVE_PERIODS, YEARS, archive, demo_data, hourly_river, rivers
@@ -65,6 +67,22 @@ def every_job_is_small():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("hydrodask.runner.executor.SMALL_JOB_SECONDS", math.inf)
         yield
+
+
+class _AtOnce(ThreadPoolExecutor):
+    def submit(self, function, /, *arguments):
+        future = Future()
+        try:
+            future.set_result(function(*arguments))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+@pytest.fixture(scope="session", autouse=True)
+def zarr_keeps_to_one_thread():
+    """Handing a tiny file to a thread costs more than reading it. Other processes still do so."""
+    _get_loop().set_default_executor(_AtOnce())
 
 
 @pytest.fixture(scope="session")
