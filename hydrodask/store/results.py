@@ -8,6 +8,7 @@ import json
 import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ import numcodecs
 import numpy as np
 import xarray as xr
 import zarr
+from zarr.storage import MemoryStore
 
 from hydrodask.files import read_json
 from hydrodask.fingerprint import fingerprint
@@ -65,6 +67,14 @@ class ResultStore:
             pass
         (self.path / ".zmetadata").unlink(missing_ok=True)
         shutil.rmtree(self.path, ignore_errors=True)
+        files = _empty_files(replace(self, path=Path()), tuple(ids), json.dumps(variables), shape)
+        for name in sorted(files, key=lambda name: name == ".zmetadata"):  # which marks it as made
+            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.path / name).write_bytes(files[name])
+
+    def _lay_out(
+        self, memory: MemoryStore, ids: Sequence[str], variables: Mapping[str, Any], shape: str
+    ) -> None:
         coordinates: dict[str, Any] = {
             "catchment": np.array(ids, object),
             **self._leads(),
@@ -78,14 +88,15 @@ class ResultStore:
             "axis": json.dumps(AXIS.dump(self.axis)),
         }
         empty = xr.Dataset(coords=coordinates, attrs=attributes)
-        empty.to_zarr(self.path, mode="w", zarr_format=2, consolidated=False)
+        empty.to_zarr(memory, mode="w", zarr_format=2, consolidated=False)
         for name, described in variables.items():
             sizes = {
                 dim: len(v) for dim, v in coordinates.items() if dim != "lead" or self._leads(name)
             }
             chunks = sizes | {"catchment": self.chunk} | dict.fromkeys(self._leads(name), 1)
             zarr.create_array(
-                self.path / name,
+                memory,
+                name=name,
                 shape=tuple(sizes.values()),
                 chunks=tuple(chunks.values()),
                 dtype="float32",
@@ -94,7 +105,7 @@ class ResultStore:
                 zarr_format=2,
                 attributes={"_ARRAY_DIMENSIONS": list(sizes), **described},
             )
-        zarr.consolidate_metadata(self.path, zarr_format=2)
+        zarr.consolidate_metadata(memory, zarr_format=2)
 
     def create_as(self, other: "ResultStore") -> int:
         """Make the store with the catchments and variables of `other`. Returns their number."""
@@ -134,6 +145,16 @@ class ResultStore:
                 raise
             return np.full((self.chunk, self.axis.length), np.nan, np.float32)
         return np.frombuffer(_CODEC.decode(content), "<f4").reshape(self.chunk, self.axis.length)
+
+
+@lru_cache(maxsize=1)  # the stores of a study's methods start alike
+def _empty_files(
+    store: ResultStore, ids: Sequence[str], variables: str, shape: str
+) -> dict[str, bytes]:
+    """Made in memory: on a disk, zarr looks for several files for each one that it writes."""
+    files: dict[str, Any] = {}
+    store._lay_out(MemoryStore(files), ids, json.loads(variables), shape)
+    return {name: content.to_bytes() for name, content in files.items()}
 
 
 @dataclass(frozen=True)
