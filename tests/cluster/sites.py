@@ -59,6 +59,17 @@ def started(kind, *arguments):
             subprocess.run([script_of(kind), "stop", folder], check=True)
 
 
+def share_kernels(scratch, user):
+    """Give a node the kernels compiled here, which saves it half a minute of one core."""
+    private = scratch / f"hydrodask-{user}"
+    for compiled in Path(hydrodask.__file__).parent.rglob("__pycache__/*.nb[ci]"):
+        name = _CacheLocator.get_suitable_cache_subpath(compiled.parent)
+        (private / "numba" / name).mkdir(parents=True, exist_ok=True)
+        shutil.copy(compiled, private / "numba" / name)
+    for path in (private, *private.rglob("*")) if private.exists() else ():
+        os.chown(path, user, user)
+
+
 class Site:
     def __init__(self, kind, folder):
         self.kind, self.folder, self.home = kind, folder, folder / "home"
@@ -82,7 +93,8 @@ class Site:
         """Start `hydrodask run` on the head. Returns the process that waits for it."""
         if not (self.home / "data").exists():
             shutil.copytree(data, self.home / "data")
-            self._share_kernels()
+            for node in self.nodes:
+                share_kernels(self.folder / "disks" / node, self.home.stat().st_uid)
         preload = json.dumps([str(Path(__file__).with_name("pacing.py"))])
         prologue = [
             f"export PACING={self.pacing}",
@@ -99,18 +111,6 @@ class Site:
                 stdout=log,
                 stderr=log,
             )
-
-    def _share_kernels(self):
-        """Give each node the kernels compiled here, which saves it half a minute of one core."""
-        user = self.home.stat().st_uid
-        for node in self.nodes:
-            private = self.folder / "disks" / node / f"hydrodask-{user}"
-            for compiled in Path(hydrodask.__file__).parent.rglob("__pycache__/*.nb[ci]"):
-                name = _CacheLocator.get_suitable_cache_subpath(compiled.parent)
-                (private / "numba" / name).mkdir(parents=True, exist_ok=True)
-                shutil.copy(compiled, private / "numba" / name)
-            for path in (private, *private.rglob("*")) if private.exists() else ():
-                os.chown(path, user, user)
 
     def said(self):
         return (self.home / "driver.log").read_text()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import hydrodask
 from hydrodask.demo import write_demo
+from tests.cluster.sites import share_kernels
 from tests.cluster.support import DEPLOY, eventually
 
 
@@ -25,6 +26,7 @@ def submit_driver(config, study, **cluster):
 def test_a_study_that_loses_its_worker_job_scores_as_a_local_one(slurm, tmp_path):
     config = write_demo(tmp_path, catchments=6, years=8)
     hydrodask.run(config)
+    share_kernels(tmp_path / "node", os.getuid())
 
     study = tmp_path / "on slurm"
     # One worker, so the study can end only if its job is replaced.
