@@ -110,7 +110,9 @@ def results_of(config_of):
             if not stated_refusal(source, experiment, label)
             and ("cells" not in table or find_spec("torch"))
         }
-        study = hydrodask.run(config | {"methods": methods})
+        with pytest.MonkeyPatch.context() as patch:  # hundreds of epochs, on so few rows
+            patch.setattr("hydrodask.methods.plus.training._LEAST_UPDATES", 20)
+            study = hydrodask.run(config | {"methods": methods})
         output = study.path.with_name("predicted")
         new = hydrodask.predict(study, config["data"], output, start=start, end=end)
         return study, new, [path.read_text() for path in (study.path / "report.html", new.report())]
