@@ -1,5 +1,6 @@
 import functools
 import gc
+import itertools
 import math
 import os
 import shutil
@@ -31,22 +32,31 @@ SHARED = Path(os.environ.get("HYDRODASK_SHARED", Path(__file__).parents[2] / "sh
 # Other slow tests carry the marker.
 SLOW_FIXTURES = {"slurm_folder", "site", "browser", "shared", "release", "study_of"}
 
+# The groups that take minutes start first, or one of them would end the run on one core.
+LONGEST = "schedulers", "pipeline-test_combinations", "pipeline", "study_of", "updating", "ungauged"
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist would start the groups with the most tests
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    groups = {name: [] for name in LONGEST}
     for item in items:
         if SLOW_FIXTURES.intersection(item.fixturenames):
             item.add_marker(pytest.mark.slow)
-        item.add_marker(pytest.mark.xdist_group(_group_of(item)))
+        item.add_marker(pytest.mark.xdist_group(name := _group_of(item)))
+        groups.setdefault(name, []).append(item)
+    items[:] = itertools.chain(*groups.values())
 
 
 def _group_of(item):
-    """Tests that share a study, or the one Slurm, stay in one process, which makes it once."""
-    for name in ("slurm_folder", "study_of"):
-        if name in item.fixturenames:
-            return name
-    if "site" in item.fixturenames:  # each has a scheduler of its own, and mostly waits
-        return item.name.replace("[", "-").removesuffix("]")
+    """Tests that share a study stay in one process, which makes it once."""
+    if {"slurm_folder", "site"}.intersection(item.fixturenames):
+        return "schedulers"  # one process waits for them all, while the others compute
+    if "study_of" in item.fixturenames:
+        return "study_of"
     folder = item.path.parent.name
     return folder if "data" in item.fixturenames else f"{folder}-{item.path.stem}"
 
