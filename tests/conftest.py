@@ -1,19 +1,21 @@
 import functools
 import gc
+import itertools
 import math
 import os
 import shutil
-import tarfile
+from concurrent.futures import Future, ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
 
 import dask
 import pytest
 from hypothesis import settings
+from zarr.core.sync import _get_loop
 
 import hydrodask
 from tests.generated import ARCHIVE_PERIODS, YEARS, archive, demo_data, hourly_river, rivers
-from tests.support import run_on, study_config
+from tests.support import run_on, study_config, unpacked
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -30,22 +32,31 @@ SHARED = Path(os.environ.get("HYDRODASK_SHARED", Path(__file__).parents[2] / "sh
 # Other slow tests carry the marker.
 SLOW_FIXTURES = {"slurm_folder", "site", "browser", "shared", "release", "study_of"}
 
+# The groups that take minutes start first, or one of them would end the run on one core.
+LONGEST = "schedulers", "pipeline-test_combinations", "pipeline", "study_of", "updating", "ungauged"
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist would start the groups with the most tests
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    groups = {name: [] for name in LONGEST}
     for item in items:
         if SLOW_FIXTURES.intersection(item.fixturenames):
             item.add_marker(pytest.mark.slow)
-        item.add_marker(pytest.mark.xdist_group(_group_of(item)))
+        item.add_marker(pytest.mark.xdist_group(name := _group_of(item)))
+        groups.setdefault(name, []).append(item)
+    items[:] = itertools.chain(*groups.values())
 
 
 def _group_of(item):
-    """Tests that share a study, or the one Slurm, stay in one process, which makes it once."""
-    for name in ("slurm_folder", "study_of"):
-        if name in item.fixturenames:
-            return name
-    if "site" in item.fixturenames:  # each has a scheduler of its own, and mostly waits
-        return item.name.replace("[", "-").removesuffix("]")
+    """Tests that share a study stay in one process, which makes it once."""
+    if {"slurm_folder", "site"}.intersection(item.fixturenames):
+        return "schedulers"  # one process waits for them all, while the others compute
+    if "study_of" in item.fixturenames:
+        return "study_of"
     folder = item.path.parent.name
     return folder if "data" in item.fixturenames else f"{folder}-{item.path.stem}"
 
@@ -68,6 +79,22 @@ def every_job_is_small():
         yield
 
 
+class _AtOnce(ThreadPoolExecutor):
+    def submit(self, function, /, *arguments):
+        future = Future()
+        try:
+            future.set_result(function(*arguments))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+@pytest.fixture(scope="session", autouse=True)
+def zarr_keeps_to_one_thread():
+    """Handing a tiny file to a thread costs more than reading it. Other processes still do so."""
+    _get_loop().set_default_executor(_AtOnce())
+
+
 @pytest.fixture(scope="session")
 def reference():
     """The outputs of other implementations. A test against them is cheap, so not slow."""
@@ -81,21 +108,14 @@ def shared(reference):
     return reference.parent
 
 
-def _unpacked(path, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("unpacked")
-    with tarfile.open(path) as tar:
-        tar.extractall(folder, filter="data")
-    return folder
-
-
 @pytest.fixture(scope="session")
 def camels_ch(shared, tmp_path_factory):
-    return _unpacked(shared / "data/camels_ch.tar.xz", tmp_path_factory) / "camels_ch"
+    return unpacked(shared / "data/camels_ch.tar.xz", tmp_path_factory.mktemp("real")) / "camels_ch"
 
 
 @pytest.fixture(scope="session")
 def layouts(shared, tmp_path_factory):
-    return _unpacked(shared / "data/layouts.tar.xz", tmp_path_factory) / "layouts"
+    return unpacked(shared / "data/layouts.tar.xz", tmp_path_factory.mktemp("real")) / "layouts"
 
 
 @pytest.fixture(scope="session")
