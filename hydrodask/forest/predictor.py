@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from hydrodask.compiled import inline, kernel
+from hydrodask.forest.coding import MAX_LEVELS
 from hydrodask.forest.intrinsics import prefetch
 from hydrodask.forest.tree import (
     HEADER,
@@ -169,18 +170,33 @@ def _add_trees(forest: Array, starts: Array, features: Array, sums: Array) -> No
 
 @kernel
 def _quantile_codes(sums: Array, probabilities: Array, codes: Array) -> None:
-    levels = sums.shape[1]
-    running = np.empty(levels)
-    for row in range(len(sums)):
-        total = 0.0
-        for level in range(levels):
-            total += sums[row, level]
-            running[level] = total
-        code = 0
-        for index, probability in enumerate(probabilities):
-            wanted = max(total * probability * (_SLACK if probability < 1 else 1), 1e-300)
-            while running[U(min(code + 7, levels - 1))] < wanted:
-                code += 8
-            for step in (4, 2, 1):
-                code += step * (running[U(min(code + step, levels) - 1)] < wanted)
-            codes[row, index] = code
+    """Four rows are summed side by side, as each sum waits for the one before it."""
+    running, last = np.full((4, MAX_LEVELS), np.inf), len(sums) - 1
+    wanted, found = np.empty(len(probabilities)), np.empty(len(probabilities), np.uint32)
+    for first in range(0, len(sums), 4):
+        rows = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+        a = b = c = d = 0.0
+        for level in range(sums.shape[1]):
+            a, b = a + sums[U(rows[0]), level], b + sums[U(rows[1]), level]
+            c, d = c + sums[U(rows[2]), level], d + sums[U(rows[3]), level]
+            running[0, level], running[1, level], running[2, level], running[3, level] = a, b, c, d
+        for row, own, total in zip(rows, running, (a, b, c, d)):  # noqa: B905
+            for index, probability in enumerate(probabilities):
+                wanted[index] = max(
+                    total * probability * (_SLACK if probability < 1 else 1), 1e-300
+                )
+            _search(own, wanted, found)
+            for index in range(len(found)):
+                codes[row, index] = found[index]
+
+
+@inline
+def _search(running: Array, wanted: Array, found: Array) -> None:
+    """Bisect for all values in step: no search then waits for another, and none branches."""
+    found[:] = 0
+    step = MAX_LEVELS // 2
+    while step:
+        ends = running[step - 1 :]
+        for index in range(len(wanted)):
+            found[index] += step * (ends[found[index]] < wanted[index])
+        step //= 2
