@@ -53,10 +53,15 @@ def cpu_seconds(job: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
+def extract(archive: tarfile.TarFile, folder: Path) -> None:
+    archive.extraction_filter = getattr(tarfile, "data_filter", None)  # new in Python 3.11.4
+    archive.extractall(folder)
+
+
 def unpacked(name: str) -> Path:
     if not (CACHE / name).is_dir():
         with tarfile.open(SHARED / f"data/{name}.tar.xz") as archive:
-            archive.extractall(CACHE, filter="data")
+            extract(archive, CACHE)
     return CACHE / name
 
 

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.common import CACHE, ROOT
+from benchmarks.common import CACHE, ROOT, extract
 
 RELEASE = "86fb6ec"
 Commands = Mapping[str, list[str]]
@@ -28,7 +28,7 @@ def released_source() -> Path:
     if not (folder / "hydrodask").is_dir():
         archive = subprocess.check_output(["git", "archive", RELEASE, "hydrodask"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
+            extract(files, folder)
     return folder
 
 

@@ -6,7 +6,7 @@ import os
 import sys
 import uuid
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -79,6 +79,13 @@ def write_text(path: Path, text: str) -> None:
     if not (path.is_file() and path.read_bytes() == content):
         with replacing(path) as file:
             file.write(content)
+
+
+def write_files(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
+    """Write small files in order, by their path within a new folder that nothing reads yet."""
+    for name, content in files:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
 
 
 def write_json(path: Path, content: Any, indent: int | None = None) -> None:

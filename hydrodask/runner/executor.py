@@ -1,15 +1,17 @@
 """Where tasks are computed. The one for Dask workers is in `cluster`."""
 
+import sys
 import time
 import warnings
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 import psutil
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from hydrodask.tasks import Shared, Task
 
@@ -53,13 +55,20 @@ class InProcess:
     def compute(self, tasks: Sequence[Task], stage: str) -> Finished:
         # A worker has one thread, which fixes the order of sums, and keeps NumPy's warnings about
         # missing values in its log.
-        with threadpool_limits(1), np.errstate(all="ignore"), warnings.catch_warnings():
+        pools = _thread_pools(len(sys.modules))
+        with pools.limit(limits=1), np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
             for task in tasks:
                 start = time.perf_counter()
                 args = [arg.load() if isinstance(arg, Shared) else arg for arg in task.args]
                 result = task.function(*args)
                 yield task, Outcome(result, time.perf_counter() - start, peak_memory())
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """Looking for them is slow, and only an import brings another."""
+    return ThreadpoolController()
 
 
 @dataclass

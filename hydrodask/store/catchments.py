@@ -12,9 +12,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 import zarr
+from zarr.storage import MemoryStore
 
 from hydrodask.errors import InputError
 from hydrodask.features.catchment import SPREAD
+from hydrodask.files import write_files
 from hydrodask.readers.units import MM
 from hydrodask.stored import Schema
 
@@ -275,7 +277,9 @@ def create_store(
         coordinates["lead"] = "lead", np.array(archive.leads), described("lead")
     encoding = {"hypsometry": {"chunks": (1024, 101)}}
     dataset = xr.Dataset(columns, coordinates)
-    dataset.to_zarr(path, mode="w-", zarr_format=2, consolidated=False, encoding=encoding)
+    files: dict[str, Any] = {}  # on a disk, zarr looks for several for each one that it writes
+    dataset.to_zarr(MemoryStore(files), zarr_format=2, consolidated=False, encoding=encoding)
+    write_files(path, ((name, content.to_bytes()) for name, content in files.items()))
     water = {86400: "mm d-1", 3600: "mm h-1"}.get(axis.step, "mm")
     units = dict.fromkeys(("precip", "pet", "q", "q_sim"), water) | {"temp": "degC"}
     units |= dict.fromkeys(("q", *BY_LEAD), archive.unit if archive else flow_unit or water)

@@ -18,7 +18,7 @@ import xarray as xr
 import zarr
 from zarr.storage import MemoryStore
 
-from hydrodask.files import read_json
+from hydrodask.files import read_json, write_files
 from hydrodask.fingerprint import fingerprint
 from hydrodask.store.catchments import AXIS, CHUNK, TimeAxis
 from hydrodask.store.study import FORMAT_VERSION
@@ -68,9 +68,8 @@ class ResultStore:
         (self.path / ".zmetadata").unlink(missing_ok=True)
         shutil.rmtree(self.path, ignore_errors=True)
         files = _empty_files(replace(self, path=Path()), tuple(ids), json.dumps(variables), shape)
-        for name in sorted(files, key=lambda name: name == ".zmetadata"):  # which marks it as made
-            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-            (self.path / name).write_bytes(files[name])
+        # The file that marks it as made goes last.
+        write_files(self.path, sorted(files.items(), key=lambda file: file[0] == ".zmetadata"))
 
     def _lay_out(
         self, memory: MemoryStore, ids: Sequence[str], variables: Mapping[str, Any], shape: str
