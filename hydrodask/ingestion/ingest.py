@@ -84,11 +84,16 @@ def ingest(
         frame = _attributes(catalogue, descriptors)
         blocks = range(0, len(ids), _WRITE_BLOCK)
         areas = frame["area"].fillna(dict(studied.areas) if studied else {}).to_dict()
-        read = partial(_read, run, reader, catalogue, areas, scratch, studied is not None)
+        study_unit = studied.given_unit if studied else ""
+        read = partial(_read, run, reader, catalogue, areas, scratch, study_unit)
         receipts = read(flow_unit := studied.flow_unit if studied else "")
         if not studied and (flow_unit := _unit_without_area(receipts, areas)):
             receipts = read(flow_unit)
             catalogue.notes.append(f"With no area to turn them into mm, flows stay in {flow_unit}.")
+        if river and river not in ids and not any(own.parked for own in receipts.values()):
+            raise InputError(
+                f"{source} has {listed(ids, 3)}, and the study's catchment is {river}."
+            )
         axis = _common_axis(receipts, source)
         for receipt in receipts.values():
             receipt.problem = receipt.problem and reworded(receipt.problem)
@@ -221,11 +226,19 @@ def _read(
     catalogue: Catalogue,
     areas: Mapping[str, float],
     scratch: Path,
-    is_new: bool,
+    study_unit: str,
     flow_unit: str,
 ) -> dict[str, Receipt]:
     reads = [
-        (park, reader, part, {id: areas[id] for id in part}, scratch / f"{n}.f8", flow_unit, is_new)
+        (
+            park,
+            reader,
+            part,
+            {id: areas[id] for id in part},
+            scratch / f"{n}.f8",
+            flow_unit,
+            study_unit,
+        )
         for n, part in enumerate(catalogue.parts)
     ]
     found = {id: receipt for part in run(reads) for id, receipt in part.items()}

@@ -12,7 +12,10 @@ from hydrodask.readers.layouts.base import Catalogue
 from hydrodask.readers.layouts.side_tables import without_series
 from hydrodask.readers.options import ReadOptions
 from hydrodask.readers.tables.table import listed
+from hydrodask.readers.units import MM
 from hydrodask.store.catchments import CatchmentStore
+
+_SAME_AREA = 0.1  # two agencies' areas of one catchment can differ by this share
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Studied:
     areas: Mapping[str, float]  # of all its catchments, even those set aside; NaN where unknown
     river: str = ""  # its only catchment, if it takes no others
     flow_unit: str = ""  # if that is not mm a step
+    given_unit: str = MM  # in which the user gave its flows
 
     def takes_for_river(self, id: str) -> bool:
         """Say whether an id that a file's name gave stands for the study's river."""
@@ -33,7 +37,16 @@ class Studied:
 
 def name_as_studied(catalogue: Catalogue, studied: Studied, source: Path) -> None:
     """Give the study's id to a lone catchment that has none of its own."""
-    if not (catalogue.is_unnamed and studied.takes_for_river(id := catalogue.ids[0])):
+    if not (catalogue.is_unnamed and studied.river):
+        return
+    id, known = catalogue.ids[0], studied.areas[studied.river]
+    area = catalogue.attributes.reindex(index=[id], columns=["area"]).iat[0, 0]
+    if abs(area - known) > _SAME_AREA * known:
+        raise InputError(
+            f"{source} has no id, and an area of {area:g} km². The study's catchment, "
+            f"{studied.river}, has {known:g}. If it is that river, leave the area out."
+        )
+    if not studied.takes_for_river(id):
         return
     catalogue.parts = [{studied.river: part[id]} for part in catalogue.parts]
     catalogue.attributes = catalogue.attributes.rename(index={id: studied.river})

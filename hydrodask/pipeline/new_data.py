@@ -23,7 +23,7 @@ def as_studied(study: StudyFolder, config: Config, studied: CatchmentSet) -> Stu
     areas |= {site.id: site.area for site in studied.sites}
     is_one_river = len(studied.sites) == 1 and not config.experiment.holds_out_gauges
     unit = "" if studied.layout.is_archive else studied.layout.unit
-    return Studied(areas, studied.ids[0] if is_one_river else "", unit)
+    return Studied(areas, studied.ids[0] if is_one_river else "", unit, study.given_unit())
 
 
 def check_flow_unit(store: CatchmentStore, studied: CatchmentSet) -> None:

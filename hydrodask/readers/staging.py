@@ -19,6 +19,7 @@ from hydrodask.readers.duplicates import Signature, signature
 from hydrodask.readers.layouts.base import Part, Reader
 from hydrodask.readers.names import FLOWS
 from hydrodask.readers.units import volume_rate
+from hydrodask.readers.unstated_units import doubts_of_new_data, refuse_contradictions
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,12 @@ def park(
     areas: Mapping[str, float],
     file: Path,
     flow_unit: str = "",
-    is_new: bool = False,
+    study_unit: str = "",
 ) -> dict[str, Receipt]:
     """Read and clean the catchments of `part` into `file`.
 
-    `flow_unit` is as for `make_record`. Data `is_new` if it is read for a finished study.
+    `flow_unit` is as for `make_record`. New data for a study has the `study_unit`, in which that
+    study's flows were given.
     """
     try:
         read = reader.open(part)
@@ -83,10 +85,11 @@ def park(
         for name in part:
             try:
                 files = read(name)
-                if flow_unit and is_new:
-                    _check_stated_units(files)
+                if flow_unit and study_unit:
+                    refuse_contradictions(files)
                 if all(file.issued is None for file in files):
                     record = make_record(files, areas[name], reader.options, flow_unit)
+                    record.suspect += doubts_of_new_data(files, study_unit) if study_unit else []
                 else:
                     record = make_archive(files, reader.options)
             except InputError as error:
@@ -125,18 +128,6 @@ def park(
             for variable in variables:
                 stream.write(record.series[variable][first : last + 1].data)
     return receipts
-
-
-def _check_stated_units(files: Sequence[Series]) -> None:
-    """New data is read with the study's `input.units`, which were given for other files."""
-    for file in files:
-        for name in filter(file.columns.__contains__, FLOWS):
-            if (column := file.columns[name]).is_overridden:
-                raise InputError(
-                    f"{file.path}: {column.header!r} is in {column.stated}, and input.units.{name} "
-                    f'says {column.unit}. Set input.units.{name} = "{column.stated}", or correct '
-                    "the data's unit."
-                )
 
 
 def _common_volume_rate(files: Sequence[Series]) -> str:

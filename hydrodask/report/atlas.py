@@ -79,4 +79,6 @@ class Frame:
 def _degrees(name: str, title: str, limits: Sequence[float], axis: bool) -> Spec:
     channel: Spec = quantity(name, title, limits) | {"axis": {"grid": False} if axis else None}
     channel["scale"]["clamp"] = False
+    if axis and limits[1] > 180:
+        channel["axis"]["labelExpr"] = "format(datum.value - 360 * (datum.value > 180), '~f')"
     return channel

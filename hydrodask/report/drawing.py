@@ -67,10 +67,10 @@ class Datasets:
 
     def _reference(self, table: pd.DataFrame) -> Spec:
         text = table.to_csv(index=False, float_format="%.5g", lineterminator="\n")
-        name = f"data-{hashlib.sha256(text.encode()).hexdigest()[:12]}"
-        self.texts[name] = _UNPRINTABLE.sub(" ", text)
-        numbers = {column: "number" for column in table if table[column].dtype.kind in "fiu"}
-        return {"name": name, "format": {"type": "csv", "parse": numbers}}
+        key = f"data-{hashlib.sha256(text.encode()).hexdigest()[:12]}"
+        self.texts[key] = _UNPRINTABLE.sub(" ", text)
+        numbers = {name: "number" for name, dtype in table.dtypes.items() if dtype.kind in "fiu"}
+        return {"name": key, "format": {"type": "csv", "parse": numbers}}
 
 
 def limits(values: Any, score: str | None = None) -> list[float]:
@@ -169,7 +169,9 @@ def dot_size(count: int) -> float:
 
 def spread(values: pd.Series) -> dict[str, float]:
     levels = {"p5": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
-    return dict(zip(levels, values.quantile(list(levels.values())), strict=True))
+    known = values.dropna().to_numpy(float)
+    ends = np.quantile(known if len(known) else np.nan, list(levels.values()))
+    return dict(zip(levels, ends.tolist(), strict=True))
 
 
 def box_layers(results: Results, table: pd.DataFrame, score: str, place: Spec) -> list[Spec]:

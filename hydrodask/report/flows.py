@@ -32,17 +32,21 @@ class Flows:
         return replace(self, table=self.table.assign(**self.table[flows] * factor))
 
     def last_days(self, days: int) -> "Flows":
-        """Keep those up to the last band that has an observation, or else the last band."""
-        last = self.last_time
+        last = self.last_time(days)
         kept = self.table["time"].between(last - days * DAY, last, inclusive="right")
         return replace(self, table=self.table[kept].reset_index(drop=True))
 
-    @property
-    def last_time(self) -> int:
+    def last_time(self, days: int) -> int:
+        """Return the end of the last such stretch that has a fair share of the observed bands.
+
+        That is half as many as the fullest has. With no observation, every band counts.
+        """
         time, q = (self.table[name].to_numpy() for name in ("time", "q"))
         banded = np.isfinite(self.table["low0" if self.bands else "median"].to_numpy())
-        ends = (time[rows] for rows in (banded & np.isfinite(q), banded))
-        return int(next((own for own in ends if len(own)), time)[-1])
+        choices = (time[rows] for rows in (banded & np.isfinite(q), banded))
+        ends = next((own for own in choices if len(own)), time)
+        counts = np.arange(1, len(ends) + 1) - np.searchsorted(ends, ends - days * DAY, "right")
+        return int(ends[2 * counts >= counts.max()][-1])
 
 
 class _Rows:

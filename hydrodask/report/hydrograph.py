@@ -124,6 +124,11 @@ def flow_axis(results: Results, name: str, scale: Spec) -> Spec:
     return {"field": name, "type": "quantitative", "title": title, "scale": scale, "axis": axis}
 
 
+def flow_tooltip(results: Results, titles: dict[str, str]) -> list[Spec]:
+    numbers = {name: f"{title} ({results.flow_unit})" for name, title in titles.items()}
+    return tooltip({"date": "Date"}, numbers, 3 if results.variable == "Flow" else 5)
+
+
 def raw_name(results: Results) -> str:
     return f"Raw {'forecast' if results.is_raw_forecast else 'simulation'}"
 
@@ -224,9 +229,8 @@ def _flow_layers(results: Results, drawn: Drawn, time: Spec, scale: Spec) -> lis
             flow("circle", name, key, name, size=40 if name == "median" else 10, opacity=1)
         )
     if "param" in time["scale"].get("domain", {}):
-        figures = 3 if results.variable == "Flow" else 5
         layers.append(_columns(time, opacity=0))
-        layers[-1]["encoding"]["tooltip"] = tooltip({"date": "Date"}, numbers, figures)
+        layers[-1]["encoding"]["tooltip"] = flow_tooltip(results, numbers)
     return layers
 
 

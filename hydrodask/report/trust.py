@@ -62,12 +62,12 @@ class Trust:
         return self.results.largest_floods.of(self.reader, catchment) if is_scored else None
 
     @cached_property
-    def _under_median(self) -> dict[str, float]:
-        """By catchment, the share of the observations that lie below the median."""
+    def _under_median(self) -> dict[tuple[str, str], float]:
+        """By catchment and range of flow, the share of the observations below the median."""
         table = self.results.table("reliability")
         table = table.reindex(columns=["method", "catchment", "subset", "0.5"])
-        own = table[(table["method"] == self.method) & (table["subset"] == "all")]
-        return dict(zip(own["catchment"], own["0.5"], strict=True))
+        own = table[table["method"] == self.method]
+        return own.set_index(["catchment", "subset"])["0.5"].dropna().to_dict()
 
     @cached_property
     def _later_leads(self) -> pd.DataFrame:
@@ -116,10 +116,11 @@ class Trust:
         claim = {
             HOLD: _HOLDS if any(own.warning for own in spots) else "Yes: the 90 % band holds.",
             WIDE: _WIDER,
-            NARROW: "Not quite: they miss a little too often.",
+            NARROW: "Not quite: they miss too often.",
             DISTRUST: f"Distrust this result: {self._reasons(catchment)}.",
         }[grade]
-        detail = f"{self._held(scores['all']['coverage_90'])}."
+        count = f"{scores['all']['n']:,.0f} {self.results.steps}"
+        detail = f"{self._held(scores['all']['coverage_90'])} of {count}."
         answer = Finding(claim, detail, grade in (NARROW, DISTRUST), TRUST)
         return [answer, *spots, *warnings]
 
@@ -137,26 +138,24 @@ class Trust:
     def _weak_spots(self, catchment: str, scores: Mapping[str, Scores]) -> list[Finding]:
         held = {name: scores[name]["coverage_90"] for name in RANGES if name in scores}
         faults, parts = self._misses(held, [catchment], "The band")
-        below, above = scores["all"]["below_90"], scores["all"]["above_90"]
-        parts.append(
-            f"The river was above it on {percent(above)} of {self.results.steps}, and below it on "
-            f"{percent(below)}; 5\u00a0% each is right."
-        )
-        if bias := self._bias(self._under_median.get(catchment, np.nan)):
-            faults, parts = [*faults, bias[0]], [*parts, bias[1]]
-        elif max(below, above) > max(_LOPSIDED, 2 * min(below, above)):
-            faults.append(f"tend to lie too {'high' if below > above else 'low'}")
+        leanings = {
+            subset: leaning
+            for subset, row in scores.items()
+            if (leaning := _leaning(row, self._under_median.get((catchment, subset), np.nan)))
+        }
+        if "all" in leanings:
+            faults.append(f"tend to lie too {leanings['all'][0]}")
+            parts.append(f"In all, {leanings['all'][1]}.")
+        elif leanings:  # those of the ranges may cancel out
+            sides = [f"too {side} at {subset} flows" for subset, (side, _) in leanings.items()]
+            faults.append(f"tend to lie {in_a_row(sides)}")
+            parts += [f"At {subset} flows, {figure}." for subset, (_, figure) in leanings.items()]
         elif not faults and scores["all"]["coverage_90"] < LOW_COVERAGE:
             faults.append("miss too often on both sides")
+        if not (faults or parts):
+            return []
         claim = f"They {', and '.join(faults)}." if faults else "No range of flows stands out."
         return [Finding(claim, " ".join(parts), bool(faults), WHERE_NOT)]
-
-    def _bias(self, under: float) -> tuple[str, str] | None:
-        """Name the fault and its figure, if the share of observations `under` the median is one."""
-        if not abs(under - 0.5) > _BIASED:
-            return None
-        figure = f"{percent(1 - under)} of the observations were above the predicted median."
-        return f"tend to lie too {'high' if under > 0.5 else 'low'}", figure
 
     def _overall(self) -> list[Finding]:
         coverage = self.results.of(self.method)["coverage_90"].dropna()
@@ -180,7 +179,8 @@ class Trust:
         elif miss > _CLOSE_ENOUGH:
             claim = _WIDER
         elif share < _MOST:
-            claim = "In part: they hold in the median catchment, but not in many others."
+            others = f"{percent(1 - share)} of them"
+            claim = f"In part: they hold in the median catchment, but not in {others}."
         else:
             return [Finding(_HOLDS, detail, question=TRUST)]
         return [Finding(claim, detail, True, TRUST)]
@@ -203,14 +203,26 @@ class Trust:
         faults, figures = self._misses(
             held, results.kept.index, "In the median catchment, the band"
         )
-        if bias := self._bias(pd.Series(self._under_median, dtype=float).dropna().median()):
-            faults, figures = [*faults, bias[0]], [*figures, bias[1]]
+        under = [share for (_, subset), share in self._under_median.items() if subset == "all"]
+        if under and (leaning := _leaning({}, float(np.median(under)))):
+            faults.append(f"tend to lie too {leaning[0]}")
+            figures.append(f"In the median catchment, {leaning[1]}.")
         claim = "No catchment fails the checks of skill, coverage and calibration."
+        narrow = [id for id, grade in self.grades.items() if grade == NARROW]
+        of_all = f"of the {counted(len(results.kept))}"
         if grave:
-            claim = f"Distrust {len(grave):,} of the {counted(len(results.kept))}."
-        claim += f" The bands {', and '.join(faults)}." if faults else ""
+            claim = f"Distrust {len(grave):,} {of_all}."
+        elif narrow:
+            claim = f"The bands are a little narrow in {len(narrow):,} {of_all}."
+        claim += (
+            f" {'They' if narrow and not grave else 'The bands'} {', and '.join(faults)}."
+            if faults
+            else ""
+        )
         links = [Link(id, results.label(id), self._reasons(id)) for id in list(grave)[:_LINKED]]
-        return Finding(claim, " ".join(parts + figures), bool(grave or faults), WHERE_NOT, links)
+        return Finding(
+            claim, " ".join(parts + figures), bool(grave or narrow or faults), WHERE_NOT, links
+        )
 
     def _misses(
         self, held: Mapping[str, float], catchments: Sequence[str], band: str
@@ -237,3 +249,15 @@ class Trust:
                 else f"{which} held {percent(caught / count)} of all catchments' largest floods."
             )
         return [f"miss too often {in_a_row(places)}"] * bool(places), figures
+
+
+def _leaning(scores: Scores, under_median: float) -> tuple[str, str] | None:
+    """Say whether bands lie too "high" or too "low", if they do, and what shows it."""
+    below, above = scores.get("below_90", 0), scores.get("above_90", 0)
+    if max(below, above) > max(_LOPSIDED, 2 * min(below, above)):
+        figure = f"{percent(above)} of observations were above the 90 % band"
+        return "high" if below > above else "low", f"{figure} and {percent(below)} below it"
+    if abs(under_median - 0.5) > _BIASED:
+        figure = f"{percent(1 - under_median)} of observations were above the predicted median"
+        return "high" if under_median > 0.5 else "low", figure
+    return None

@@ -103,3 +103,10 @@ def test_a_table_with_no_ids_gives_its_own_area_if_that_is_one_value(tmp_path):
     table.loc[300:, "Area (ha)"] = 1
     with pytest.raises(InputError, match="has no area"):
         stored(table, tmp_path)
+
+
+@pytest.mark.parametrize(("factor", "is_suspect"), [(1, False), (AREA / 86.4, True)])
+def test_a_simulation_with_no_unit_that_is_not_in_mm_is_suspect(tmp_path, factor, is_suspect):
+    table = in_m3s(simulated()[-400:]).assign(q_sim=lambda own: factor * own["q_sim"])
+    suspect = stored(table, tmp_path, attributes={"area": AREA})["suspect"].item()
+    assert ('set input.units.q_sim = "m³/s"' in suspect) == is_suspect

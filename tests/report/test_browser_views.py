@@ -68,7 +68,9 @@ def test_the_hydrograph_tells_the_stored_flows_in_each_unit(opened, study, with_
         high = study.predictions("knn").sel(day).interp(quantile=0.95)
         q_sim = study.simulation["q_sim"].sel(day)
         for key, stored in {"90 % band, to": high, "Raw simulation": q_sim}.items():
-            assert float(told[key]) == pytest.approx(factor * float(stored), rel=0.006)
+            assert float(told[f"{key} ({unit})"]) == pytest.approx(
+                factor * float(stored), rel=0.006
+            )
         assert f"Flow ({unit})" in view.locator('[data-part="duration"] svg').text_content()
 
 

@@ -131,6 +131,7 @@ def test_another_unit(river, study, hourly, tmp_path):
     [
         ({"low": {"coverage_90": 0.6}}, 0.5, "They miss too often at low flows"),
         ({"all": {"above_90": 0.12, "below_90": 0.01}}, 0.5, "tend to lie too low"),
+        ({"high": {"above_90": 0.12, "below_90": 0.01}}, 0.5, "too low at high flows"),
         ({}, 0.8, "tend to lie too high"),
         ({"all": {"coverage_90": 0.83}}, 0.5, "Not quite"),
         ({"all": {"coverage_90": 0.7}}, 0.5, "Distrust this result: low coverage"),

@@ -81,7 +81,8 @@ def test_rain_stays_in_mm(study, tmp_path):
 def test_the_default_stretch_ends_with_the_observations():
     days, nothing = np.arange(1000), np.full(1000, np.nan)
     table = pd.DataFrame({"time": days * 86_400_000, "median": np.where(days < 900, 1, nothing)})
-    for flows, last in ((np.where(days < 500, 1, nothing), 499), (nothing, 899)):
+    early, stray = (np.where((days < 500) | (days == day), 1, nothing) for day in (0, 890))
+    for flows, last in ((early, 499), (stray, 499), (nothing, 899)):
         shown = Flows(table.assign(q=flows, day=days), [], "", False).last_days(365)
         assert shown.table["day"].tolist() == list(range(last - 364, last + 1))
 

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
-from hydrodask.report.drawing import INK, MUTED, Spec, guide, mark, panel, quantity, tint, tooltip
+from hydrodask.report.drawing import INK, MUTED, Spec, guide, mark, panel, quantity, tint
 from hydrodask.report.hydrograph import (
     PREDICTED_DASH,
     RAW_DASH,
     SHADES,
     Drawn,
     flow_axis,
+    flow_tooltip,
     linear_scale,
     log_scale,
     raw_name,
@@ -102,7 +103,8 @@ def _flow_lines(results: Results, drawn: Drawn) -> dict[str, Line]:
         "predicted": (predicted, results.colours[drawn.method], PREDICTED_DASH),
         "q_sim": (raw_name(results), GREY, RAW_DASH),
     }
-    return {name: own for name, own in lines.items() if name in ("predicted", *drawn.series)}
+    known = [{"median": "predicted"}.get(name, name) for name in drawn.series]
+    return {name: own for name, own in lines.items() if name in known}
 
 
 def _duration(results: Results, drawn: Drawn) -> Spec:
@@ -141,7 +143,7 @@ def _floods(results: Results, drawn: Drawn) -> Spec:
         numbers |= {f"low{n}": f"{band} band, from", f"high{n}": f"{band} band, to"}
     shared = {
         "y": {"field": "date", "type": "ordinal", "sort": None, "title": None},
-        "tooltip": tooltip({"date": "Date"}, numbers, 3 if results.variable == "Flow" else 5),
+        "tooltip": flow_tooltip(results, numbers),
     }
 
     def at(name: str) -> Spec:

@@ -40,6 +40,7 @@ class Views:
         self._raw = results.of(RAW).to_dict("index")
         self._parameters = _by(results.table("parameters"), "catchment").to_dict("index")
         reliability = _by(results.table("reliability"), "catchment", "method", "subset")
+        reliability = reliability[[name for name in reliability if name.startswith("0.")]]
         self._levels = reliability.columns.astype(float).to_numpy()
         self._shares = dict(zip(reliability.index, reliability.to_numpy(float), strict=True))
         self._charts: dict[Drawn, int] = {}
@@ -56,7 +57,7 @@ class Views:
         period = results.period_shown(catchment)
         read = {m: own.read(catchment, *period, MOST_STEPS) for m, own in self._readers.items()}
         flows = next(iter(read.values()))
-        times, last = flows.table["time"].to_numpy(), flows.last_time
+        times, last = flows.table["time"].to_numpy(), flows.last_time(days_shown(results))
         first = max(times[0], last - days_shown(results) * DAY + 1000 * self._axis.step)
         # The script writes the dates of the real calendar itself.
         dates = {} if self._axis.calendar == "standard" else {"date": flows.table["date"].tolist()}
@@ -65,7 +66,7 @@ class Views:
             "times": packed_times(times),
             "period": None if any(period) else [int(first), last],
             "flows": packed_table(_columns(flows, SERIES) | dates, NOT_FLOWS),
-            "note": self._note(flows),
+            "note": self._note(flows, any(period)),
             "methods": [self._method(catchment, method, own) for method, own in read.items()],
             "parameters": as_html(parameter_table(results, self._parameters.get(catchment, {}))),
         }
@@ -81,9 +82,10 @@ class Views:
         parts += [results.model] * bool(results.model)
         return " · ".join(parts + [f"lead {results.lead_name}"] * (results.lead is not None))
 
-    def _note(self, flows: Flows) -> str:
+    def _note(self, flows: Flows, is_narrowed: bool) -> str:
         results = self._results
-        note = "Shaded days are filled. This is the longest gap. " * results.is_filled
+        note = "Filled days are shaded. " * results.is_filled
+        note += "This is the longest gap. " * (results.is_filled and is_narrowed)
         note += "This is the largest flood; only scored steps have bands. " * results.of_floods
         return note + f"Only the last {MOST_STEPS:,} steps are in this page. " * flows.cut
 
@@ -142,8 +144,10 @@ class Views:
             name: signatures.duration_curve(own) for name, own in series.items()
         }
         which = "both a band and an observation" if is_compared else "a band"
-        note = f"It covers the {len(steps):,} {results.steps} that have {which}. The prediction "
-        note += "pools their whole distributions." if has_all else "is their median."
+        note = f"It covers the {len(steps):,} {results.steps} that have {which}."
+        if has_all or np.isfinite(series["predicted"]).any():
+            how = "pools their whole distributions" if has_all else "is their median"
+            note += f" The prediction {how}."
         if results.variable == "Flow":  # whose axis is logarithmic
             least = signatures.trickle(curves.values())
             note += " A curve ends where the flow is next to none." * any(

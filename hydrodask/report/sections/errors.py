@@ -53,7 +53,7 @@ def _panel(results: Results, catchment: str, method: str, exact: bool) -> Spec:
     what = "Simulation" if results.lead is None else "Forecast"
     x = quantity("q_sim", f"{what} ({results.flow_unit})")
     x["scale"] |= {"nice": False, "padding": 6}
-    place = {"x": x, "y": quantity("error", f"Observed less {what.lower()}")}
+    place = {"x": x, "y": quantity("error", f"Observed less {what.lower()} ({results.flow_unit})")}
     lines = place | {"detail": {"field": "level", "type": "nominal"}}
     colour = results.colours[method]
     middle = {"transform": [{"filter": {"field": "level", "equal": "0.5"}}]}
