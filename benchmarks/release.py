@@ -6,13 +6,14 @@ that its kernels are compiled, and then the two take turns.
 
 import io
 import os
+import shutil
 import statistics
 import subprocess
 import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import psutil
@@ -38,9 +39,13 @@ def cpu_of_children() -> float:
     return times.children_user + times.children_system
 
 
-def timed(commands: Commands, source: Path, parent: Path) -> dict[str, tuple[float, float]]:
-    """Return each command's CPU seconds and waiting time, in a new folder."""
+def timed(
+    commands: Commands, source: Path, parent: Path, files: Sequence[Path] = ()
+) -> dict[str, tuple[float, float]]:
+    """Return each command's CPU seconds and waiting time, in a new folder that has `files`."""
     folder, seconds = tempfile.mkdtemp(dir=parent), {}
+    for file in files:
+        shutil.copy(file, folder)
     environment = os.environ | {"PYTHONPATH": str(source)}
     for name, arguments in commands.items():
         cpu, start = cpu_of_children(), time.perf_counter()
@@ -50,11 +55,11 @@ def timed(commands: Commands, source: Path, parent: Path) -> dict[str, tuple[flo
     return seconds
 
 
-def compare(commands: Commands, parent: Path, quick: bool) -> None:
+def compare(commands: Commands, parent: Path, quick: bool, files: Sequence[Path] = ()) -> None:
     """Run the commands in new folders under `parent`, and print the times."""
     sources = {"release": released_source(), "today": ROOT}
     turns = [
-        {side: timed(commands, source, parent) for side, source in sources.items()}
+        {side: timed(commands, source, parent, files) for side, source in sources.items()}
         for _ in range(2 if quick else 6)
     ][1:]
     print(f"{'':8} {'release':>22} {'today':>22}   CPU ratio (least to most of {len(turns)})")

@@ -214,11 +214,8 @@ class Trust:
             claim = f"Distrust {len(grave):,} {of_all}."
         elif narrow:
             claim = f"The bands are a little narrow in {len(narrow):,} {of_all}."
-        claim += (
-            f" {'They' if narrow and not grave else 'The bands'} {', and '.join(faults)}."
-            if faults
-            else ""
-        )
+        if faults:
+            claim += f" {'They' if narrow and not grave else 'The bands'} {', and '.join(faults)}."
         links = [Link(id, results.label(id), self._reasons(id)) for id in list(grave)[:_LINKED]]
         return Finding(
             claim, " ".join(parts + figures), bool(grave or narrow or faults), WHERE_NOT, links

@@ -16,6 +16,7 @@ from pathlib import Path
 from unittest import mock
 
 import hydrodask
+from hydrodask import api
 from hydrodask.cli import main
 from hydrodask.pipeline import run
 from hydrodask.runner import executor
@@ -116,7 +117,7 @@ def check(folder, on_workers):
         disk.filled_at("qrf-national predict"),
     ]
     if not on_workers:  # the driver alone writes these
-        stops += [disk.filled_before(run, "finish"), disk.filled_before(hydrodask.Study, "report")]
+        stops += [disk.filled_before(run, "finish"), disk.filled_before(api, "write_report")]
         for fill in (disk.fill, disk.use_all_inodes):
             fill()
             disk.fails(study, *run_study)
