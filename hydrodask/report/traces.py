@@ -16,6 +16,7 @@ from hydrodask.report.wording import percent, rounded
 from hydrodask.store.selection import Wanted, selection, totals
 
 _TRACES, _DRAWN_FOR_VOLUME = 8, 1000
+_LONG_NUMBER = 1e7  # from which volumes are drawn in millions
 
 
 def trace_chart(results: Results, flows: Flows, catchment: str, method: str, log: bool) -> Spec:
@@ -33,7 +34,7 @@ def trace_chart(results: Results, flows: Flows, catchment: str, method: str, log
         flows = replace(flows, table=flows.table.assign(**reach))
     spec = hydrograph(results, flows, catchment, method, log)
     spec["vconcat"][-1]["layer"].insert(-2, lines | {"data": table})  # under the observations
-    spec["title"]["text"] += f": {_TRACES} traces, in orange"
+    spec["title"]["text"] += f": {_TRACES} traces, as thin orange lines"
     return spec
 
 
@@ -67,13 +68,15 @@ def volume_chart(
             "start and an end that leave them out."
         )
     sums, unit = np.sort(total["q"].to_numpy()), spelt(total["q"].attrs["units"])
+    scale, unit = (1e6, f"million {unit}") if np.median(sums) >= _LONG_NUMBER else (1, unit)
+    sums, threshold = sums / scale, threshold and threshold / scale
     table = pd.DataFrame({"sum": sums, "chance": 1 - np.arange(1, len(sums) + 1) / (len(sums) + 1)})
     y = quantity("chance", "Chance of more", [0, 1]) | {"axis": {"format": ".0%"}}
     curve = {"x": quantity("sum", f"Volume ({unit})"), "y": y}
     layers = [mark("line", curve, color=results.colours[method], strokeWidth=2)]
     median, low, high = (rounded(own, 4) for own in np.quantile(sums, [0.5, 0.05, 0.95]))
     notes = [f"median {median} {unit}, and 90 % from {low} to {high}"]
-    if np.isfinite(observed := float(total.get("q_obs", np.nan))):
+    if np.isfinite(observed := float(total.get("q_obs", np.nan)) / scale):
         line = guide(x=observed)
         layers.append(line | {"mark": {"type": "rule", "color": INK, "strokeWidth": 1.5}})
         notes.append(f"observed {rounded(observed, 4)} (solid line)")

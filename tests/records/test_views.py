@@ -44,6 +44,18 @@ def test_charts_in_units(study, tmp_path, chart, column, factor, label):
     assert label in svg_texts(volumes, tmp_path)
 
 
+def test_large_volumes_are_in_millions(study, truth, tmp_path):
+    year = {"chart": "volume", "start": "2019", "end": "2019"}
+    depths = drawn_table(study.plot("B", **year))["sum"]
+    threshold = 50_000 * depths.quantile(0.75)
+    chart = study.plot("B", units="m3/s", threshold=threshold, **year)
+    np.testing.assert_allclose(drawn_table(chart)["sum"], 0.05 * depths, rtol=2e-4)
+    texts = " ".join(svg_texts(chart, tmp_path))
+    observed = 0.05 * truth.query("catchment == 'B' and date >= '2019-01-01'")["q"].sum()
+    assert "Volume (million m³)" in texts and f"observed {observed:.4g} " in texts
+    assert f"25\u00a0% chance of more than {int(threshold / 1e6)}." in texts
+
+
 def test_the_default_is_a_year(study):
     days = drawn_table(study.plot("B"))["date"]
     assert days.iloc[[0, -1]].tolist() == ["2019-01-01", "2019-12-31"]
