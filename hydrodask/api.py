@@ -247,7 +247,8 @@ def forecast(
     request = _request(study, data, output, methods, catchments, given)
     config = request.config
     if table is not None:
-        config = config.model_copy(update={"input": validated(ReadOptions, table, "weather")})
+        own = _with_further_forcing(table, config.input.further_forcing, "weather")
+        config = config.model_copy(update={"input": validated(ReadOptions, own, "weather")})
     options = config.read_options(flow=False)
     if table is None:
         options = options.model_copy(update={"format": None})
@@ -324,8 +325,22 @@ def _request(
     new: dict[str, Any] = {"output": output, "catchments": None, "cluster": {}}
     new["input"] = fitted.config["input"] | {"format": None}
     labels = [fitted._method(label) for label in methods or fitted.methods]
-    config, frame = _with_data(fitted.config | new | dict(settings), data)
+    content, further = fitted.config | new | dict(settings), new["input"].get("further_forcing", [])
+    content["input"] = _with_further_forcing(content["input"], further, "input")
+    config, frame = _with_data(content, data)
     return Request(StudyFolder(fitted.path), config, labels, wanted_ids(catchments), frame=frame)
+
+
+def _with_further_forcing(table: Any, names: list[str], key: str) -> Any:
+    """Add those of the study to a table of options for new data."""
+    if not isinstance(table, Mapping):
+        return table
+    if table.get("further_forcing", names) != names:
+        raise InputError(
+            f"{key}.further_forcing was fixed by the study, which has "
+            f"{', '.join(names) or 'none'}. Give other headers for them under {key}.columns."
+        )
+    return {**table, "further_forcing": names}
 
 
 def _with_data(content: Mapping[str, Any], data: object) -> tuple[Config, Frame | None]:

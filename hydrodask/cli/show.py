@@ -176,6 +176,8 @@ def show_details(study: Study, every: bool) -> None:
         show_store(CatchmentStore(data), every)
     config = study.config
     print(f"\nModel: {config['model']['name']}. Experiment: {config['experiment']['kind']}.")
+    if further := config["input"].get("further_forcing"):
+        print(f"Further forcings, for qrf-plus and the LSTMs: {', '.join(further)}")
     for name, period in (config["periods"] or {}).items():
         if period:
             print(f"  {name:<12}{period[0]} to {period[1]}")

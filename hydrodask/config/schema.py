@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial, reduce
 from operator import or_
 from pathlib import Path
@@ -251,8 +252,10 @@ class Config(Settings):
         """What makes the simulation: the forcing alone, where nothing would use one."""
         used = any(self.needs(label).simulation for label in self.methods)
         if not (used or self.experiment.holds_out_floods):
-            return Source(ModelSettings(name="none", snow=False), tuple(self.leads or ()))
-        return self.experiment.source(self._named_source)
+            source = Source(ModelSettings(name="none", snow=False), tuple(self.leads or ()))
+        else:
+            source = self.experiment.source(self._named_source)
+        return replace(source, further_forcing=tuple(self.read_options().further))
 
     def members(self, label: str) -> list[Method]:
         """Return a method, with all that it is built on."""
@@ -267,13 +270,18 @@ class Config(Settings):
         return max(method.history_steps(layout) for method in self.members(label))
 
     def read_options(self, flow: bool = True) -> ReadOptions:
-        """Return the [input] table, with an external model's states among the columns kept."""
+        """Return the [input] table, with an external model's states among the columns kept.
+
+        Further forcings that no method reads are left out.
+        """
         table = self.input.model_dump()
         table["extra"] = list(dict.fromkeys([*self.input.extra, *self.model.states]))
         if not flow:
             table["columns"]["q"] = ""
             table["units"].pop("q", None)
-        return ReadOptions.model_validate(table)
+        options = ReadOptions.model_validate(table)
+        is_read = any(self.needs(label).further_forcing for label in self.methods)
+        return options if is_read else options.without_further_forcing()
 
     def relative_to(self, folder: Path) -> "Config":
         def placed(path: Any) -> Any:

@@ -19,6 +19,7 @@ from hydrodask.features.catchment import (
     present_steps,
 )
 from hydrodask.methods.needs import Needs
+from hydrodask.models.settling import recovering
 from hydrodask.periods import Split
 from hydrodask.sources.contract import Source
 from hydrodask.sources.leads import NO_LEAD, Lead
@@ -35,6 +36,7 @@ _STEPS_A_BATCH = 200_000
 _ENOUGH_DAYS, _ENOUGH_ROWS = 3 * 365, 50 * 365
 # With under a year of validation, the catchments of which a further fit shows how errors persist.
 _SAMPLED_SITES = 64
+_RECOVERY_DAYS = 30  # at most, after a gap in a further forcing
 
 
 class Steps(NamedTuple):
@@ -117,6 +119,7 @@ class CatchmentSet:
     gauge: Literal["any", "live", "out"] = "any"  # keeps only the forecasts that were issued so
     store: ResultStore | None = None
     rows_a_day: int = 1  # on the days that have training rows
+    reads_further: bool = False  # the method reads the further forcings, and skips their gaps
 
     @property
     def ids(self) -> list[str]:
@@ -135,6 +138,30 @@ class CatchmentSet:
         """Return those of each of its results: a daily study with leads has one for each."""
         leads = self.source.updated_leads or (NO_LEAD,)
         return [self.columns(site) | lead.columns() for lead in leads]
+
+    def for_method(self, needs: Needs) -> Self:
+        """Hide the further forcings from a method that reads none, whose fit they leave fresh."""
+        if not (further := self.layout.further_forcing):
+            return self
+        if needs.further_forcing:
+            return replace(self, reads_further=True)
+        sites = tuple(site.changed(further_hash="") for site in self.sites)
+        return replace(self, layout=self.layout.without(further), sites=sites)
+
+    def further_gaps(self, series: Series) -> Series:
+        """Mark each further forcing's gaps, and as many steps after each, as its means recover."""
+        longest = round(_RECOVERY_DAYS * 24 / self.layout.step_hours)
+        started, gaps = np.logical_or.accumulate(present_steps(series)), {}
+        for name in self.layout.further_forcing:
+            missing = started & np.isnan(series[name])
+            # After a known step, one that starts later than the record has a gap like any other.
+            gaps[name] = missing | recovering(np.append(True, ~missing), longest, factor=1)[1:]
+        return gaps
+
+    def skipped_steps(self, series: Series) -> np.ndarray:
+        """Mark those that the method cannot predict: it would take a gap for the usual value."""
+        gaps = self.further_gaps(series).values() if self.reads_further else ()
+        return np.any([np.zeros(len(series["q"]), bool), *gaps], axis=0)
 
     def with_lead_in(self) -> Self:
         """Return the catchments with the days before the test too, whose errors start forecasts."""
@@ -195,7 +222,7 @@ class CatchmentSet:
         train, validation, test = self.holdout.divide(site, inputs, observed, self.split)
         usable = observed & present & ~test
         usable[: site.warm_up] = False
-        asked = test & (present | mask_of(site.unsettled, len(test)))
+        asked = test & (present | mask_of(site.unsettled, len(test))) & ~self.skipped_steps(series)
         asked[: site.first_new] = False
         if self.gauge != "any":
             asked &= present & (series[RECENT] == (self.gauge == "live"))
@@ -227,11 +254,7 @@ class CatchmentSet:
 
     def in_outage(self) -> Self:
         """Return the catchments as they are forecast with their observations taken away."""
-        series, states = (
-            tuple(name for name in names if name not in _FROM_THE_GAUGE)
-            for names in (self.layout.series, self.layout.states)
-        )
-        return replace(self, gauge="out", layout=replace(self.layout, series=series, states=states))
+        return replace(self, gauge="out", layout=self.layout.without(_FROM_THE_GAUGE))
 
 
 @dataclass(frozen=True)
@@ -246,6 +269,10 @@ class Case:
     targets: CatchmentSet
     path: tuple[str, ...] = ()  # its folder, within that of the method at this lead
     is_scored: bool = True  # or it only shows errors out of sample
+
+    def for_method(self, needs: Needs) -> "Case":
+        training = self.training and self.training.for_method(needs)
+        return replace(self, training=training, targets=self.targets.for_method(needs))
 
     def with_unseen_days(self) -> list["Case"]:
         """Add a fit without the last third of training, if validation shows too few errors.

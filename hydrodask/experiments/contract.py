@@ -106,6 +106,10 @@ class Design:
 
     def cases(self, catchments: CatchmentSet, needs: Needs) -> list[Case]:
         """Return a method's fits at one lead. Between them they predict each test step once."""
+        return [case.for_method(needs) for case in self.divide(catchments, needs)]
+
+    def divide(self, catchments: CatchmentSet, needs: Needs) -> list[Case]:
+        """Say what each of those fits learns from, and what it predicts."""
         return [Case(catchments if catchments.split.train else None, catchments)]
 
     def tables(self, folder: StudyFolder, catchments: CatchmentSet, tables: Tables) -> Tables:

@@ -1,6 +1,7 @@
 """What a method is shown of a catchment."""
 
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Collection
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -20,7 +21,7 @@ OPEN_LOOP = "q_sim_open_loop"  # the flow of a forecasting model that no observa
 class Layout:
     """What every catchment of a study has."""
 
-    series: tuple[str, ...]  # q_sim, the forcing that exists, and all the model's states
+    series: tuple[str, ...]  # q_sim, the forcing that exists, the model's states, further forcings
     states: tuple[str, ...]  # the states that the published forests use
     descriptors: tuple[str, ...]
     regions: tuple[str, ...]
@@ -31,6 +32,7 @@ class Layout:
     is_level: bool = False
     look_ahead: bool = True  # whether the series after a step may be read to predict it
     donor_model: str = ""  # of ungauged catchments: the model that their donors' parameters fit
+    further_forcing: tuple[str, ...] = ()  # those of `series` that the user named, as radiation
 
     @property
     def is_archive(self) -> bool:
@@ -45,6 +47,13 @@ class Layout:
     @property
     def forcing(self) -> tuple[str, ...]:
         return tuple(name for name in FORCING if name in self.series)
+
+    def without(self, names: Collection[str]) -> Self:
+        series, states, further = (
+            tuple(name for name in own if name not in names)
+            for own in (self.series, self.states, self.further_forcing)
+        )
+        return replace(self, series=series, states=states, further_forcing=further)
 
 
 @dataclass(frozen=True)
@@ -77,6 +86,7 @@ class Site:
     first_new: int = 0
     # Of `predict`, by lead: how old the last observation usually was in training, in hours.
     usual_ages: tuple[float, ...] = ()
+    further_hash: str = ""  # of its further forcings, which `data` leaves out
     # Neither makes a fit stale: its row in the store that it is read from, and a hash of all its
     # flows for the tasks that score.
     position: int = field(default=0, compare=False)

@@ -102,7 +102,9 @@ def ingest(
         leads, members = leads_in(present), members_in(present)
         archive = _archive(receipts, [lead * axis.step / 3600 for lead in leads], source)
         present |= {"q_sim"} if archive else set()
-        variables = [name for name in (*SERIES, *options.extra) if name in present]
+        variables = [
+            name for name in (*SERIES, *options.further, *options.extra) if name in present
+        ]
         variables += [SPREAD] if archive and members else []
         units = {name: unit for r in receipts.values() for name, unit in r.extra_units.items()}
         curves = [catalogue.hypsometry.get(name) for name in ids]
@@ -110,7 +112,7 @@ def ingest(
         catchment_store.create_store(
             building,
             axis,
-            frame.join(_bookkeeping(receipts, catalogue, axis, variables)),
+            frame.join(_bookkeeping(receipts, catalogue, axis, variables, options.further)),
             np.array([np.full(101, np.nan) if curve is None else curve for curve in curves]),
             {name: units.get(name) for name in variables},
             archive,
@@ -349,7 +351,11 @@ def _in_words(grid: tuple[str, int, int]) -> str:
 
 
 def _bookkeeping(
-    receipts: Mapping[str, Receipt], catalogue: Catalogue, axis: TimeAxis, variables: Sequence[str]
+    receipts: Mapping[str, Receipt],
+    catalogue: Catalogue,
+    axis: TimeAxis,
+    variables: Sequence[str],
+    further: Iterable[str],
 ) -> pd.DataFrame:
     rows, given = [], catalogue.attributes
     described = set(given.dropna(how="all").index)
@@ -359,7 +365,7 @@ def _bookkeeping(
             first = (record.start - axis.start) // axis.step
             last = first + record.length - 1
             expected = {*variables, *receipt.columns}.difference(record.variables)
-            absent = [variable for variable in (*FORCING, "q") if variable in expected]
+            absent = [variable for variable in (*FORCING, "q", *further) if variable in expected]
             suspect += [f"no {' or '.join(absent)}"] if absent else []
         if described and name not in described:
             suspect.append("no attributes")

@@ -14,6 +14,7 @@ class Needs:
     unbroken_history: bool = False  # it reads every step before the one that it predicts
     validation: bool = False  # it cannot do without steps on which to choose its settings
     early_stopping: bool = False  # it is the better for such steps
+    further_forcing: bool = False  # it reads any that the study names, so a gap gets no band
 
     def __or__(self, other: "Needs") -> "Needs":
         return Needs(*(a or b for a, b in zip(astuple(self), astuple(other), strict=True)))

@@ -9,6 +9,7 @@ import numpy as np
 
 from hydrodask.features.catchment import Catchment, Layout
 from hydrodask.features.feature_set import FeatureSet
+from hydrodask.features.rich import RichFeatures
 from hydrodask.features.ungauged import UngaugedFeatures
 from hydrodask.forest.coding import MAX_LEVELS
 from hydrodask.methods import tuning
@@ -30,7 +31,8 @@ class NationalForest(ForestSettings):
 
     @property
     def needs(self) -> Needs:
-        return replace(super().needs, gauge=False)
+        is_rich = isinstance(self.feature_set, RichFeatures)
+        return replace(super().needs, gauge=False, further_forcing=is_rich)
 
     def features_for(self, layout: Layout) -> FeatureSet:
         feature_set = self.feature_set

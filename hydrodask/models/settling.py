@@ -20,10 +20,10 @@ _PAST_YEARS, _PAST_RAIN = 4, (0.8, 1.25)
 _RECOVERY_FACTOR = 15  # times the length of a gap
 
 
-def recovering(known: np.ndarray, longest: int) -> np.ndarray:
+def recovering(known: np.ndarray, longest: int, factor: int = _RECOVERY_FACTOR) -> np.ndarray:
     """Mark the steps that follow a gap too closely, by a rule that needs no model."""
     gaps = [(start, stop) for start, stop in spans_of(~known) if start]
-    after = [(b, b + min(_RECOVERY_FACTOR * (b - a), longest)) for a, b in gaps]
+    after = [(b, b + min(factor * (b - a), longest)) for a, b in gaps]
     return mask_of(after, len(known))
 
 

@@ -31,7 +31,7 @@ from hydrodask.pipeline.simulate import simulate
 from hydrodask.pipeline.warm_up import with_warm_up
 from hydrodask.pipeline.workspace import finish, working_in
 from hydrodask.plurals import counted
-from hydrodask.products.cautions import caution_table
+from hydrodask.products.cautions import Gaps, caution_table
 from hydrodask.runner import Runner
 from hydrodask.store.axis import steps_of
 from hydrodask.store.catchments import CatchmentStore
@@ -93,8 +93,8 @@ def apply_study(request: Request, client: "Client | None" = None) -> None:
                 ranges[id]["q_sim"] = ranges[id]["q_sim"][0], min(ranges[id]["q_sim"][1], highest)
             ranges = with_new_catchments(ranges, catchments.ids)
             tables["outside"] = outside_table(runner, simulation.by_lead[0], ranges)
-        cautions = prepared.design.cautions(catchments)
-        finish_prediction(runner, request, store, prepared.screened, tables, ranges, cautions)
+        cautions, gaps = prepared.design.cautions(catchments), simulation.gaps_by_method(config)
+        finish_prediction(runner, request, store, prepared.screened, tables, ranges, cautions, gaps)
 
 
 def begin(folder: StudyFolder, request: Request) -> None:
@@ -111,12 +111,15 @@ def finish_prediction(
     tables: Tables,
     ranges: Mapping[str, Ranges],
     cautions: Sequence[Row],
+    gaps: Gaps | None = None,
 ) -> None:
     """Add the tables of cautions and catchments, and mark the output as whole."""
     catchments, reasons, folder = screened.catchments, screened.reasons, request.config.output
     flows, axis = {id: one["q"] for id, one in ranges.items()}, catchments.split.axis
     others = [*_northern_seasons(catchments), *cautions]
-    tables["cautions"] = caution_table(tables.pop("bands"), flows, catchments.layout, axis, others)
+    tables["cautions"] = caution_table(
+        tables.pop("bands"), flows, catchments.layout, axis, others, gaps
+    )
     del tables["reliability"], tables["diagnostics"]  # new data seldom has flows to judge by
     tables["catchments"] = _catchment_table(request.study, store, reasons)
     tables |= inherited(request.study, request.labels, catchments.ids)

@@ -140,7 +140,12 @@ def join_block(
     new, joined, study = CatchmentStore(data), CatchmentStore(target), record.catchments
     source, rows = study.source, slice(first, first + len(positions))
     start = -(offset_of(joined.axis, study.split.axis) or 0)
-    kept = {*study.layout.forcing, *source.inputs(False), *source.model.states}
+    kept = {
+        *study.layout.forcing,
+        *source.inputs(False),
+        *source.model.states,
+        *source.further_forcing,
+    }
     kept |= {"q"} if source.reads_gauge else set()
 
     def with_past(values: np.ndarray, name: str, lead: int | None, wanted: bool) -> np.ndarray:

@@ -20,7 +20,9 @@ from hydrodask.pipeline.regions import with_regions
 from hydrodask.pipeline.screen import Rules, Verdict, screen, usable_sites
 from hydrodask.pipeline.warm_up import with_warm_up
 from hydrodask.plurals import counted
+from hydrodask.readers.further_forcing import KEY
 from hydrodask.runner import Runner
+from hydrodask.sources.further_forcing import check_names
 from hydrodask.store.study import STUDY, StudyFolder
 
 
@@ -50,10 +52,13 @@ def prepare(
     split = replace(split, lead_in=source.lead_in)
     source.check_flows(store)
     source.check_data(store)
+    check_names(layout := source.layout(store))
+    if config.input.further_forcing and not source.further_forcing:
+        runner.monitor.note(f"Note: {KEY} is left out, as only qrf-plus and the LSTMs read it.")
     limits = config.screening.without_water_balance() if store.flow_unit else config.screening
     verdicts = screen(runner, store, ids, Rules(source, split, limits, config.periods.train), {})
 
-    layout, descriptors = source.layout(store), list(store.descriptors)
+    descriptors = list(store.descriptors)
     if config.input.descriptors is None and store.step_hours == 24:
         descriptors += [name for name, uses in INDICES.items() if set(uses) <= set(layout.series)]
     descriptors = list(dict.fromkeys(descriptors))

@@ -76,7 +76,7 @@ def record_block(record: Record) -> list[tuple[Site, Ranges]]:
 
 
 def _inputs(layout: Layout) -> list[str]:
-    return [name for name in ("q_sim", *FORCING) if name in layout.series]
+    return [name for name in ("q_sim", *FORCING, *layout.further_forcing) if name in layout.series]
 
 
 def with_new_catchments(ranges: Mapping[str, Ranges], ids: Sequence[str]) -> dict[str, Ranges]:

@@ -39,7 +39,8 @@ def run_study(config: Config, client: "Client | None" = None, frame: Frame | Non
         simulation = simulate(runner, prepared.by_lead, folder.simulation, config.screening)
         tables = fit_and_predict(runner, prepared, simulation, folder, folder)
         bands, axis = tables.pop("bands"), catchments.split.axis
-        tables["cautions"] = caution_table(bands, simulation.flow_ranges, catchments.layout, axis)
+        flows, gaps = simulation.flow_ranges, simulation.gaps_by_method(config)
+        tables["cautions"] = caution_table(bands, flows, catchments.layout, axis, gaps=gaps)
         finish(folder, runner, tables)
 
 

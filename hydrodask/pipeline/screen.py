@@ -13,6 +13,7 @@ from hydrodask.fingerprint import fingerprint
 from hydrodask.periods import WARM_UP_DAYS, Period, Split
 from hydrodask.runner import Runner
 from hydrodask.sources.contract import Source, with_pet
+from hydrodask.sources.further_forcing import refuse_flow, too_little
 from hydrodask.sources.limits import Screening
 from hydrodask.spans import Spans, extent, spans_of
 from hydrodask.store.axis import day_of_year, steps_of
@@ -88,10 +89,17 @@ def _judge(
     reasons = source.exclusions(raw, site, split, limits) if limits else [""] * len(source.leads)
     if all(reasons):
         return Verdict(reasons)
+    further, train = source.further_forcing, split.mask(split.train)
     if not row["known"]:
         reference = split.train or _reference(extent(forced), split, rules.train)
+        most = limits.max_missing_forcing if limits else 1
+        if reason := too_little(raw, further, forced & split.mask(reference), most):
+            return Verdict([reason] * len(source.leads))
         site = _with_climate(replace(site, reference=reference), raw, source, split)
-    inputs, q, train = source.input_hash(raw), raw["q"], split.mask(split.train)
+    if further:
+        refuse_flow(raw, further, train, site.id)
+        site = replace(site, further_hash=fingerprint([raw[name] for name in further]))
+    inputs, q = source.input_hash(raw), raw["q"]
     # A forecast starts from flows of any period.
     readable = q if source.is_forecast else q[train | split.mask(split.validation)]
     site = replace(site, data=fingerprint(inputs, readable), flow_hash=fingerprint(q))

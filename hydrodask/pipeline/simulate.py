@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from hydrodask.config.schema import Config
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.features.catchment import Series, Site, present_steps
 from hydrodask.fingerprint import seed_for
-from hydrodask.products.cautions import Range, range_of
+from hydrodask.products.cautions import Gaps, Range, range_of
 from hydrodask.products.scores import simulation_rows
 from hydrodask.runner import Runner
 from hydrodask.sources.limits import Screening
@@ -24,6 +25,11 @@ class Simulation:
     by_lead: list[CatchmentSet]  # which read it from its store
     scores: list[Row]  # of the simulation itself
     flow_ranges: dict[str, Range]  # observed, by catchment
+    gaps: dict[str, Row]  # in the further forcings, by catchment: `steps` and `names`
+
+    def gaps_by_method(self, config: Config) -> Gaps:
+        readers = [label for label in config.methods if config.needs(label).further_forcing]
+        return {(label, id): gaps for label in readers for id, gaps in self.gaps.items()}
 
 
 def simulate(
@@ -39,7 +45,7 @@ def simulate(
         outputs = [store.chunk_file(name, row) for store, name in written]
         args = (blocks, stores, row, limits, blocks[0].flow_hashes)
         tasks.append(Task("simulate", f"simulate-{row}", simulate_block, args, outputs))
-    results, stored, scores = runner.run(tasks), [], []
+    results, stored, scores, gaps = runner.run(tasks), [], [], dict[str, Row]()
     for number, (catchments, store) in enumerate(zip(by_lead, stores, strict=True)):
         summaries = [summary for block in results for summary in block[number]]
         pairs = list(zip(catchments.sites, summaries, strict=True))
@@ -51,7 +57,9 @@ def simulate(
             replace(catchments, sites=sites, excluded=excluded, rows_a_day=rows_a_day, store=store)
         )
         scores += [row for summary in summaries for row in summary["scores"]]
-    return Simulation(stored, scores, {site.id: tuple(one["flows"]) for site, one in pairs})
+        gaps |= {site.id: one["gaps"] for site, one in pairs if "gaps" in one}
+    flows = {site.id: tuple(one["flows"]) for site, one in pairs}
+    return Simulation(stored, scores, flows, gaps)
 
 
 def described_series(catchments: CatchmentSet) -> dict[str, dict[str, str]]:
@@ -59,6 +67,7 @@ def described_series(catchments: CatchmentSet) -> dict[str, dict[str, str]]:
     source, layout, axis = catchments.source, catchments.layout, catchments.split.axis
     depth = water_unit(axis)
     units = {"q": "", "precip": depth, "pet": depth, "temp": "degC"} | source.outputs
+    units |= dict.fromkeys(layout.further_forcing)
     return {
         name: {"long_name": source.long_names.get(name, name.replace("_", " "))}
         | ({} if units[name] is None else {"units": units[name] or layout.unit or depth})
@@ -86,9 +95,19 @@ def simulate_block(
     return summaries
 
 
+def _further_gaps(block: CatchmentSet, site: Site, series: Series) -> Row:
+    """Count the steps to predict that a further forcing's gaps cost, and name those with any."""
+    asked, gaps = block.steps(site, series).test, block.further_gaps(series)
+    lost = {name: own & asked for name, own in gaps.items() if (own & asked).any()}
+    count = int(np.any(list(lost.values()), axis=0).sum())
+    return {"gaps": {"steps": count, "names": list(lost)}} if lost else {}
+
+
 def _summary(block: CatchmentSet, site: Site, series: Series, limits: Screening) -> Row:
     reason, split = block.excluded.get(site.id, ""), block.split
     summary = {"reason": reason, "rows": 0, "days": 0, "scores": [], "flows": range_of(series["q"])}
+    if block.layout.further_forcing and not reason:
+        summary |= _further_gaps(block, site, series)
     if reason or not split.train:
         return summary
     steps, verified = block.steps(site, series), np.isfinite(series["q"]) & present_steps(series)

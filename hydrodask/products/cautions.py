@@ -12,6 +12,8 @@ from hydrodask.store.cautions import COLUMNS, FAR_BEYOND
 from hydrodask.store.tables import Row
 
 Range = tuple[float, float]
+# By method and catchment: the `steps` lost to gaps in further forcings, and the `names` of those.
+Gaps = Mapping[tuple[str, str], Row]
 
 
 def range_of(values: np.ndarray) -> Range:
@@ -24,6 +26,7 @@ def caution_table(
     layout: Layout,
     axis: TimeAxis,
     others: Iterable[Row] = (),
+    gaps: Gaps | None = None,
 ) -> pd.DataFrame:
     """`bands` has a row of `scores.BANDS` a method, catchment and lead.
 
@@ -34,7 +37,9 @@ def caution_table(
         notes = {"huge-band": _huge_band(band, records[band["catchment"]], layout, axis)}
         rows += _rows(band, notes)
     for band in bands.to_dict("records"):
-        notes = {"warm-up": _warm_up(band, axis), "outage": _outage(band)}
+        notes = _withheld(band, axis, (gaps or {}).get((band["method"], band["catchment"]))) | {
+            "outage": _outage(band)
+        }
         rows += _rows(band, notes | {"suspect-flows": _from_suspect(band)})
     return pd.DataFrame(rows, columns=[n for n in COLUMNS if n != "lead" or n in bands])
 
@@ -63,7 +68,15 @@ def _figure(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
 
 
-def _warm_up(band: Row, axis: TimeAxis) -> str:
+def _withheld(band: Row, axis: TimeAxis, gaps: Row | None) -> dict[str, str]:
+    if not (gaps and band["withheld"]):
+        return {"warm-up": _no_band(band, axis)}
+    cause = f"for lack of {' and '.join(gaps['names'])}"
+    also = " and in a warm-up" * (band["withheld"] > gaps["steps"])
+    return {"forcing-gap": f"{_no_band(band, axis)}, {cause}{also}"}
+
+
+def _no_band(band: Row, axis: TimeAxis) -> str:
     if not band["withheld"]:
         return ""
     first, last = (date_of(axis, int(band[f"{end}_withheld"])) for end in ("first", "last"))

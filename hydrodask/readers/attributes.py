@@ -166,7 +166,7 @@ def descriptor_name(name: str, options: ParseOptions) -> str:
     if name in ATTRIBUTES:
         return name
     name = key(name)[:64]
-    clashes = name in RESERVED or name in map(str.lower, options.extra)
+    clashes = name in RESERVED or name in map(str.lower, (*options.extra, *options.further))
     return f"{name}_attribute" if clashes else name
 
 

@@ -8,7 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from hydrodask.errors import InputError
-from hydrodask.readers.names import SERIES, called, is_rare_synonym, key, locate, split_unit
+from hydrodask.readers.further_forcing import KEY, is_gauged, leak, marked
+from hydrodask.readers.names import (
+    COMPONENTS,
+    SERIES,
+    called,
+    is_rare_synonym,
+    key,
+    locate,
+    split_unit,
+    synonyms_in,
+)
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables.table import all_of, listed, no_column
 from hydrodask.readers.units import water_unit
@@ -30,10 +40,10 @@ class Candidates:
     values: Callable[[int], np.ndarray] | None = None  # of a column, if they are cheap to get
 
     def choose(self, published: Published | None = None) -> Chosen:
-        """Return each series, or the components that it is made from."""
+        """Return each series, or the components that it is made from, and the further forcings."""
         options, chosen = self.options, Chosen()
         components = options.components
-        columns = {name: name for name in options.extra} | options.columns
+        columns = {name: name for name in options.extra} | options.without_further_forcing().columns
         replaced = {components[n] for n in components if columns.get(n) and n != "snowfall"}
         for name in dict.fromkeys((*SERIES, *options.extra, *components)):
             whole = components.get(name, name)
@@ -49,7 +59,20 @@ class Candidates:
                 position = self._best(name, found)
                 stated = options.units.get(name) or options.units.get(whole)
                 chosen[name] = position, stated or self.units[position] or unit or None
-        return _without_lone_components(chosen, components)
+        return _without_lone_components(chosen, components) | self._further(published or {})
+
+    def _further(self, published: Published) -> Chosen:
+        """Choose them apart from the others, so that naming one changes no other series."""
+        chosen, units = Chosen(), self.options.units
+        for name, given in self.options.further.items():
+            if found := _further_in(self.headers, given, self.options, published):
+                at = self._best(given, found)
+                if is_gauged(header := self.headers[at]):
+                    raise InputError(f"{self.path}: {leak(header)}. Remove it from {KEY}.")
+                stated = units.get(given) or units.get(COMPONENTS.get(name, name))
+                usual = published.get(given, ("", ""))[1]
+                chosen[marked(name)] = at, stated or self.units[at] or usual or None
+        return chosen
 
     def _total_precipitation(self, found: list[int], columns: Mapping[str, str]) -> list[int]:
         """Beside rain, a `P` may be the pressure."""
@@ -107,6 +130,15 @@ class Candidates:
         return np.nan
 
 
+def _further_in(
+    headers: Sequence[str], given: str, options: ParseOptions, published: Published
+) -> list[int]:
+    """Return the positions that may hold a further forcing. `tmin` and its like have synonyms."""
+    if header := options.columns.get(given) or published.get(given, ("", ""))[0]:
+        return called(headers, header)
+    return called(headers, given) or (synonyms_in(headers, given) if given in COMPONENTS else [])
+
+
 def _without_lone_components(chosen: Chosen, components: Collection[str]) -> Chosen:
     """A component needs its partner. In a file of its own, it may find one in another file."""
     if len(chosen) == 1:
@@ -124,6 +156,13 @@ def check_found(
     for name in (*SERIES, *options.extra, *options.components):
         if name not in found and options.columns.get(name, name in options.extra):
             raise no_column(path, name, headers, options)
+    for name, given in options.further.items():
+        if marked(name) not in found:
+            raise InputError(
+                f"{path}: no column {options.columns.get(given) or given!r} among "
+                f"{all_of(headers)}, and {KEY} asks for it. Add it, correct the name, or give its "
+                "header under input.columns."
+            )
     if not found:
         raise no_series(path, headers)
 

@@ -16,6 +16,7 @@ from hydrodask.readers.components import (
 )
 from hydrodask.readers.conversion import converted
 from hydrodask.readers.dialects import DOUBTS
+from hydrodask.readers.further_forcing import unmarked
 from hydrodask.readers.limits import MAX_FORECAST_CELLS, MAX_STEPS
 from hydrodask.readers.members import member_count, with_members
 from hydrodask.readers.names import FORCING
@@ -77,7 +78,7 @@ def make_record(
     if all(np.isnan(values).all() for values in series.values()):
         raise InputError(f"{parts[0].path}: every value is missing. Check the data.")
     for name, members in series.items():
-        record.series |= with_members(name, members)
+        record.series |= with_members(unmarked(name), members)
     record.suspect += implausible_means(record.series, step, in_mm=not flow_unit)
     record.suspect += doubts_of_a_bare_flow(parts, record, area) + _doubted(record, options)
     if step < DAY and len({part.in_utc for part in parts}) > 1:

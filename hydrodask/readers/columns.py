@@ -59,6 +59,8 @@ class Series:
 
 def in_unit(name: str, unit: str | None) -> str:
     usual = "degC" if COMPONENTS.get(name, name) == "temp" else "mm per step"
+    if not unit and name not in (*SERIES, *COMPONENTS):
+        return "in its own unit"
     return f"in {unit}" if unit else f"taken to be in {usual}"
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from hydrodask.errors import InputError
 from hydrodask.readers.columns import Column, Series
+from hydrodask.readers.further_forcing import unmarked
 from hydrodask.readers.names import COMPONENTS, FLOWS, SERIES
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.record import Record
@@ -64,6 +65,8 @@ def converted(
     values = np.where(unusable, np.nan, raw)
     record.masked += int(unusable.sum())
     given_name, name = "precip" if name == "rain" else name, options.components.get(name, name)
+    if name != unmarked(name):
+        return _further_forcing(record, unmarked(name), column.unit, values)
     if name not in SERIES:
         record.extra_units |= {name: column.unit} if column.unit else {}
         return values
@@ -104,10 +107,24 @@ def converted(
         record.masked += int(impossible.sum())
         example = raw[first(impossible)]
         record.suspect.append(f"{impossible.sum()} impossible {name} masked, such as {example:g}")
-    top = raw[~np.isnan(values)].max(initial=0)
-    if top in _LIKELY_CODES and ((raw == top).sum() > 1 or top > 900):
-        record.suspect.append(f"the largest {name}, {top:g}, may be a code: see input.missing")
+    record.suspect += _likely_code(name, raw[~np.isnan(values)])
     return values
+
+
+def _further_forcing(record: Record, name: str, unit: str | None, values: np.ndarray) -> np.ndarray:
+    """Put a temperature in °C, as weather forecasts give kelvin. Others keep their unit."""
+    record.suspect += _likely_code(name, values[~np.isnan(values)])
+    if unit and (scale := temperature_unit(unit)):
+        values, unit = (values + scale[0]) * scale[1], "degC"
+    record.extra_units |= {name: unit} if unit else {}
+    return values
+
+
+def _likely_code(name: str, known: np.ndarray) -> list[str]:
+    top = known.max(initial=0)
+    if top in _LIKELY_CODES and ((known == top).sum() > 1 or top > 900):
+        return [f"the largest {name}, {top:g}, may be a code: see input.missing"]
+    return []
 
 
 def _check_unit(part: Series, given_name: str, column: Column) -> None:

@@ -3,10 +3,20 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StrictFloat, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    StrictFloat,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
+from hydrodask.readers.further_forcing import check_names, stored_name
 from hydrodask.readers.names import (
     ATTRIBUTES,
     COMPONENTS,
@@ -61,6 +71,11 @@ class ParseOptions(BaseModel):
     max_gap: float = Field(
         default=5, ge=0, le=366, description="The longest gap in the forcing to fill, in days."
     )
+    further_forcing: list[str] = Field(
+        default_factory=list,
+        description="Further series for qrf-plus and the LSTMs to learn from, such as radiation: "
+        "headers, or names of your own that `columns` gives a header.",
+    )
     extra: list[str] = Field(
         default_factory=list,
         description="Further series to keep as they are, such as an outside model's states.",
@@ -73,6 +88,19 @@ class ParseOptions(BaseModel):
     def components(self) -> dict[str, str]:
         """`COMPONENTS`, without the rain and snowfall that are kept as extra series."""
         return {k: v for k, v in COMPONENTS.items() if v == "temp" or k not in self.extra}
+
+    @property
+    def further(self) -> dict[str, str]:
+        """The further forcings: the name that each is stored under, to the name given."""
+        return {stored_name(given): given for given in self.further_forcing}
+
+    def without_further_forcing(self) -> Self:
+        own = {*self.further_forcing}.difference(ROLES)
+        changes: dict[str, Any] = {
+            table: {name: text for name, text in getattr(self, table).items() if name not in own}
+            for table in ("columns", "units")
+        }
+        return self.model_copy(update=changes | {"further_forcing": []})
 
     def for_headers(self, headers: Sequence[str]) -> Self:
         """Leave out the headers of dates and ids that were given for another file."""
@@ -88,6 +116,11 @@ class ParseOptions(BaseModel):
         unwanted = {*ATTRIBUTES, *(self.descriptors or ())}
         columns = {ours: theirs for ours, theirs in self.columns.items() if ours not in unwanted}
         return self.model_copy(update={"columns": columns, "descriptors": None})
+
+    @model_serializer(mode="wrap")
+    def _as_stored(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Leave out an unused `further_forcing`, which a release without that key would refuse."""
+        return {key: own for key, own in dump(self).items() if own or key != "further_forcing"}
 
     @field_validator("attributes")
     @classmethod
@@ -140,7 +173,8 @@ class ParseOptions(BaseModel):
 
     @model_validator(mode="after")
     def _known_names(self) -> "ParseOptions":
-        known = [*ROLES, *self.extra, *(self.descriptors or ())]
+        check_names(self.further_forcing, self.columns, self.extra)
+        known = [*ROLES, *self.extra, *self.further_forcing, *(self.descriptors or ())]
         for name in self.columns:
             if name not in known:
                 raise ValueError(f"columns: {name!r} is not one of our names ({', '.join(known)})")
@@ -151,6 +185,6 @@ class ParseOptions(BaseModel):
                 check_unit(name, unit)
             elif name in self.components:
                 check_unit(self.components[name], unit)
-            elif name not in self.extra:
+            elif name not in (*self.extra, *self.further_forcing):
                 raise ValueError(f"units: {name!r} is not one of {', '.join(SERIES)}, area")
         return self

@@ -11,6 +11,7 @@ from hydrodask.errors import InputError
 from hydrodask.features.catchment import SPREAD, Layout, Series, Site
 from hydrodask.fingerprint import fingerprint
 from hydrodask.periods import Split
+from hydrodask.readers.further_forcing import KEY
 from hydrodask.sources.external import External
 from hydrodask.sources.forecasting import Forecasting
 from hydrodask.sources.leads import Lead
@@ -24,6 +25,8 @@ class Archive(Forecasting, External):
     def __post_init__(self) -> None:
         if self.model.states:
             raise InputError("model.states: a forecast archive holds no states; remove that key")
+        if self.further_forcing:
+            raise InputError(f"{KEY}: a forecast archive holds no forcing; remove that key")
 
     def check_data(self, store: CatchmentStore) -> None:
         """Ingest has found its forecasts, or the source would be another."""

@@ -14,6 +14,7 @@ from hydrodask.methods.updating.updater import HISTORY
 from hydrodask.models import oudin_pet
 from hydrodask.models.settling import Weather
 from hydrodask.periods import Split
+from hydrodask.readers.further_forcing import KEY
 from hydrodask.readers.units import GIVE_AREA
 from hydrodask.sources.leads import NO_LEAD, Lead
 from hydrodask.sources.limits import Screening
@@ -44,6 +45,8 @@ class Source:
 
     model: ModelSettings
     hours: tuple[float, ...] = field(default=(), compare=False)  # the config's `leads`
+    # Carried beside the simulation, which does not depend on them.
+    further_forcing: tuple[str, ...] = field(default=(), compare=False, kw_only=True)
 
     settings: ClassVar[type[ModelSettings]] = ModelSettings
     step_hours: ClassVar[float | None] = 24  # None for any
@@ -141,6 +144,11 @@ class Source:
             )
         for name in self.inputs(oudin="pet" not in store.variables):
             store.require(name, self.cure(name))
+        for name in self.further_forcing:
+            cure = (
+                f"{KEY} asks for it. A store has only those that were named when it was ingested."
+            )
+            store.require(name, cure)
 
     def check_flows(self, store: CatchmentStore) -> None:
         """Refuse observed flows that it cannot learn from."""
@@ -161,12 +169,13 @@ class Source:
         """Declare the series of a study of this data. Screening adds descriptors and regions."""
         forcing = [name for name in FORCING if name in (*store.variables, *self.inputs(False))]
         flow = ["q_sim"] if "q_sim" in self.outputs else []
-        series = tuple(dict.fromkeys([*flow, *forcing, *self.outputs]))
+        series = tuple(dict.fromkeys([*flow, *forcing, *self.outputs, *self.further_forcing]))
         layout = Layout(series, self.states, (), (), store.step_hours, unit=store.flow_unit)
         return self.adapted(layout)
 
     def adapted(self, layout: Layout) -> Layout:
         """Add to a stored layout what follows from the source."""
+        layout = replace(layout, further_forcing=self.further_forcing)
         # Later valid times belong to later issues, and a forecast must not depend on how far past
         # its day the weather is given.
         return replace(layout, look_ahead=False) if self.reads_gauge else layout
@@ -177,11 +186,12 @@ class Source:
 
     def read(self, store: CatchmentStore, positions: Sequence[int]) -> list[Series]:
         names = dict.fromkeys([*FORCING, "q", *self.model.states, *self.inputs(False)])
-        arrays = store.read(positions, list(names))
+        arrays = store.read(positions, [*names, *self.further_forcing])
         return [{name: rows[n] for name, rows in arrays.items()} for n in range(len(positions))]
 
     def input_hash(self, raw: Series) -> str:
-        return fingerprint([values for name, values in raw.items() if name != "q"])
+        unread = ("q", *self.further_forcing)
+        return fingerprint([values for name, values in raw.items() if name not in unread])
 
     def uses_oudin(self, raw: Series, calibrated_with_it: bool) -> bool:
         lacks_pet = calibrated_with_it or bool(np.isnan(raw["pet"]).all())
@@ -195,7 +205,8 @@ class Source:
 
     def missing_inputs(self, raw: Series, oudin: bool, lat: float) -> str:
         """Say why the catchment cannot be simulated at all; nothing if it can."""
-        if absent := [name for name in self.inputs(oudin) if np.isnan(raw[name]).all()]:
+        needed = (*self.inputs(oudin), *self.further_forcing)
+        if absent := [name for name in needed if np.isnan(raw[name]).all()]:
             what = "simulation" if "q_sim" in absent else "forcing"
             return f"no {what}: {', '.join(absent)} missing"
         if oudin and not abs(lat) <= 90:

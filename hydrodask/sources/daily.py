@@ -15,7 +15,7 @@ from hydrodask.store.axis import day_of_year
 from hydrodask.store.catchments import TimeAxis
 
 SNOW_PARAMETERS = ("thermal_inertia", "melt_factor")
-_SNOW_STATES = {"snowpack": "mm", "melt": "mm d-1", "water": "mm d-1"}
+SNOW_STATES = {"snowpack": "mm", "melt": "mm d-1", "water": "mm d-1"}
 _RECOVERY_DAYS = 90  # at most, after a gap
 
 
@@ -25,7 +25,7 @@ class DailyModel(Source):
 
     @property
     def outputs(self) -> dict[str, str | None]:
-        snow = _SNOW_STATES if self.model.snow else {}
+        snow = SNOW_STATES if self.model.snow else {}
         return {"q_sim": "", **MODELS[self.model.name].states, **snow}
 
     @property

@@ -63,7 +63,8 @@ class Forecasting(Source):
 
     def stores(self, path: Path, axis: TimeAxis) -> list[ResultStore]:
         values = tuple(lead.value or 0.0 for lead in self.leads)
-        unit, common = "1" if self.leads[0].in_lags else "h", ("q", OPEN_LOOP, *FORCING)
+        unit = "1" if self.leads[0].in_lags else "h"
+        common = ("q", OPEN_LOOP, *FORCING, *self.further_forcing)
         return [LeadStore(path, axis, CHUNK, None, one, values, unit, common) for one in values]
 
     def forecasts(

@@ -25,7 +25,7 @@ class Regionalised(DailyModel):
 
     def adapted(self, layout: Layout) -> Layout:
         series = tuple(dict.fromkeys([*layout.series, DONOR_SPREAD]))
-        return replace(layout, series=series, donor_model=self.model.name)
+        return replace(super().adapted(layout), series=series, donor_model=self.model.name)
 
     def route(self, site: Site, water: np.ndarray, pet: np.ndarray) -> Series:
         assert isinstance(site, UngaugedSite)

@@ -56,6 +56,11 @@ CAUTIONS = {
         "Steps have no band, as too little is known of what came before them",
         grave=False,
     ),
+    "forcing-gap": Caution(
+        "Gap in a further forcing",
+        "The methods that read it give no band in the gap, nor soon after",
+        grave=False,
+    ),
     "outage": Caution(
         "No recent observation", "Forecasts were issued while the gauge was silent", grave=False
     ),

@@ -135,9 +135,9 @@ class FloodDesign(Design):
     def _usable_floods(self) -> list[Row]:
         return [one for at in self._floods.values() for one in at.values() if "reason" not in one]
 
-    def cases(self, catchments: CatchmentSet, needs: Needs) -> list[Case]:
+    def divide(self, catchments: CatchmentSet, needs: Needs) -> list[Case]:
         if not (needs.validation or needs.early_stopping):
-            return super().cases(catchments, needs)
+            return super().divide(catchments, needs)
         assert isinstance(catchments.holdout, FloodHoldout)
         floods = self._floods[catchments.lead]
         sites = (

@@ -132,7 +132,7 @@ class UngaugedDesign(Design):
         save_sites(folder, catchments.layout, self._network.sites)
         self._network.save(folder)
 
-    def cases(self, catchments: CatchmentSet, needs: Needs) -> list[Case]:
+    def divide(self, catchments: CatchmentSet, needs: Needs) -> list[Case]:
         """Predict each catchment from the fit without its fold. One fit to all serves new rivers.
 
         A method that reads only a catchment's donors is scored from that one.

@@ -41,7 +41,7 @@ class Inputs:
 
     def series(self, catchment: Catchment, own: Scaling) -> list[np.ndarray]:
         series, angle = catchment.series, 2 * np.pi * catchment.day_of_year / 365.25
-        columns = [series[name] for name in catchment.layout.forcing]
+        columns = [series[name] for name in _forcing(catchment.layout)]
         if "precip" in series:
             columns.append(np.sqrt(np.maximum(series["precip"], 0)))  # tells light rains apart
         return [*columns, np.sin(angle), np.cos(angle)]
@@ -135,9 +135,13 @@ def common_scaling(summaries: list[dict[str, Any]]) -> Scaling:
     }
 
 
+def _forcing(layout: Layout) -> tuple[str, ...]:
+    return (*layout.forcing, *layout.further_forcing)
+
+
 def _states(catchment: Catchment) -> list[str]:
     layout = catchment.layout
-    return [name for name in layout.series if name not in ("q_sim", *layout.forcing)]
+    return [name for name in layout.series if name not in ("q_sim", *_forcing(layout))]
 
 
 def _moments(values: np.ndarray) -> tuple[float, float]:

@@ -87,7 +87,13 @@ class LstmSettings(Method):
     def needs(self) -> Needs:
         # As a post-processor it scales its target by the river's own errors.
         corrects = self.mode == "postprocess"
-        return Needs(corrects, gauge=corrects, unbroken_history=True, early_stopping=True)
+        return Needs(
+            corrects,
+            gauge=corrects,
+            unbroken_history=True,
+            early_stopping=True,
+            further_forcing=True,
+        )
 
     @property
     def design(self) -> Design:

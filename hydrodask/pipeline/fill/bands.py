@@ -121,7 +121,7 @@ def write_bands(
             steps, flows = np.append(steps, block.split.test), np.vstack([flows, tested[n]])
         series, knots = loaded[site.id], np.full((length, len(KNOTS)), np.nan, np.float32)
         knots[steps] = flows[:, KNOTS]
-        knots[~published_steps(site, series, history, 24)] = np.nan
+        knots[~published_steps(site, series, history, 24) | block.skipped_steps(series)] = np.nan
         banded, observed = np.isfinite(knots[:, 0]), np.isfinite(series["q"])
         # Only test days are cut, since no other flow is unknown to the study.
         testable = banded & observed & block.split.mask(block.split.test)

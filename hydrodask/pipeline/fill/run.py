@@ -71,7 +71,8 @@ def fill_study(request: Request, client: "Client | None" = None) -> None:
         briefer = {label: method.briefer() for label, method in config.methods.items()}
         of_halves = config.model_copy(update={"methods": briefer})
         for label in _with_members(request):
-            cases = record_cases(studied, with_test=not stored_bands(study, label))
+            shown = studied.for_method(config.needs(label))
+            cases = record_cases(shown, with_test=not stored_bands(study, label))
             scoped = runner.within(label)
             homes = study.model(label), folder.model(label)
             fits = fit_cases(scoped, of_halves, label, cases, done, *homes)

@@ -8,6 +8,7 @@ import numpy as np
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.features.catchment import Series, Site, present_steps
 from hydrodask.methods.contract import STEPS_A_TASK, Method, Saved, clip_and_sort
+from hydrodask.methods.needs import Needs
 from hydrodask.methods.traces.normal_scores import scores_of
 from hydrodask.methods.updating.updater import Updated, Updater
 from hydrodask.pipeline.bands import Bands, published_steps
@@ -36,6 +37,7 @@ class Forecaster:
     saved: Saved
     updater: Updater
     history: int  # the steps that it reads before one that it predicts
+    needs: Needs
     store: ResultStore
     members: ResultStore  # for traces: the normal score of each member's median in the mixture
 
@@ -48,6 +50,13 @@ def reasons_block(block: CatchmentSet, weather: Weather, history: int) -> list[s
             reasons.append(one)
             continue
         site, series = one[0].changed(first_new=0), member_run(block, *one)
+        gaps = block.further_gaps(series) if block.reads_further else {}
+        if lacking := [name for name, steps in gaps.items() if steps[issue]]:
+            reasons.append(
+                f"{' and '.join(lacking)} has a gap shortly before "
+                f"{date_of(block.split.axis, issue)}: fill it, or leave out methods that read it"
+            )
+            continue
         ready = published_steps(site, series, history, 24)[issue - 1 : issue + 1].all()
         reasons.append(
             ""
@@ -119,7 +128,8 @@ def _mixed(
     """
     method, history = forecaster.method, forecaster.history
     first = max(0, block.split.with_lead_in.start - _HISTORIES * max(history, 365))
-    published = published_steps(site, whole, history, 24)[first:]
+    skipped = block.for_method(forecaster.needs).skipped_steps(whole)
+    published = (published_steps(site, whole, history, 24) & ~skipped)[first:]
     members = [_joined(whole, slice(first, block.split.test.start), own) for own in coming]
     block = replace(block, split=from_step(block.split, first))
     days, span = block.split.test, block.split.with_lead_in

@@ -137,9 +137,10 @@ def _ready(
     split = replace(split, axis=part_of(split.axis, range(days.stop)), test=days)
     catchments = replace(screened.catchments, split=split)
     history = max(request.config.history_steps(label, layout) for label in request.labels)
+    reads = any(request.config.needs(label).further_forcing for label in request.labels)
     tasks = [
         Task("check weather", "", reasons_block, (block, weather.of_block(block), history))
-        for block in catchments.blocks()
+        for block in replace(catchments, reads_further=reads).blocks()
     ]
     reasons = (reason for block in runner.afresh(tasks) for reason in block)
     screened = replace(screened, catchments=catchments)
@@ -166,7 +167,8 @@ def _forecast(
         fits = Saved.read(model), Updater(Saved.read(model / UPDATING))
         members = ResultStore(folder.members(label), store.axis, CHUNK, numbers, third="member")
         members.create(catchments.ids, {"score": {"long_name": "normal score of its median"}})
-        forecasters.append(Forecaster(label, config.methods[label], *fits, history, store, members))
+        method, needs = config.methods[label], config.needs(label)
+        forecasters.append(Forecaster(label, method, *fits, history, needs, store, members))
     for number, block in enumerate(catchments.blocks()):
         own = [_for_block(forecaster, block.ids) for forecaster in forecasters]
         learnt = {id: ranges[id] for id in block.ids}

@@ -37,10 +37,16 @@ def weather_options(options: ReadOptions) -> DailyOptions:
     return DailyOptions.model_validate(dict(options) | {"columns": columns})
 
 
+def _driving(studied: CatchmentSet) -> list[str]:
+    """Name the series that the weather gives."""
+    layout = studied.layout
+    return [*layout.forcing, *layout.further_forcing, *studied.source.given_series]
+
+
 def check_weather(store: CatchmentStore, path: Path, studied: CatchmentSet) -> None:
     if store.archive:
         raise InputError(f"{path} is an archive of forecasts. Give one run, with no `issued`.")
-    needed = set(studied.layout.forcing) | set(studied.source.given_series)
+    needed = set(_driving(studied))
     if absent := sorted(needed - {"pet", *store.variables}):
         raise InputError(
             f"{path} has no {', '.join(absent)}, which the study needs; it has "
@@ -83,7 +89,7 @@ class Weather:
         if self.store is None:
             return 0, {}
         store, rows = CatchmentStore(self.store), list(self.positions.values())
-        names = dict.fromkeys(["precip", "temp", "pet", *block.source.given_series])
+        names = dict.fromkeys(["precip", "temp", "pet", *_driving(block)])
         arrays = {name: store.ensemble(name, rows) for name in names} if rows else {}
         each = {id: {k: v[n] for k, v in arrays.items()} for n, id in enumerate(self.positions)}
         return offset_of(store.axis, block.split.axis) or 0, each
@@ -93,8 +99,7 @@ class Weather:
     ) -> tuple[Series, Series]:
         days, axis, first = block.split.test, block.split.axis, given[0]
         past = {name: _resized(values, days.start) for name, values in raw.items()}
-        needed = [*block.layout.forcing, *block.source.given_series]
-        needed = [name for name in needed if not (name == "pet" and site.oudin)]
+        needed = [name for name in _driving(block) if not (name == "pet" and site.oudin)]
         needed = [name for name in needed if np.isfinite(past[name]).any()]
         if self.store is None:
             coming = {name: _past_years(past[name], days, axis) for name in needed}

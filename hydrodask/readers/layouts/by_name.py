@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from hydrodask.readers.attributes import clean_id, loose_id
 from hydrodask.readers.layouts.contents import Contents
-from hydrodask.readers.layouts.naming import series_named_by, unit_named_by, without_labels
+from hydrodask.readers.layouts.naming import unit_named_by, without_labels
 from hydrodask.readers.names import COMPONENTS, is_numbered, key, meaning, split_unit
 
 _VALUES = ("value", "values", "val", "valeur", "wert", "valor", "mean", "tagesmittel")
@@ -25,7 +25,7 @@ def complete_from_name(
     """`listed` are the `loose_id`s of the attributes, and `known` also those of other files."""
     if found.is_export:
         return
-    series, given = series_named_by(found.names), found.options.columns
+    series, given = found.named_series, found.options.columns
     if series and "" not in (given.get(series), given.get(COMPONENTS.get(series, series))):
         columns = [loose_id(gauge_of(header)) for header in found.numeric]
         if len(columns) > 1 and not found.id_header and all(id in listed for id in columns):

@@ -10,7 +10,7 @@ from hydrodask.readers.attributes import OF_ONE_RIVER, clean_id
 from hydrodask.readers.columns import chosen_in
 from hydrodask.readers.cube_files import NETCDF_SUFFIXES, open_cube
 from hydrodask.readers.layouts.naming import Names, names_of, series_named_by
-from hydrodask.readers.names import meaning
+from hydrodask.readers.names import key, meaning
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables.files import glance_at
 from hydrodask.readers.tables.numbers import is_numeric
@@ -38,6 +38,13 @@ class Contents:
     has_attributes: bool = False  # columns such as `area`, though none of ids
     is_export: bool = False  # of an agency or a model
     left_out: str = ""  # why such an export is of no use
+
+    @property
+    def named_series(self) -> str | None:
+        """The further forcing, or else the series of ours, that its path is named after."""
+        further = self.options.further
+        named = (further[name] for name in map(key, self.names) if name in further)
+        return next((own for own in named if not meaning(own)), series_named_by(self.names))
 
 
 def contents_of(path: Path, top: Path, options: ParseOptions, alone: bool = False) -> Contents:
@@ -79,7 +86,7 @@ def _look_into_table(found: Contents, head: Table) -> None:
         found.gauges, found.series = gauges, frozenset(set().union(*gauges.values()))
     elif head.dialect and not found.series:
         found.left_out = str(nothing_to_read(head))
-    elif series_named_by(found.names):
+    elif found.named_series:
         others = (at for at, header in enumerate(head.headers) if header and at not in dates)
         found.numeric = [head.headers[at] for at in others if is_numeric(head, at)]
 

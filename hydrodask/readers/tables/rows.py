@@ -65,10 +65,11 @@ def _with_short_rows_checked(table: Table, lengths: list[int]) -> Table:
 def _width_read(table: Table, named: int) -> int:
     """Return the number of columns up to the last that is read. Without series, all are."""
     extra = {name: name for name in table.options.extra}
+    further = {name: name for name in table.options.further_forcing if name not in COMPONENTS}
     found = {
         role: positions
-        for role in (*ROLES, *extra)
-        if (positions := locate(table.headers, role, extra | table.options.columns))
+        for role in (*ROLES, *extra, *further)
+        if (positions := locate(table.headers, role, extra | further | table.options.columns))
     }
     if found.keys().isdisjoint((*SERIES, *COMPONENTS)):
         return named
