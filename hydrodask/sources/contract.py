@@ -145,9 +145,7 @@ class Source:
         for name in self.inputs(oudin="pet" not in store.variables):
             store.require(name, self.cure(name))
         for name in self.further_forcing:
-            cure = (
-                f"{KEY} asks for it. A store has only those that were named when it was ingested."
-            )
+            cure = f"{KEY} asks for it. Give it values or, for a store, name it at the ingest."
             store.require(name, cure)
 
     def check_flows(self, store: CatchmentStore) -> None:
