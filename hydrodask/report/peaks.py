@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from hydrodask.readers.tables.dates import DAY
 from hydrodask.report.flows import FlowReader
 
 COUNT = 8
 _HIGH_SHARE = 0.1  # of the steps: a peak among the others is no flood
 _DAYS_APART, _DAYS_APART_IN_HOURS = 7, 2
-_DAY = 86_400  # s
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,8 @@ class LargestFloods:
     def __init__(self, step_seconds: int, only_floods: bool) -> None:
         """With `only_floods`, no other step has a band."""
         self._share = 1 if only_floods else _HIGH_SHARE
-        days = _DAYS_APART if step_seconds >= _DAY else _DAYS_APART_IN_HOURS
-        self._apart = days * _DAY // step_seconds
+        days = _DAYS_APART if step_seconds >= DAY else _DAYS_APART_IN_HOURS
+        self._apart = days * DAY // step_seconds
         self._found: dict[tuple[str, str], Floods | None] = {}
 
     def of(self, reader: FlowReader, catchment: str) -> Floods | None:
