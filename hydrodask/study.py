@@ -14,6 +14,7 @@ from hydrodask.errors import InputError
 from hydrodask.plurals import counted
 from hydrodask.store.narrowing import say_if_beyond
 from hydrodask.store.reader import StudyReader
+from hydrodask.stored_unit import MM
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -57,7 +58,7 @@ class Study(StudyReader):
         method: str | None = None,
         *,
         quantiles: Sequence[float] | None = None,
-        units: str = "mm",
+        units: str = MM,
     ) -> xr.DataArray:
         """Open a method's predicted quantiles of flow.
 
@@ -96,7 +97,7 @@ class Study(StudyReader):
         >>> median = bands.sel(catchment="G0001", quantile=0.5).to_pandas()
         """
         flows = super().predictions(method)
-        if quantiles is None and units == "mm":
+        if quantiles is None and units == MM:
             return flows
         from hydrodask.store.selection import Wanted, at_levels, in_units  # loads numba
 
@@ -114,7 +115,7 @@ class Study(StudyReader):
         start: date | str | None = None,
         end: date | str | None = None,
         quantiles: Sequence[float] | None = None,
-        units: str = "mm",
+        units: str = MM,
         thresholds: Sequence[float] = (),
         lead: float | None = None,
         traces: int | None = None,
@@ -218,7 +219,7 @@ class Study(StudyReader):
         catchments: Sequence[str] | None = None,
         start: date | str | None = None,
         end: date | str | None = None,
-        units: str = "mm",
+        units: str = MM,
         seed: int = 0,
         lead: float | None = None,
     ) -> xr.DataArray:
@@ -321,7 +322,7 @@ class Study(StudyReader):
         end: date | str | None = None,
         lead: float | None = None,
         threshold: float | None = None,
-        units: str = "mm",
+        units: str = MM,
         log: bool = False,
         path: str | os.PathLike[str] | None = None,
     ) -> Any:

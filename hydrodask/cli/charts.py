@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from hydrodask.cli.options import StudyPath
+from hydrodask.stored_unit import MM
 
 
 def plot(
@@ -29,7 +30,7 @@ def plot(
         float | None,
         typer.Option(help="Of `forecast`, or of a volume: show the chance of passing this."),
     ] = None,
-    units: Annotated[str, typer.Option(help="mm, m3/s, L/s, ft3/s, ...")] = "mm",
+    units: Annotated[str, typer.Option(help="mm, m3/s, L/s, ft3/s, ...")] = MM,
     log: Annotated[bool, typer.Option("--log", help="Draw flows on a logarithmic axis.")] = False,
     output: Annotated[
         Path | None,

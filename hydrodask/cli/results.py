@@ -7,6 +7,7 @@ import typer
 
 from hydrodask.cli.options import Format, Overrides, StudyPath
 from hydrodask.errors import InputError
+from hydrodask.stored_unit import MM
 
 Start = Annotated[str | None, typer.Option(metavar="DATE", help="The first day, as 2015-06-30.")]
 End = Annotated[str | None, typer.Option(metavar="DATE", help="The last day.")]
@@ -98,7 +99,7 @@ def export(
     ] = None,
     units: Annotated[
         str, typer.Option(help="mm, m3/s, L/s, ft3/s, ...; a sum is in mm, m3, ...")
-    ] = "mm",
+    ] = MM,
     thresholds: Annotated[
         list[float] | None,
         typer.Option("--threshold", help="Add the probability of passing this flow, in --units."),

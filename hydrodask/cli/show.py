@@ -13,7 +13,6 @@ from rich.text import Text
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.plurals import counted
 from hydrodask.products.filling import by_gap_length
-from hydrodask.readers.units import MM
 from hydrodask.report import pages_folder
 from hydrodask.report.series import spelt_rate
 from hydrodask.report.units import Units
@@ -22,6 +21,7 @@ from hydrodask.scores.spread import FAIR_COVERAGE, fair_share
 from hydrodask.store.catchments import CatchmentStore, is_store
 from hydrodask.store.cautions import caution_lines
 from hydrodask.store.study import StudyFolder, leads_in_lags
+from hydrodask.stored_unit import MM
 from hydrodask.study import Study
 
 if TYPE_CHECKING:

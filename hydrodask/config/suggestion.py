@@ -5,9 +5,9 @@ from typing import Any
 from hydrodask.config.template import study_template
 from hydrodask.errors import InputError
 from hydrodask.periods import fit_periods
-from hydrodask.readers.units import MM
 from hydrodask.sources.settings import EXTERNAL
 from hydrodask.store.catchments import CatchmentStore
+from hydrodask.stored_unit import MM
 
 
 def suggested_study(

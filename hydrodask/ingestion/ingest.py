@@ -35,7 +35,6 @@ from hydrodask.readers.names import FLOWS, FORCING, SERIES
 from hydrodask.readers.options import ReadOptions
 from hydrodask.readers.staging import Parked, Receipt, park
 from hydrodask.readers.tables.table import listed
-from hydrodask.readers.units import MM
 from hydrodask.runner import Runner
 from hydrodask.store import catchments as catchment_store
 from hydrodask.store.catchments import (
@@ -47,6 +46,7 @@ from hydrodask.store.catchments import (
     is_store,
     members_of,
 )
+from hydrodask.stored_unit import MM
 from hydrodask.tasks import Task
 
 _WRITE_BLOCK = 8 * CHUNK  # catchments a writing task

@@ -12,8 +12,8 @@ from hydrodask.readers.layouts.base import Catalogue
 from hydrodask.readers.layouts.side_tables import without_series
 from hydrodask.readers.options import ReadOptions
 from hydrodask.readers.tables.table import listed
-from hydrodask.readers.units import MM
 from hydrodask.store.catchments import CatchmentStore
+from hydrodask.stored_unit import MM
 
 _SAME_AREA = 0.1  # two agencies' areas of one catchment can differ by this share
 

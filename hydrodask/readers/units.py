@@ -4,8 +4,9 @@ import re
 import unicodedata
 from dataclasses import dataclass, field
 
+from hydrodask.stored_unit import MM
+
 UNKNOWN = "unknown"  # the unit of a forecast archive that states none
-MM = "mm"  # asks for flows as they are stored
 FLOW_UNITS = "mm, mm/day, m3/s, L/s, ft3/s or ML/day"
 GIVE_AREA = (
     "Give it in km²: for one river with `hydrodask init --area` or input.attributes.area, and for "

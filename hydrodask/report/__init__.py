@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hydrodask.stored_unit import MM
+
 if TYPE_CHECKING:
     from datetime import date
 
@@ -60,7 +62,7 @@ def chart(
     end: str | date | None = None,
     lead: float | None = None,
     threshold: float | None = None,
-    units: str = "mm",
+    units: str = MM,
     log: bool = False,
 ) -> Any:
     """A hydrograph, or one of the report's charts, as an Altair chart.

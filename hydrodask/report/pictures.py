@@ -7,7 +7,6 @@ from typing import Any
 
 from hydrodask.errors import InputError
 from hydrodask.files import replacing
-from hydrodask.readers.units import MM
 from hydrodask.report.blocks import figures_in
 from hydrodask.report.drawing import THEME, Datasets, Spec
 from hydrodask.report.fan import fan
@@ -20,6 +19,7 @@ from hydrodask.report.series import Day
 from hydrodask.report.traces import trace_chart, volume_chart
 from hydrodask.store.narrowing import say_if_beyond
 from hydrodask.store.reader import StudyReader
+from hydrodask.stored_unit import MM
 
 logger = logging.getLogger("hydrodask")
 

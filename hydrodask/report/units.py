@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from hydrodask.errors import InputError
-from hydrodask.readers.units import MM
 from hydrodask.report.series import open_store, spelt_rate
 from hydrodask.store.conversion import conversion
 from hydrodask.store.reader import StudyReader
 from hydrodask.store.study import StudyFolder
+from hydrodask.stored_unit import MM
 
 Unit = tuple[str, float]  # its name, and the factor from the stored unit
 

@@ -17,8 +17,8 @@ from zarr.storage import MemoryStore
 from hydrodask.errors import InputError
 from hydrodask.features.catchment import SPREAD
 from hydrodask.files import write_files
-from hydrodask.readers.units import MM
 from hydrodask.stored import Schema
+from hydrodask.stored_unit import MM
 
 KIND = "hydrodask catchments"
 # Of a store with members, or of a record whose flows are not in mm. Any other is of format 1, which

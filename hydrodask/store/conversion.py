@@ -9,6 +9,7 @@ from hydrodask.store.catchments import TimeAxis
 from hydrodask.store.reader import StudyReader
 from hydrodask.store.results import ResultStore
 from hydrodask.store.study import StudyFolder
+from hydrodask.stored_unit import MM
 
 
 def axis_of(study: StudyReader, label: str | None = None) -> TimeAxis:
@@ -20,7 +21,7 @@ def conversion(
 ) -> tuple[xr.DataArray | float, str]:
     """Return the factor from the unit of `flows` to `units`, and its symbol. "mm" keeps it."""
     stored = flows.attrs["units"]
-    if units == "mm":
+    if units == MM:
         return 1.0, stored
     level, wanted = level_unit(stored), water_unit(str(units))
     if level and (other := level_unit(str(units))):

@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from hydrodask.errors import InputError
-from hydrodask.readers.units import MM, volume_rate
+from hydrodask.readers.units import volume_rate
 from hydrodask.store.forecasts import HINDCAST_LIMIT, forecast_limits
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import read_table
+from hydrodask.stored_unit import MM
 
 HEADLINE = ("crpss", "crps", "alpha", "coverage_90", "width_90", "nse", "kge")
 

@@ -15,6 +15,7 @@ from hydrodask.store.reader import StudyReader
 from hydrodask.store.study import holds_out_floods
 from hydrodask.store.totals import Calendar
 from hydrodask.store.traces import traces
+from hydrodask.stored_unit import MM
 
 USUAL_LEVELS = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 _USUAL_TRACES = 400
@@ -30,7 +31,7 @@ class Wanted:
     start: object = None
     end: object = None
     quantiles: Sequence[float] | None = None
-    units: str = "mm"
+    units: str = MM
     thresholds: Sequence[float] = ()
     lead: float | None = None
     traces: int | None = None

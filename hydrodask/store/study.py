@@ -9,7 +9,7 @@ from typing import Any
 from hydrodask.errors import HydrodaskError, InputError
 from hydrodask.files import PARTIAL, is_full, read_json, write_json
 from hydrodask.locks import LockedError, locked
-from hydrodask.readers.units import MM
+from hydrodask.stored_unit import MM
 
 FORMAT_VERSION = 2
 STUDY, PREDICTION = "hydrodask study", "hydrodask prediction"

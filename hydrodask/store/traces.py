@@ -17,6 +17,7 @@ from hydrodask.store.conversion import axis_of, conversion
 from hydrodask.store.narrowing import at_lead, within
 from hydrodask.store.reader import StudyReader
 from hydrodask.store.study import StudyFolder
+from hydrodask.stored_unit import MM
 
 MOST_TRACES = 10_000
 
@@ -28,7 +29,7 @@ def traces(
     catchments: Sequence[str] | None = None,
     start: object = None,
     end: object = None,
-    units: str = "mm",
+    units: str = MM,
     seed: int = 0,
     lead: float | None = None,
 ) -> xr.DataArray:

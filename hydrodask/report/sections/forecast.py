@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from hydrodask.readers.units import MM
 from hydrodask.report.blocks import Block, Figure, Listing, View
 from hydrodask.report.fan import fan
 from hydrodask.report.flows import FlowReader
 from hydrodask.report.hydrograph import untitled
 from hydrodask.report.results import Results
+from hydrodask.stored_unit import MM
 
 CHANCE = "Its greatest chance"
 _FANS = 5
