@@ -57,7 +57,7 @@ def write_page(results: Results, path: Path, pages_folder: Path) -> Path:
 
 def summary(results: Results) -> str:
     results = results.for_page()
-    blocks = [*overview.answers(Trust(results, results.best)), *methods.content(results)]
+    blocks = [*overview.answers(Trust.of(results, results.best)), *methods.content(results)]
     title = overview.title(results)
     return render("summary.html", title=title, path=results.study.path, blocks=blocks)
 

@@ -87,6 +87,7 @@ class Results:
         self.lead = min(self.leads, default=None) if lead is None else lead
         self._own: dict[str, pd.DataFrame] = {}
         self._tables: dict[str, pd.DataFrame] = {}
+        self.trusts: dict[str, Any] = {}  # by method, kept for `Trust.of`
         self.forecast, self.is_filled = study._forecast, study._is_filled
         # A daily study's leads are those of its updating: its simulation has none.
         self.is_raw_forecast = bool(self.leads) and not self.folder.table("baselines").exists()
@@ -98,9 +99,14 @@ class Results:
     def starts(self) -> pd.DataFrame:
         return self.study.table("starts").set_index("catchment")
 
+    def _copy(self) -> "Results":
+        other = copy.copy(self)
+        other.trusts = {}  # they judge at one lead, and in one unit
+        return other
+
     def at(self, lead: float) -> "Results":
         """The same study at another lead, with the methods in the same order."""
-        other = copy.copy(self)
+        other = self._copy()
         vars(other).pop("scores", None)
         other.lead, other._own, other.ranked = lead, {}, self.ranked
         return other
@@ -110,7 +116,7 @@ class Results:
         return self.in_unit(*self.units.of(catchment, units))
 
     def in_unit(self, name: str, factor: float) -> "Results":
-        other = copy.copy(self)
+        other = self._copy()
         other.flow_unit, other.factor = name, factor
         return other
 

@@ -44,6 +44,13 @@ class Trust:
         self.results, self.method, self.concerns = results, method, concerns(results, method)
         self._grave = notes_by_catchment([concern for concern in self.concerns if concern.grave])
 
+    @classmethod
+    def of(cls, results: Results, method: str) -> "Trust":
+        """Return the one that the first screen, the listing and the catchments' views share."""
+        if method not in results.trusts:
+            results.trusts[method] = cls(results, method)
+        return results.trusts[method]
+
     @cached_property
     def grades(self) -> dict[str, str]:
         """One of `GRADES` for each catchment."""

@@ -33,7 +33,7 @@ class Views:
 
     def __init__(self, results: Results) -> None:
         self._results, methods = results, results.shown_methods
-        self._trusts = {own: Trust(results, own) for own in methods}
+        self._trusts = {own: Trust.of(results, own) for own in methods}
         self._readers = {own: trust.reader for own, trust in self._trusts.items()}
         self._axis, self._dates = axis_of(results.study), self._readers[methods[0]].dates
         self._months = self._dates["date"].str[5:7].astype(int).to_numpy() - 1

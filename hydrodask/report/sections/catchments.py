@@ -25,6 +25,6 @@ def content(results: Results) -> list[Block]:
         scores = results.of(method)[list(_SHOWN)].dropna(axis=1, how="all")
         tables[method] = about.join(scores.rename(columns=score_heading))
         if method != RAW:
-            tables[method]["Verdict"] = Trust(results, method).grades
+            tables[method]["Verdict"] = Trust.of(results, method).grades
     caption = f"{_OPEN} scores.csv has every score, also by flow range."
     return [Listing("catchments", tables, caption=caption)]

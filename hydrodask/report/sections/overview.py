@@ -43,7 +43,7 @@ def facts(results: Results) -> dict[str, str]:
 
 
 def content(results: Results) -> list[Block]:
-    trust = Trust(results, results.best)
+    trust = Trust.of(results, results.best)
     findings, gauges = answers(trust), _map(trust)
     blocks: list[Block] = [Beside(findings, gauges)] if gauges else [*findings]
     if not results.forecast:  # whose fans have the next section
