@@ -202,13 +202,14 @@ class Study(StudyReader):
         wanted = Wanted(*chosen, traces, every, statistic, year_starts, seed)
         if unknown := sorted(set(settings or {}) - {"cluster"}):
             raise InputError(f"an export takes cluster settings only, not {unknown[0]}")
+        selected = selection(self, wanted)
         if wanted.is_traced:
             from hydrodask.pipeline.export import export_traced
 
-            export_traced(self, wanted, path, (settings or {}).get("cluster", {}), client)
+            export_traced(self, wanted, selected, path, (settings or {}).get("cluster", {}), client)
         else:
-            export(self, selection(self, wanted), path)
-        say_if_beyond(self.predictions(method).indexes["time"], start, end)
+            export(self, selected, path)
+        say_if_beyond(selected.encoding["axis"].index(), start, end)
         return path
 
     def traces(
@@ -269,7 +270,7 @@ class Study(StudyReader):
         from hydrodask.store.traces import traces  # loads numba
 
         drawn = traces(self, count, method, catchments, start, end, units, seed, lead)
-        say_if_beyond(self.predictions(method).indexes["time"], start, end)
+        say_if_beyond(drawn.indexes["time"], start, end)
         return drawn
 
     def report(

@@ -25,12 +25,15 @@ _BYTES_A_VALUE = 16  # on a worker
 
 
 def export_traced(
-    study: StudyReader, wanted: Wanted, path: Path, cluster_table: Any, client: "Client | None"
+    study: StudyReader,
+    wanted: Wanted,
+    selected: xr.Dataset,
+    path: Path,
+    cluster_table: Any,
+    client: "Client | None",
 ) -> None:
-    selected, cluster = (
-        selection(study, wanted),
-        validated(ClusterSettings, cluster_table, "cluster"),
-    )
+    """`selected` is the lazy `selection` of what is `wanted`."""
+    cluster = validated(ClusterSettings, cluster_table, "cluster")
     check_suffix(path)
     each = [block["catchment"].to_numpy().tolist() for block in blocks_of(selected)]
     a_catchment = study.predictions(wanted.method).sizes["time"] * wanted.count
