@@ -24,6 +24,7 @@ from hydrodask.files import is_full
 from hydrodask.ingestion.duplicates import flag_duplicates
 from hydrodask.ingestion.in_memory import Copy
 from hydrodask.ingestion.studied import Studied, add_given_attributes, name_as_studied
+from hydrodask.ingestion.units import archive_unit, given_unit, stated_units, unit_without_area
 from hydrodask.locks import LockedError, locked
 from hydrodask.readers.archive import forecast_name, leads_in
 from hydrodask.readers.attributes import clean_id, descriptors_of
@@ -31,7 +32,7 @@ from hydrodask.readers.detection import open_reader
 from hydrodask.readers.layouts.base import Catalogue, Reader, is_zarr
 from hydrodask.readers.limits import MAX_STEPS
 from hydrodask.readers.members import member_name, members_in
-from hydrodask.readers.names import FLOWS, FORCING, SERIES
+from hydrodask.readers.names import FORCING, SERIES
 from hydrodask.readers.options import ReadOptions
 from hydrodask.readers.staging import Parked, Receipt, park
 from hydrodask.readers.tables.table import listed
@@ -46,7 +47,6 @@ from hydrodask.store.catchments import (
     is_store,
     members_of,
 )
-from hydrodask.stored_unit import MM
 from hydrodask.tasks import Task
 
 _WRITE_BLOCK = 8 * CHUNK  # catchments a writing task
@@ -87,7 +87,7 @@ def ingest(
         study_unit = studied.given_unit if studied else ""
         read = partial(_read, run, reader, catalogue, areas, scratch, study_unit)
         receipts = read(flow_unit := studied.flow_unit if studied else "")
-        if not studied and (flow_unit := _unit_without_area(receipts, areas)):
+        if not studied and (flow_unit := unit_without_area(receipts, areas)):
             receipts = read(flow_unit)
             catalogue.notes.append(f"With no area to turn them into mm, flows stay in {flow_unit}.")
         if river and river not in ids and not any(own.parked for own in receipts.values()):
@@ -106,7 +106,6 @@ def ingest(
             name for name in (*SERIES, *options.further, *options.extra) if name in present
         ]
         variables += [SPREAD] if archive and members else []
-        units = {name: unit for r in receipts.values() for name, unit in r.extra_units.items()}
         curves = [catalogue.hypsometry.get(name) for name in ids]
         duplicates = flag_duplicates(receipts, axis, run)
         catchment_store.create_store(
@@ -114,7 +113,7 @@ def ingest(
             axis,
             frame.join(_bookkeeping(receipts, catalogue, axis, variables, options.further)),
             np.array([np.full(101, np.nan) if curve is None else curve for curve in curves]),
-            {name: units.get(name) for name in variables},
+            stated_units(receipts, variables),
             archive,
             members,
             flow_unit,
@@ -129,7 +128,7 @@ def ingest(
         told = [reworded(note) for note in _notes(catalogue, receipts)]
         catchment_store.finish_store(
             building, axis, variables, descriptors, told, archive, duplicates, members,
-            flow_unit=flow_unit, given_unit=_given_unit(receipts), is_unnamed=catalogue.is_unnamed,
+            flow_unit=flow_unit, given_unit=given_unit(receipts), is_unnamed=catalogue.is_unnamed,
         )  # fmt: skip
 
 
@@ -247,18 +246,6 @@ def _read(
     return {id: found[id] for id in catalogue.ids}
 
 
-def _unit_without_area(receipts: Mapping[str, Receipt], areas: Mapping[str, float]) -> str:
-    """Return the volume rate in which to keep the flows, if none at all can be had in mm.
-
-    A store has one unit, so beside a catchment in mm, those with no area are set aside.
-    """
-    read = {name for own in receipts.values() if own.parked for name in own.parked.variables}
-    if read & {*FLOWS} or leads_in(read) or any(area > 0 for area in areas.values()):
-        return ""
-    units = Counter(filter(None, (receipt.needs_no_area_in for receipt in receipts.values())))
-    return units.most_common(1)[0][0] if units else ""
-
-
 def _select(catalogue: Catalogue, catchments: Sequence[str] | None, source: Path) -> None:
     if catchments is None:
         return
@@ -323,11 +310,7 @@ def _common_axis(receipts: dict[str, Receipt], source: Path) -> TimeAxis:
 def _archive(receipts: Mapping[str, Receipt], leads: list[float], source: Path) -> Archive | None:
     if not leads:
         return None
-    units = {receipt.unit: name for name, receipt in receipts.items() if receipt.parked}
-    if len(units) > 1:
-        kinds = [f"{name} has {f'forecasts in {u}' if u else 'none'}" for u, name in units.items()]
-        raise InputError(f"{source}: {', and '.join(kinds[:2])}. Ingest them apart.")
-    (unit,) = units
+    unit = archive_unit(receipts, source)
     parked = {name: set(r.parked.variables) for name, r in receipts.items() if r.parked}
     by_kind = {members_in(names) > 0: name for name, names in parked.items() if leads_in(names)}
     if len(by_kind) > 1:
@@ -336,12 +319,6 @@ def _archive(receipts: Mapping[str, Receipt], leads: list[float], source: Path) 
             "Ingest them apart."
         )
     return Archive(leads, unit, any(r.is_level for r in receipts.values()))
-
-
-def _given_unit(receipts: Mapping[str, Receipt]) -> str:
-    """Return the unit in which over half of the catchments have their flow, or else MM."""
-    units = Counter(receipt.given_unit for receipt in receipts.values() if receipt.given_unit)
-    return next((unit for unit, count in units.items() if 2 * count > units.total()), MM)
 
 
 def _in_words(grid: tuple[str, int, int]) -> str:
