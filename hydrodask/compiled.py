@@ -9,6 +9,7 @@ import numba
 from numba.core.caching import FunctionCache
 
 from hydrodask.codehash import module_hash
+from hydrodask.compiling import announce
 from hydrodask.errors import HydrodaskError
 from hydrodask.scratch import private_scratch
 
@@ -48,6 +49,11 @@ def _cached(function: Kernel, **options: Any) -> Kernel:
 
 
 class _Cache(FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if (found := super().load_overload(sig, target_context)) is None:
+            announce(f"{self._py_func.__module__}.{self._py_func.__name__}")
+        return found
+
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):  # a full disk, or a home over its quota
             super().save_overload(sig, data)

@@ -8,12 +8,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from distributed import get_worker
 from distributed.protocol.pickle import dumps
 
 from hydrodask.cluster.gate import run_within_memory
+from hydrodask.compiling import listening
 from hydrodask.errors import HydrodaskError
 from hydrodask.runner.executor import Outcome, peak_memory
 from hydrodask.tasks import Shared, Task
+
+COMPILING = "hydrodask-compiling"  # the topic under which workers name the kernels they compile
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,8 @@ def perform(
         args = [arrays if isinstance(arg, Shared) else arg for arg in args]
         start = time.perf_counter()
         try:
-            result = run_within_memory(memory, function, *args)
+            with listening(_tell_driver):
+                result = run_within_memory(memory, function, *args)
         except (HydrodaskError, OSError) as error:
             # The driver explains it; raised here, the worker would log a traceback.
             return Answer([*results, error])
@@ -61,3 +66,8 @@ def perform(
         if time.perf_counter() > deadline:
             break
     return Answer(results)
+
+
+def _tell_driver(kernel: str) -> None:
+    with suppress(ValueError):  # not a worker's thread: the driver's own, in a shared process
+        get_worker().log_event(COMPILING, kernel)

@@ -10,9 +10,10 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker, as_completed
 
-from hydrodask.cluster.bundle import Answer, load_arrays, packed, perform
+from hydrodask.cluster.bundle import COMPILING, Answer, load_arrays, packed, perform
 from hydrodask.cluster.bundling import PATIENCE, Bundling
 from hydrodask.cluster.health import capacity, check_alive
+from hydrodask.compiling import announce
 from hydrodask.errors import HydrodaskError
 from hydrodask.runner.executor import Finished, Outcome
 from hydrodask.tasks import Shared, Task
@@ -26,6 +27,9 @@ _BYTES_A_GRAPH = 2 * 10**6  # workers start on one while the next is packed, and
 class OnWorkers:
     client: Client
     assumed_memory: int  # of a worker that has no limit
+
+    def __post_init__(self) -> None:
+        self.client.subscribe_topic(COMPILING, lambda event: announce(event[1]))
 
     def worker_memory(self) -> int:
         return capacity(self.client).memory or self.assumed_memory

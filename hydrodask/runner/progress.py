@@ -9,7 +9,10 @@ import psutil
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
+from hydrodask.compiling import listening
 from hydrodask.runner.notebook import NotebookBars
+
+_COMPILING = "compile (first use only)"
 
 
 class Monitor:
@@ -27,12 +30,13 @@ class Monitor:
             TextColumn("{task.description:<26}", markup=False),
             BarColumn(),
             MofNCompleteColumn(),
-            TextColumn("{task.fields[seconds]:.0f} s"),
+            TextColumn("{task.fields[seconds]}"),
             console=self._console,
             disable=not self._live,
             refresh_per_second=4,
         )
         self._ids: dict[str, Any] = {}
+        self._kernels: set[str] = set()  # that were found in no cache
 
     def __enter__(self) -> "Monitor":
         if self._live:
@@ -54,24 +58,37 @@ class Monitor:
         else:
             self._console.print(text, markup=False, soft_wrap=True)
 
+    def _show(self, name: str, done: int, total: int, seconds: float | None) -> None:
+        if name not in self._ids:
+            if not (self._live or self._notebook):
+                self.note(f"{name} ...")
+            self._ids[name] = self._bars.add_task(name, total=0, seconds="")
+        took = "" if seconds is None else f"{seconds:.0f} s"
+        self._bars.update(self._ids[name], completed=done, total=total, seconds=took)
+        if self._notebook:
+            self._notebook.update(name, done, total, seconds or 0)
+
+    def _compiling(self, kernel: str) -> None:
+        self._kernels.add(kernel)
+        self._show_kernels(len(self._kernels) - 1)
+
+    def _show_kernels(self, done: int) -> None:
+        """Their seconds count in the stage that needed them."""
+        if self._kernels:
+            self._show(_COMPILING, done, len(self._kernels), None)
+
     @contextmanager
     def stage(self, name: str, tasks: int) -> Iterator[Callable[[float, int], None]]:
         """Yields `advance(task seconds, worker's peak bytes)`. A stage may be entered again."""
         if name not in self.stages:
-            if not (self._live or self._notebook):
-                self.note(f"{name} ...")
-            self._ids[name] = self._bars.add_task(name, total=0, seconds=0)
             fields = ("seconds", "tasks", "task_seconds", "peak_memory", "driver_memory")
             self.stages[name] = dict.fromkeys(fields, 0)
-        stats, bar = self.stages[name], self._ids[name]
+        stats = self.stages[name]
         start = time.perf_counter() - stats["seconds"]
         total = stats["tasks"] + tasks
 
         def show() -> None:
-            seconds = time.perf_counter() - start
-            self._bars.update(bar, completed=stats["tasks"], total=total, seconds=seconds)
-            if self._notebook:
-                self._notebook.update(name, stats["tasks"], total, seconds)
+            self._show(name, stats["tasks"], total, time.perf_counter() - start)
 
         def advance(seconds: float, peak: int) -> None:
             stats["tasks"] += 1
@@ -80,6 +97,8 @@ class Monitor:
             show()
 
         show()
-        yield advance
+        with listening(self._compiling):
+            yield advance
+        self._show_kernels(len(self._kernels))
         stats["seconds"] = round(time.perf_counter() - start, 3)
         stats["driver_memory"] = psutil.Process().memory_info().rss
