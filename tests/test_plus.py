@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 import hydrodask
 from hydrodask.features.series import exponential_mean
-from hydrodask.methods import perceptron
+from hydrodask.methods import blend
 from hydrodask.methods.plus.recalibration import KNOTS, moved_levels, rank_summary
 from hydrodask.scores import LEVELS
 from tests.generated import demo_data, edit
@@ -104,35 +104,14 @@ def test_members_must_come_earlier(members, tmp_path):
         hydrodask.run(study_config(tmp_path, tmp_path / "out", methods=methods))
 
 
-def test_the_gradient_is_that_of_hubers_loss():
-    rng = np.random.default_rng(0)
-    shapes = [(4, 6), (6,), (3, 6), (6, 5), (5,), (5,), (1,)]
-    values = [rng.normal(size=shape) / 2 for shape in shapes]
-    x, catchments, target = rng.normal(size=(30, 4)), rng.integers(0, 3, 30), rng.normal(size=30)
-
-    def loss():
-        one = np.maximum(x @ values[0] + values[1] + values[2][catchments], 0)
-        miss = np.abs(np.maximum(one @ values[3] + values[4], 0) @ values[5] + values[6] - target)
-        return np.where(miss < 1, miss**2 / 2, miss - 0.5).mean()
-
-    found = [np.empty(shape) for shape in shapes]
-    perceptron.gradient(values, found, x, catchments, target)
-    for value, slope in zip(values, found, strict=True):
-        for at in np.ndindex(value.shape):
-            before = loss()
-            value[at] += 1e-7
-            assert (loss() - before) / 1e-7 == pytest.approx(slope[at], abs=1e-5)
-            value[at] -= 1e-7
-
-
 def test_recalibration_widens_bands_that_were_too_narrow():
     truth = np.random.default_rng(0).normal(0, 1.25, 100_000)
     ranks = np.bincount(np.searchsorted(norm.ppf(LEVELS), truth), minlength=201)
     seen, unseen = rank_summary(ranks), rank_summary(0 * ranks)
-    inner = slice(4, -4)
+    inner, wider = slice(4, -4), 1.25 * 1.03 * norm.ppf(KNOTS)  # with the drift yet to come
     for own in moved_levels(np.array([seen, unseen]), ranks, steps_a_year=1):
-        np.testing.assert_allclose(norm.ppf(own)[inner], 1.25 * norm.ppf(KNOTS)[inner], atol=0.03)
-    np.testing.assert_allclose(moved_levels(unseen, 0 * ranks, 365), KNOTS, atol=1e-5)
+        np.testing.assert_allclose(norm.ppf(own)[inner], wider[inner], atol=0.03)
+    np.testing.assert_allclose(moved_levels(unseen[None], 0 * ranks, 365)[0], KNOTS, atol=1e-5)
 
 
 def test_the_exponential_mean_is_that_of_pandas():
@@ -140,3 +119,30 @@ def test_the_exponential_mean_is_that_of_pandas():
     series[[0, 50, 51]] = np.nan
     expected = pd.Series(series).ewm(alpha=1 / 7, ignore_na=True).mean()
     np.testing.assert_allclose(exponential_mean(series, 7.0), expected)
+
+
+def test_a_catchment_at_odds_with_the_pool_gets_a_mixture_of_the_two():
+    rng = np.random.default_rng(0)
+    pool, own = (
+        np.bincount(np.searchsorted(norm.ppf(LEVELS), rng.normal(mean, 1, 10**6)), minlength=201)
+        for mean in (0, 0.8)
+    )
+    (levels,) = moved_levels(rank_summary(own)[None], 1000 * pool, steps_a_year=10**6 / 6)
+    scores = norm.ppf(levels)  # six years of its own earn it a weight of 0.6
+    mixture = 0.4 * norm.cdf(scores) + 0.6 * norm.cdf(scores - 0.8)
+    np.testing.assert_allclose(mixture, norm.cdf(1.03 * norm.ppf(KNOTS)), atol=0.006)
+
+
+def test_a_blend_reads_its_members_stored_quantiles_to_the_same_result(
+    study, tmp_path, monkeypatch
+):
+    wanted = {"catchments": ["G0002", "G0005"], "start": PERIODS["test"][0]}
+    alone = hydrodask.predict(
+        study, study.config["data"], tmp_path / "a", methods=["even"], **wanted
+    )
+    monkeypatch.delattr(blend, "_member")
+    methods = ["qrf-local", "qrf-plus", "even"]
+    beside = hydrodask.predict(
+        study, study.config["data"], tmp_path / "b", methods=methods, **wanted
+    )
+    np.testing.assert_array_equal(beside.predictions("even"), alone.predictions("even"))

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import hydrodask
+from hydrodask.features import rich
 from hydrodask.methods import perceptron
-from hydrodask.methods.plus import expected, training
+from hydrodask.methods.plus import expected, inputs, training
 from tests.generated import demo_data, edit
 from tests.support import PERIODS, assert_same_predictions, study_config
 
@@ -64,12 +65,14 @@ def test_test_flows_reach_no_group(study, own_data, tmp_path):
 
 def test_a_task_reads_the_networks_once_and_a_day_is_evaluated_once(data, tmp_path, monkeypatch):
     counts, read, predict = Counter(), expected.read_network, perceptron.Network.predict
+    table = rich._table
     monkeypatch.setattr(expected, "read_network", lambda p: counts.update(reads=1) or read(p))
     monkeypatch.setattr(
         perceptron.Network,
         "predict",
         lambda s, x, n: counts.update(rows=len(x)) or predict(s, x, n),
     )
+    monkeypatch.setattr(rich, "_table", lambda *given: counts.update(tables=1) or table(*given))
     ids, methods = ["G0001", "G0002", "G0003"], {"qrf-plus": {"trees": 2, "epochs": 1}}
     study = hydrodask.run(study_config(data, tmp_path, methods=methods, catchments=ids))
     learnt = study.simulation["q"].sel(time=slice(PERIODS["train"][0], PERIODS["validation"][1]))
@@ -78,29 +81,29 @@ def test_a_task_reads_the_networks_once_and_a_day_is_evaluated_once(data, tmp_pa
     for_traces = again.count() + expected.FOLDS * again.isnull().sum()
     assert counts["rows"] == learnt.count() + for_traces + expected.FOLDS * new.size
     assert counts["reads"] <= 4 * expected.FOLDS  # to fit, recalibrate, learn traces and predict
+    assert counts["tables"] == 4 * len(ids)  # of features, for the same
 
 
 @pytest.mark.parametrize("parts", [1, 5])
 def test_an_epoch_reads_and_gives_each_row_outside_the_fold_once(parts, tmp_path, monkeypatch):
     """A row's one input is its number within its file, and its target is the file's."""
-    rng, paths, wanted = np.random.default_rng(0), [], Counter()
+    rng, paths, masks, wanted = np.random.default_rng(0), [], [], Counter()
     for file, rows in enumerate([1000, 37, 2000]):
         members, folds = rng.integers(0, 2, rows), rng.integers(0, 4, rows)
         table = np.column_stack([np.arange(rows), np.full(rows, file), members, folds])
         paths.append(tmp_path / f"{file}.npy")
-        np.save(paths[-1], table.astype(np.float16))
+        np.save(paths[-1], table.astype(np.int16))
+        masks.append(folds != 1)
         wanted.update((row, 2 * file + member, file) for row, _, member, _ in table[folds != 1])
-    runs, rows_of = Counter(), training._rows_of
-
-    def counting(path, own, fold):
-        runs.update((path, run) for run in own)
-        return rows_of(path, own, fold)
-
-    monkeypatch.setattr(training, "_rows_of", counting)
+    parts_read, read = [], training._read
+    monkeypatch.setattr(
+        training, "_read", lambda *given: parts_read.append(given[-1]) or read(*given)
+    )
     given = Counter()
-    for inputs, catchments, targets in training._batches(paths, [0, 2, 4], 1, parts, rng):
-        given.update(zip(inputs[:, 0], catchments, targets, strict=True))
+    for x, catchments, targets in training._batches(paths, [0, 2, 4], masks, parts, 256, rng):
+        given.update(zip(x[:, 0] / inputs.UNIT, catchments, targets / inputs.UNIT, strict=True))
         if given.total() >= wanted.total():
             break
     assert given == wanted
-    assert set(runs.values()) == {1}
+    for mask, *by_part in zip(masks, *parts_read, strict=True):
+        np.testing.assert_array_equal(np.sum(by_part, axis=0), mask)

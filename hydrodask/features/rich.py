@@ -37,6 +37,20 @@ class RichFeatures(FeatureSet):
         return [*descriptors, *scaling["error"], *scaling["flows"], site.lat, site.lon]
 
     def fit(self, catchment: Catchment) -> Scaling:
+        return self.fit_with_table(catchment, np.empty(0, int))[0]
+
+    def fit_with_table(self, catchment: Catchment, steps: np.ndarray) -> tuple[Scaling, np.ndarray]:
+        """Fit, and return the dynamic features to learn from, in one pass over the series."""
+        scaling, reference, relative, absolute = self.fit_columns(catchment)
+        scaling["dynamic"] = [_standard_scale(column[reference]) for column in relative.values()]
+        return scaling, _table(relative, absolute, scaling, steps)
+
+    def fit_columns(self, catchment: Catchment) -> tuple[Scaling, np.ndarray, Columns, Columns]:
+        scaling, reference = self.fit_target(catchment)
+        return scaling, reference, *self._of_the_simulation(catchment, scaling)
+
+    def fit_target(self, catchment: Catchment) -> tuple[Scaling, np.ndarray]:
+        """Return the scaling of the errors, and the steps that standardise the features."""
         train = catchment.train
         q = catchment.q[train].astype(np.float64)
         scaling: Scaling = {"transform": self.transform.fit(q, catchment.site.transforms)}
@@ -46,28 +60,27 @@ class RichFeatures(FeatureSet):
         scaling["error"] = centre, max(spread, float(errors.std()) / 2)
         mean = float(q.mean())
         scaling["flows"] = mean, float(np.median(q)) / (mean or 1), float(np.mean(q == 0))
-        return self.standardised(catchment, scaling, train)
-
-    def standardised(self, catchment: Catchment, scaling: Scaling, steps: np.ndarray) -> Scaling:
-        """Add to a scaling each relative feature's mean and deviation over these steps."""
-        columns = self._columns(catchment, scaling)[0].values()
-        return scaling | {"dynamic": [_standard_scale(column[steps]) for column in columns]}
+        return scaling, train
 
     def dynamic_table(
         self, catchment: Catchment, scaling: Scaling, steps: np.ndarray
     ) -> np.ndarray:
-        relative, absolute = self._columns(catchment, scaling)
-        scaled = zip(relative.values(), scaling["dynamic"], strict=True)
-        columns = [(column[steps] - mean) / deviation for column, (mean, deviation) in scaled]
-        columns += [column[steps] for column in absolute.values()]
-        return np.ascontiguousarray(np.array(columns, np.float32).T)
+        return _table(*self.columns(catchment, scaling), scaling, steps)
 
     def features(self, catchment: Catchment, scaling: Scaling, steps: np.ndarray) -> np.ndarray:
-        dynamic = self.dynamic_table(catchment, scaling, steps)
-        fixed = np.array(self.fixed(catchment, scaling), np.float32)
-        return np.hstack([dynamic, np.broadcast_to(fixed, (len(dynamic), len(fixed)))])
+        return self.with_fixed(catchment, scaling, self.dynamic_table(catchment, scaling, steps))
 
-    def _columns(self, catchment: Catchment, scaling: Scaling) -> tuple[Columns, Columns]:
+    def with_fixed(
+        self, catchment: Catchment, scaling: Scaling, dynamic: np.ndarray, *last: np.ndarray
+    ) -> np.ndarray:
+        fixed = np.array(self.fixed(catchment, scaling), np.float32)
+        return np.column_stack([dynamic, np.broadcast_to(fixed, (len(dynamic), len(fixed))), *last])
+
+    def columns(self, catchment: Catchment, scaling: Scaling) -> tuple[Columns, Columns]:
+        """Return those that are then standardised in each catchment, and those that are not."""
+        return self._of_the_simulation(catchment, scaling)
+
+    def _of_the_simulation(self, catchment: Catchment, scaling: Scaling) -> tuple[Columns, Columns]:
         series = {name: values.astype(np.float64) for name, values in catchment.series.items()}
         transform = self.transform.load(scaling["transform"])
         flow = transform.forward(series["q_sim"])
@@ -84,11 +97,21 @@ def has_long_memory(layout: Layout) -> bool:
     return "q_last" not in layout.series or bool(layout.forcing)
 
 
+def _table(relative: Columns, absolute: Columns, scaling: Scaling, steps: np.ndarray) -> np.ndarray:
+    steps = np.flatnonzero(steps) if steps.dtype == bool else steps
+    table = np.empty((len(relative) + len(absolute), len(steps)), np.float32)
+    scales = [*scaling["dynamic"], *[(0.0, 1.0)] * len(absolute)]
+    columns = *relative.values(), *absolute.values()
+    for out, column, (mean, deviation) in zip(table, columns, scales, strict=True):
+        out[:] = (column.take(steps) - mean) / deviation
+    return np.ascontiguousarray(table.T)
+
+
 def _standard_scale(values: np.ndarray) -> tuple[float, float]:
     values = values[np.isfinite(values)]
-    if not values.size or values.std() < 1e-6:
+    if not values.size or (deviation := float(values.std())) < 1e-6:
         return 0.0, 1.0
-    return float(values.mean()), float(values.std())
+    return float(values.mean()), deviation
 
 
 def _relative(
@@ -123,6 +146,9 @@ def _relative(
         columns["temp_change"] = change(series["temp"])
     if "melt" in series:
         columns["melt_30_days"] = smoothed(series["melt"], 30)
+    for name in layout.further_forcing:
+        columns[f"{name}_back_1"] = shifted(series[name], 1)
+        columns |= {f"{name}_{days}_days": smoothed(series[name], days) for days in (3, 30)}
     return columns
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hydrodask.features.catchment import Catchment, Layout, Site
 from hydrodask.features.feature_set import FeatureSet, Scaling
-from hydrodask.features.rich import RichFeatures
+from hydrodask.features.rich import Columns, RichFeatures
 from hydrodask.features.series import change, robust_scale, trailing_mean
 from hydrodask.features.transformation import Transformation
 from hydrodask.models.donors import DONOR_SPREAD
@@ -120,20 +120,17 @@ class UngaugedRichFeatures(RichFeatures):
         site = ungauged_site(catchment)
         return [*(site.descriptors[name] for name in catchment.layout.descriptors), *_place(site)]
 
-    def fit(self, catchment: Catchment) -> Scaling:
-        scaling = _simulated_scaling(self.transform, catchment)
-        return self.standardised(catchment, scaling, reference_steps(catchment))
+    def fit_target(self, catchment: Catchment) -> tuple[Scaling, np.ndarray]:
+        return _simulated_scaling(self.transform, catchment), reference_steps(catchment)
 
-    def dynamic_table(
-        self, catchment: Catchment, scaling: Scaling, steps: np.ndarray
-    ) -> np.ndarray:
+    def _of_the_simulation(self, catchment: Catchment, scaling: Scaling) -> tuple[Columns, Columns]:
         """The regime and the contrasts have no unit, so the networks can read them too."""
-        table = super().dynamic_table(catchment, scaling, steps)
-        shape = [column[steps] for column in _shape(catchment, scaling["regime"][0])[:_UNSEASONAL]]
-        constant = np.tile(
-            [*scaling["regime"], *ungauged_site(catchment).contrasts], (len(table), 1)
-        )
-        return np.column_stack([table, *shape, constant]).astype(np.float32)
+        relative, absolute = super()._of_the_simulation(catchment, scaling)
+        shape = _shape(catchment, scaling["regime"][0])[:_UNSEASONAL]
+        constants = [*scaling["regime"], *ungauged_site(catchment).contrasts]
+        columns = [*shape, *(np.full(len(catchment.q), value) for value in constants)]
+        names = self.dynamic_names(catchment.layout)[-len(columns) :]
+        return relative, absolute | dict(zip(names, columns, strict=True))
 
 
 def _simulated_scaling(transformation: Transformation, catchment: Catchment) -> Scaling:

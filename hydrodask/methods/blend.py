@@ -102,12 +102,17 @@ class Blend(Method):
         self, saved: Saved, catchments: Sequence[Catchment], steps: np.ndarray
     ) -> Iterator[np.ndarray]:
         total = np.zeros((len(catchments), len(steps), len(LEVELS)), np.float32)
-        for number, weight in enumerate(saved.common["weights"]):
-            if weight:
-                for out, flows in zip(
-                    total, _member(saved, number, catchments, steps), strict=True
-                ):
-                    out += weight * flows
+        for number, (label, weight) in enumerate(
+            zip(self.members, saved.common["weights"], strict=True)
+        ):
+            if not weight:
+                continue
+            if label in saved.predicted:
+                each = saved.predicted[label].flows([one.id for one in catchments], steps)
+            else:
+                each = _member(saved, number, catchments, steps)
+            for out, flows in zip(total, each, strict=True):
+                out += weight * flows
         return iter(total)
 
 

@@ -42,6 +42,13 @@ class Catchments(Protocol):
     def load(self) -> list[Catchment]: ...
 
 
+class Predicted(Protocol):
+    """What another method has predicted for the same catchments."""
+
+    def flows(self, ids: Sequence[str], steps: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield each catchment's by (step, level)."""
+
+
 @dataclass(frozen=True)
 class Saved:
     """A fitted method: files of arrays in `folder`, and JSON for all and for each catchment."""
@@ -50,6 +57,8 @@ class Saved:
     common: dict[str, Any]
     catchments: dict[str, Any]
     version: str = ""  # a hash of the files
+    # By label, of the methods that it is built on: those that need not predict again.
+    predicted: Mapping[str, Predicted] = field(default_factory=dict)
 
     @classmethod
     def read(cls, folder: Path) -> "Saved":
@@ -131,7 +140,7 @@ class Method(Settings):
         return self
 
     def lighter(self) -> "Method":
-        """Return cheaper settings with much the same errors, for a fit that only shows those."""
+        """Return cheaper settings with much the same errors, to fit or predict only those."""
         return self
 
     def briefer(self) -> "Method":

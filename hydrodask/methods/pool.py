@@ -28,6 +28,7 @@ class Block(NamedTuple):
     catchments: Catchments
     feature_set: FeatureSet
     after: Sequence[Task] = ()  # which write what the feature set reads
+    inputs: Sequence[Task] = ()  # the same, but of files that no prediction needs
 
 
 class Pool:
@@ -48,8 +49,14 @@ class Pool:
         self._settings, self._work = settings, work
         share = min(1.0, SAMPLE_ROWS / sum(site.rows for site in group.sites))
         self.samples = [
-            self._task("features", f"sample-{n}.npz", steps.sample_block, (own, b, share), after)
-            for n, (b, own, after) in enumerate(blocks)
+            self._task(
+                "features",
+                f"sample-{number}.npz",
+                steps.sample_block,
+                (block.feature_set, block.catchments, share),
+                [*block.after, *block.inputs],
+            )
+            for number, block in enumerate(blocks)
         ]
         paths = [task.outputs[0] for task in self.samples]
         self.coding = self._task("features", "coding.npz", steps.fit_coding, (paths,), self.samples)
@@ -66,7 +73,7 @@ class Pool:
                 f"rows-{number}.npy",
                 steps.code_block,
                 (block.feature_set, block.catchments, scalings, sample.outputs[0], coding),
-                [self.coding, sample, *block.after],
+                [self.coding, sample, *block.after, *block.inputs],
             )
             for number, (block, scalings, sample) in enumerate(
                 zip(self.blocks, self._scalings, self.samples, strict=True)

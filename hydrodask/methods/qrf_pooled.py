@@ -9,7 +9,6 @@ import numpy as np
 
 from hydrodask.features.catchment import Catchment, Layout
 from hydrodask.features.feature_set import FeatureSet
-from hydrodask.features.rich import RichFeatures
 from hydrodask.features.ungauged import UngaugedFeatures
 from hydrodask.forest.coding import MAX_LEVELS
 from hydrodask.methods import tuning
@@ -18,7 +17,7 @@ from hydrodask.methods.forest_settings import GROW_SECONDS, PREDICT_SECONDS, For
 from hydrodask.methods.needs import Needs
 from hydrodask.methods.pool import Block, Pool, plan_for
 from hydrodask.methods.pooled_plan import MAPPED_BYTES
-from hydrodask.methods.pooled_steps import predict_together
+from hydrodask.methods.pooled_steps import Forest, predict_together
 from hydrodask.methods.ungauged.forests import forest_for
 
 
@@ -31,8 +30,7 @@ class NationalForest(ForestSettings):
 
     @property
     def needs(self) -> Needs:
-        is_rich = isinstance(self.feature_set, RichFeatures)
-        return replace(super().needs, gauge=False, further_forcing=is_rich)
+        return replace(super().needs, gauge=False)
 
     def features_for(self, layout: Layout) -> FeatureSet:
         feature_set = self.feature_set
@@ -119,6 +117,10 @@ class NationalForest(ForestSettings):
         rows = [tuning.marked(trials[label], chosen[label], label) for label in pools]
         return chosen, [row for group in rows for row in group]
 
+    def trees_used(self, forest: Forest) -> int:
+        """Return all of a fitted forest's trees, unless these settings are lighter than its own."""
+        return min(forest["settings"]["trees"], self.tree_counts[-1])
+
     def predict(
         self, saved: Saved, catchments: Sequence[Catchment], steps: np.ndarray
     ) -> Iterator[np.ndarray]:
@@ -133,7 +135,7 @@ class NationalForest(ForestSettings):
             members = {n: one for n, one in enumerate(catchments) if own[one.id]["forest"] == name}
             if members:
                 wanted = [(one, own[one.id]["scaling"], steps) for one in members.values()]
-                counts = [forest["settings"]["trees"]]
+                counts = [self.trees_used(forest)]
                 results = predict_together(feature_set, saved.folder, forest, counts, wanted)
                 flows |= {n: result[0] for n, result in zip(members, results, strict=True)}
         return map(flows.pop, range(len(catchments)))

@@ -20,6 +20,14 @@ _PAST_YEARS, _PAST_RAIN = 4, (0.8, 1.25)
 _RECOVERY_FACTOR = 15  # times the length of a gap
 
 
+def bridged(series: np.ndarray) -> np.ndarray:
+    """Fill each gap with the weather of a year before or, in the first year, the mean so far."""
+    series = series.copy()
+    for step in np.flatnonzero(np.isnan(series)):
+        series[step] = series[step - 365] if step >= 365 else series[:step].mean()
+    return series
+
+
 def recovering(known: np.ndarray, longest: int, factor: int = _RECOVERY_FACTOR) -> np.ndarray:
     """Mark the steps that follow a gap too closely, by a rule that needs no model."""
     gaps = [(start, stop) for start, stop in spans_of(~known) if start]

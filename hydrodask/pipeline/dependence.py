@@ -39,7 +39,7 @@ def learn_dependence(
     folder.mkdir(parents=True, exist_ok=True)
     for number, (block, parts) in enumerate(zip(blocks, parts_by_block(fits, blocks), strict=True)):
         saved, path = [id in compared for id in block.ids], folder / f"scores-{number}.npy"
-        args, outputs = (method, parts, saved, path), [path] * any(saved)
+        args, outputs = (method.lighter(), parts, saved, path), [path] * any(saved)
         tasks.append(Task("errors", path.name, block_sums, args, outputs, (), memory))
     sums = [own for block in runner.results(tasks) for own in block]
     after = [task for task in tasks if task.outputs]

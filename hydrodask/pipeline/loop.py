@@ -79,7 +79,9 @@ def fit_and_predict(
                 within = scoped.within("traces")
                 dependence[label] = learn_dependence(within, method, fits, home / "traces")
             scored = [(case, fitted) for case, fitted in fits if case.is_scored]
-            rows[label] += predict(scoped, config, label, scored, updating, catchments, output)
+            rows[label] += predict(
+                scoped, config, label, scored, updating, catchments, output, done
+            )
     tables = score_tables(rows) | _lead_table(by_lead)
     if study == output:
         for label in prepared.labels:

@@ -1,6 +1,7 @@
 """Predicting a block of catchments, scoring it while it is in memory, and storing it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,20 @@ class Issued(NamedTuple):
     outage: np.ndarray  # a mask of its steps: those that start from no observation
     suspect: int = 0  # how many start from a suspect one
     baselines: list[float] | None = None
+
+
+@dataclass(frozen=True)
+class StoredBands:
+    """A method's quantiles for one block, which is one chunk of its store."""
+
+    store: ResultStore
+    chunk: int
+    ids: list[str]
+    first_step: int
+
+    def flows(self, ids: Sequence[str], steps: np.ndarray) -> Iterator[np.ndarray]:
+        stored = self.store.read_chunk("q", self.chunk)
+        return (stored[self.ids.index(id), steps - self.first_step] for id in ids)
 
 
 def catchments_a_chunk(steps: int) -> int:
@@ -75,10 +90,12 @@ def predict(
     updating: Fitted | None,
     catchments: CatchmentSet,
     output: StudyFolder,
+    done: Collection[str] = (),
 ) -> list[Row]:
     """Predict each case's targets into the method's store, and return the rows of scores.
 
     A chunk has one writer, so a task takes a chunk's catchments through every case that has some.
+    `done` are the labels of the methods whose predictions are stored already.
     """
     method, history = config.methods[label], config.history_steps(label, catchments.layout)
     store, hours = prediction_store(config, label, catchments, output), catchments.source.hours
@@ -86,8 +103,16 @@ def predict(
     create(stores[0], catchments)
     tasks, blocks = [], catchments.blocks(store.chunk)
     a_step = STEP_BYTES + len(stores) * len(store.levels or ()) * _STORED_BYTES * bool(updating)
+    members = {
+        member: prediction_store(config, member, catchments, output)
+        for member in method.built_on
+        if member in done and not (updating or config.predictions.quantiles)
+    }
     for block, parts in zip(blocks, parts_by_block(fits, blocks), strict=True):
         row = block.sites[0].position
+        place = row // store.chunk, block.ids, block.split.test.start
+        predicted = {member: StoredBands(own, *place) for member, own in members.items()}
+        parts = [(own, saved and replace(saved, predicted=predicted)) for own, saved in parts]
         updater = updating and Updater(updating.saved.select(block.ids))
         args = (method, parts, updater, block, stores, config.seed, history, block.flow_hashes)
         memory = a_step * min(STEPS_A_TASK, len(block.sites) * len(block.split.test))

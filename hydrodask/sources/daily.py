@@ -8,7 +8,7 @@ import numpy as np
 
 from hydrodask.features.catchment import Series, Site
 from hydrodask.models import MODELS, Criterion, calibrate, cemaneige, evaluate, mean_annual_snowfall
-from hydrodask.models.settling import Weather, recovering
+from hydrodask.models.settling import Weather, bridged, recovering
 from hydrodask.sources.contract import MAP_COLUMN, Calibrated, Source, with_pet
 from hydrodask.spans import extent, on_axis
 from hydrodask.store.axis import day_of_year
@@ -108,7 +108,7 @@ class DailyModel(Source):
     def _weather(self, raw: Series, site: Site, axis: TimeAxis) -> tuple[slice, Series]:
         """Return the steps from the first with forcing to the last, and their gapless weather."""
         record, raw = extent(self.forced_steps(raw, site.oudin)), with_pet(raw, site, axis)
-        weather = {name: _bridged(raw[name][record]) for name in self.inputs(oudin=False)}
+        weather = {name: bridged(raw[name][record]) for name in self.inputs(oudin=False)}
         return record, weather | {"day": day_of_year(axis)[record]}
 
     def _snow(self, weather: Weather, site: Site) -> Series:
@@ -134,11 +134,3 @@ def _offset(q: np.ndarray) -> float:
     """Return what a criterion adds to flows, so that their logarithm and inverse stay finite."""
     known = q[np.isfinite(q)]
     return float(known.mean()) / 100 if known.size else 0.0
-
-
-def _bridged(series: np.ndarray) -> np.ndarray:
-    """Fill each gap with the weather of a year before or, in the first year, the mean so far."""
-    series = series.copy()
-    for step in np.flatnonzero(np.isnan(series)):
-        series[step] = series[step - 365] if step >= 365 else series[:step].mean()
-    return series

@@ -8,9 +8,7 @@ import pandas as pd
 
 from hydrodask.errors import InputError
 from hydrodask.features.catchment import OPEN_LOOP, RECENT, SPREAD, Layout, Series
-from hydrodask.features.rich import RichFeatures
-from hydrodask.features.transformation import Transformation
-from hydrodask.features.ungauged import UngaugedRichFeatures
+from hydrodask.methods.plus.method import PlusForest
 from hydrodask.models import MODELS
 from hydrodask.models.donors import DONOR_SPREAD
 from hydrodask.readers.further_forcing import KEY, leak, name_taken
@@ -34,9 +32,8 @@ def check_names(layout: Layout) -> None:
 
 
 def _features_without(name: str, layout: Layout) -> list[str]:
-    kind = UngaugedRichFeatures if layout.donor_model else RichFeatures
     others = replace(layout.without([name]), descriptors=())
-    return kind(Transformation(name="none")).names(others)
+    return PlusForest(kind="qrf-plus", effort="high").features_for(others).names(others)
 
 
 def refuse_flow(raw: Series, names: Sequence[str], train: np.ndarray, id: str) -> None:

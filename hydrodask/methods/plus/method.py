@@ -3,51 +3,85 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
+from hydrodask.features.auxiliary import AuxiliaryFeatures, has_water_balance
 from hydrodask.features.catchment import Catchment, Layout
 from hydrodask.features.feature_set import FeatureSet
 from hydrodask.features.rich import RichFeatures, has_long_memory
 from hydrodask.features.transformation import Transformation
 from hydrodask.features.ungauged import UngaugedRichFeatures
 from hydrodask.fingerprint import seed_for
-from hydrodask.methods.contract import Catchments, Cost, Fitted, Saved, Work, clip_and_sort
+from hydrodask.methods.contract import (
+    Catchments,
+    Cost,
+    Count,
+    Fitted,
+    Saved,
+    Share,
+    Work,
+    clip_and_sort,
+)
 from hydrodask.methods.forest_settings import Counts, ForestSettings
-from hydrodask.methods.plus.expected import FOLDS, ResidualFeatures
+from hydrodask.methods.needs import Needs
+from hydrodask.methods.plus.expected import ResidualFeatures
+from hydrodask.methods.plus.inputs import FOLDS
 from hydrodask.methods.plus.recalibration import (
     FINE_LEVELS,
     KNOTS,
+    at_levels,
     moved_levels,
     quarter_starts,
     rank_summary,
 )
-from hydrodask.methods.plus.training import group_count, network_bytes, network_groups
+from hydrodask.methods.plus.training import fold_span, group_count, network_bytes, network_groups
 from hydrodask.methods.pool import Block, Pool
 from hydrodask.methods.pooled_steps import forest_quantiles
 from hydrodask.methods.qrf_pooled import NationalForest
-from hydrodask.scores import LEVELS, quantile_at, score_quantiles
+from hydrodask.scores import LEVELS, score_quantiles
 from hydrodask.tasks import Task
 
-_NETWORK_SECONDS = 3e-6  # of one core, for a row in an epoch
+_NETWORK_SECONDS = 6e-7  # of one core, for a row in an epoch
 _SHARED = ForestSettings.model_fields
 
 
+class _Effort(NamedTuple):
+    models: tuple[str, ...]  # calibrated beside the study's own
+    networks: int  # of a group
+
+
+_EFFORTS = {
+    "usual": _Effort(("gr4j",), FOLDS),
+    "high": _Effort(("gr4j", "gr6j", "topmo"), 4 * FOLDS),
+}
+
+
 class PlusForest(NationalForest):
-    trees: Counts = Field(default=200, description=_SHARED["trees"].description)
-    min_leaf: Counts = Field(default=50, description=_SHARED["min_leaf"].description)
+    trees: Counts = Field(default=50, description=_SHARED["trees"].description)
+    min_leaf: Counts = Field(default=20, description=_SHARED["min_leaf"].description)
+    max_samples: Count | Share | None = Field(
+        default=0.3,
+        description="Mean number of rows drawn for a tree: a count, or a share of the training "
+        "rows.",
+    )
     # At 0.2, the step from a trickle to no flow outweighs a flood's error, and dry rivers suffer.
     transform: Transformation = Field(
         default=Transformation(name="box-cox", power=0.35),
         description=_SHARED["transform"].description,
     )
     epochs: int = Field(
-        default=6,
+        default=4,
         ge=0,
         strict=True,
         description="Passes of the networks over their rows. With 0 there is no network.",
+    )
+    effort: Literal["usual", "high"] = Field(
+        default="usual",
+        description='"high" calibrates three further models in place of one, and trains sixteen '
+        "networks in place of four.",
     )
     recalibrate: bool = Field(
         default=True,
@@ -59,7 +93,16 @@ class PlusForest(NationalForest):
     def feature_set(self) -> RichFeatures:
         return RichFeatures(self.transform)
 
+    @property
+    def needs(self) -> Needs:
+        return replace(super().needs, further_forcing=True)
+
     def features_for(self, layout: Layout) -> RichFeatures:
+        if self.epochs and has_water_balance(layout):
+            return AuxiliaryFeatures(self.transform, models=_EFFORTS[self.effort].models)
+        return self._plain_features(layout)
+
+    def _plain_features(self, layout: Layout) -> RichFeatures:
         return UngaugedRichFeatures(self.transform) if layout.donor_model else self.feature_set
 
     def history_steps(self, layout: Layout) -> int:
@@ -74,25 +117,30 @@ class PlusForest(NationalForest):
         if not self.epochs:
             return forest
         rows, layout = sum(site.rows for site in catchments.sites), catchments.layout
+        networks = _EFFORTS[self.effort].networks
         return Cost(
             max(forest.memory, network_bytes(self.features_for(layout), layout)),
             forest.disk + 3 * rows * len(self.features_for(layout).dynamic_names(layout)),
-            forest.files + 2 * len(catchments.blocks()) + FOLDS * group_count(catchments),
-            forest.seconds + FOLDS * self.epochs * rows * _NETWORK_SECONDS,
+            forest.files + 3 * len(catchments.blocks()) + networks * group_count(catchments),
+            forest.seconds + networks * self.epochs * rows * _NETWORK_SECONDS,
         )
 
     def fit(self, work: Work) -> Fitted:
         catchments, base = work.catchments, self.features_for(work.catchments.layout)
-        groups = network_groups(base, self.epochs, work) if self.epochs else []
+        count = _EFFORTS[self.effort].networks
+        groups = network_groups(base, count, self.epochs, work) if self.epochs else []
         work.run([task for group in groups for task in group.tasks])
-        blocks = [Block(b, group.features, group.tasks) for group in groups for b in group.blocks]
+        blocks = [block for group in groups for block in group.blocks]
         blocks = blocks or [Block(block, base) for block in catchments.blocks()]
         fitted = self.fit_pools(work, {"all": Pool("forest0", self, catchments, blocks, work)})
         if groups:
             fitted.saved.common["networks"] = [t.name for group in groups for t in group.tasks]
-            fitted.saved.common["span"] = groups[0].features.span
+            fitted.saved.common["span"] = fold_span(catchments)
+            fitted.saved.common["networks_a_group"] = count
+        if isinstance(base, AuxiliaryFeatures):
+            fitted.saved.common["further_models"] = list(base.models)
         for number, group in enumerate(groups[1:], 1):
-            for site in (site for block in group.blocks for site in block.sites):
+            for site in (site for block in group.blocks for site in block.catchments.sites):
                 fitted.saved.catchments[site.id]["network_group"] = number
         # The ranks at gauges that were learnt would narrow the bands of rivers that were not.
         if self.recalibrate and not catchments.layout.donor_model:
@@ -105,7 +153,9 @@ class PlusForest(NationalForest):
             Task("recalibrate", f"period-{number}", validation_ends, (block,))
             for number, block in enumerate(blocks)
         ]
-        ends = [step for block in work.results(tasks) for step in block] or [0]
+        ends = [step for block in work.results(tasks) for step in block]
+        if not ends:
+            return fitted.saved
         saved, starts = fitted.saved, quarter_starts(min(ends), max(ends))
         tasks = [
             Task(
@@ -144,7 +194,7 @@ class PlusForest(NationalForest):
                 (entry, feature_set, feature_set.features(catchment, entry["scaling"], steps))
             )
         (forest,), tables = saved.common["forests"].values(), [table for *_, table in each]
-        trees = [forest["settings"]["trees"]]
+        trees = [self.trees_used(forest)]
         (fine,) = forest_quantiles(saved.folder, forest, np.concatenate(tables), trees, FINE_LEVELS)
         parts = np.split(fine, np.cumsum([len(table) for table in tables])[:-1])
         for (catchment, steps), (entry, feature_set, table), part in zip(
@@ -156,24 +206,33 @@ class PlusForest(NationalForest):
             yield feature_set.flows(catchment, entry["scaling"], steps, errors)
 
     def _saved_features(self, saved: Saved, layout: Layout, group: int) -> FeatureSet:
-        base = self.features_for(layout)
-        if "networks" not in saved.common:
+        """A fit of release 0.1.0 has neither `further_models` nor `networks_a_group`."""
+        base, common = self._plain_features(layout), saved.common
+        if "further_models" in common:
+            base = AuxiliaryFeatures(self.transform, models=tuple(common["further_models"]))
+        if "networks" not in common:
             return base
-        names = saved.common["networks"][FOLDS * group : FOLDS * (group + 1)]
-        paths, span = tuple(saved.folder / name for name in names), saved.common["span"]
-        return ResidualFeatures(self.transform, base=base, networks=paths, span=span)
+        count = common.get("networks_a_group", FOLDS)
+        names = common["networks"][count * group : count * (group + 1)]
+        return ResidualFeatures(
+            self.transform,
+            base=base,
+            networks=tuple(saved.folder / name for name in names),
+            span=common["span"],
+            shares_inputs="networks_a_group" in common,
+        )
 
 
 def _at_moved_levels(
     fine: np.ndarray, entry: dict[str, Any], saved: Saved, catchment: Catchment, steps: np.ndarray
 ) -> np.ndarray:
     """Recalibrate quantiles at FINE_LEVELS. A validation step gets the levels that left it out."""
-    result = quantile_at(fine, FINE_LEVELS, np.interp(LEVELS, KNOTS, entry.get("levels", KNOTS)))
+    result = at_levels(fine, entry.get("levels", KNOTS))
     left_out = entry.get("levels_left_out", ()) if catchment.validation[steps].any() else ()
     for quarter, levels in enumerate(left_out):
         within = _quarters(catchment, saved.common["quarter_starts"]) == quarter
         rows = (catchment.validation & within)[steps]
-        result[rows] = quantile_at(fine[rows], FINE_LEVELS, np.interp(LEVELS, KNOTS, levels))
+        result[rows] = at_levels(fine[rows], levels)
     return result
 
 

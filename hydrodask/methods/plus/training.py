@@ -5,19 +5,29 @@ the same at any size, and the groups train side by side. Ungauged rivers stay in
 a new river needs networks that have seen every kind.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from hydrodask.features.catchment import Layout
 from hydrodask.features.rich import RichFeatures
-from hydrodask.files import map_array, write_array
+from hydrodask.files import map_array
 from hydrodask.methods.contract import Catchments, Work
-from hydrodask.methods.perceptron import BATCH, Batch, as_inputs, train, write_network
-from hydrodask.methods.plus.expected import FOLDS, ResidualFeatures, folds_of
+from hydrodask.methods.perceptron import Batch, Design, train, write_network
+from hydrodask.methods.plus.expected import BlockResiduals
+from hydrodask.methods.plus.inputs import (
+    FOLD,
+    FOLDS,
+    MEMBER,
+    TARGET,
+    UNIT,
+    BlockInputs,
+    write_inputs,
+)
+from hydrodask.methods.pool import Block
 from hydrodask.models.donors import ranks_among
 from hydrodask.tasks import Task
 
@@ -26,48 +36,49 @@ GROUP_CATCHMENTS, GROUP_ROWS = 768, 8_000_000
 ROWS_HELD = 1_000_000  # a network takes its rows in random parts of at most about this size
 _RUN = 32  # rows that go into a part together: about a page of their file
 _LEAST_UPDATES = 300
-# The columns that follow a row's inputs in a block's file.
-_TARGET, _MEMBER, _FOLD = -3, -2, -1
-
-
-class Inputs(NamedTuple):
-    """The files of one block."""
-
-    rows: Path
-    fixed: Path  # by (catchment, feature)
+# Larger batches cost less a row, but would pass too often over a small study.
+_SMALL_BATCH, _LARGE_BATCH, _MANY_ROWS = 256, 512, 200_000
+_DESIGN = Design((64, 64), learning_rate=3e-3)
 
 
 @dataclass(frozen=True)
 class Group:
-    blocks: Sequence[Catchments]
-    features: ResidualFeatures
+    blocks: Sequence[Block]
     tasks: Sequence[Task]  # which train its networks
 
 
-def network_groups(base: RichFeatures, epochs: int, work: Work) -> list[Group]:
-    sites, layout, blocks = work.catchments.sites, work.catchments.layout, work.catchments.blocks()
-    span = max(1, min(round(365 * 24 / layout.step_hours), max(s.rows for s in sites) // FOLDS))
-    groups, memory = [], network_bytes(base, layout)
+def fold_span(catchments: Catchments) -> int:
+    """Return the steps in a block of a fold: a year, or fewer for a short record."""
+    longest = max(site.rows for site in catchments.sites)
+    return max(1, min(round(365 * 24 / catchments.layout.step_hours), longest // FOLDS))
+
+
+def network_groups(base: RichFeatures, count: int, epochs: int, work: Work) -> list[Group]:
+    """Each group has `count` networks, a multiple of FOLDS."""
+    layout, blocks = work.catchments.layout, work.catchments.blocks()
+    groups, memory, span = [], network_bytes(base, layout), fold_span(work.catchments)
     for group, numbers in enumerate(
         np.array_split(range(len(blocks)), group_count(work.catchments))
     ):
         own = [blocks[number] for number in numbers]
-        files = [
-            Inputs(*(work.folder / f"{n}-{b}.npy" for n in ("inputs", "fixed"))) for b in numbers
-        ]
+        files = [BlockInputs.within(work.folder, number) for number in numbers]
         inputs = [
-            Task("features", paths.rows.name, write_inputs, (base, block, span, paths), paths)
-            for block, paths in zip(own, files, strict=True)
+            Task("features", one.rows.name, write_inputs, (base, block, span, one), one.paths)
+            for block, one in zip(own, files, strict=True)
         ]
         ids = [] if layout.donor_model else [site.id for block in own for site in block.sites]
-        networks = tuple(work.folder / f"network-{FOLDS * group + n}.npz" for n in range(FOLDS))
+        networks = tuple(work.folder / f"network-{count * group + n}.npz" for n in range(count))
         common = files, ids, epochs, work.seed
         tasks = [
-            Task("network", path.name, fit_network, (*common, fold, path), [path], inputs, memory)
-            for fold, path in enumerate(networks)
+            Task("network", path.name, fit_network, (*common, place, path), [path], inputs, memory)
+            for place, path in enumerate(networks)
         ]
-        features = ResidualFeatures(base.transform, base=base, networks=networks, span=span)
-        groups.append(Group(own, features, tasks))
+        features = (
+            BlockResiduals(base.transform, base=base, networks=networks, span=span, inputs=one)
+            for one in files
+        )
+        each = zip(own, features, inputs, strict=True)
+        groups.append(Group([Block(b, one, tasks, [written]) for b, one, written in each], tasks))
     return groups
 
 
@@ -81,67 +92,74 @@ def group_count(catchments: Catchments) -> int:
 
 
 def network_bytes(feature_set: RichFeatures, layout: Layout) -> int:
-    return 5 * ROWS_HELD * len(feature_set.dynamic_names(layout))
-
-
-def write_inputs(feature_set: RichFeatures, block: Catchments, span: int, paths: Inputs) -> None:
-    """Save the rows of the training and validation periods, and the fixed features."""
-    tables, fixed = [], []
-    for member, catchment in enumerate(block.load()):
-        scaling, steps = feature_set.fit(catchment), catchment.train | catchment.validation
-        columns = [
-            as_inputs(feature_set.dynamic_table(catchment, scaling, steps)),
-            feature_set.target(catchment, scaling, steps).clip(-1e4, 1e4),
-            np.full(steps.sum(), member),
-            folds_of(catchment, span)[steps],
-        ]
-        tables.append(np.column_stack(columns).astype(np.float16))
-        fixed.append(feature_set.fixed(catchment, scaling))
-    write_array(paths.rows, *tables)
-    write_array(paths.fixed, np.array(fixed, float))
+    return ROWS_HELD * (40 + 2 * len(feature_set.dynamic_names(layout)))
 
 
 def fit_network(
-    files: Sequence[Inputs], ids: list[str], epochs: int, seed: int, fold: int, path: Path
+    files: Sequence[BlockInputs], ids: list[str], epochs: int, seed: int, place: int, path: Path
 ) -> None:
     """With no `ids`, all rivers count as one catchment that has no feature of its own."""
-    blocks = [np.load(paths.fixed) for paths in files]
+    blocks = [np.load(one.fixed) for one in files]
     firsts = np.cumsum([0, *map(len, blocks)])[:-1]
     fixed = np.concatenate(blocks) if ids else np.empty((1, 0))
     # Ranks among the catchments, with a missing value in the middle.
     ranks = np.nan_to_num(3.4 * (ranks_among(fixed, fixed) - 0.5)).astype(np.float32)
-    tables = [paths.rows for paths in files]
-    rows = sum(int((map_array(table)[:, _FOLD] != fold).sum()) for table in tables)
-    updates = max(_LEAST_UPDATES, epochs * min(rows, GROUP_ROWS) // BATCH) if rows else 0
-    rng = np.random.default_rng([seed, fold])
-    batches = _batches(tables, firsts, fold, -(-rows // ROWS_HELD), rng)
+    tables = [one.rows for one in files]
+    outside = [map_array(table)[:, FOLD] != place % FOLDS for table in tables]
+    rows = sum(int(own.sum()) for own in outside)
+    size = _LARGE_BATCH if rows >= _MANY_ROWS else _SMALL_BATCH
+    updates = max(_LEAST_UPDATES, epochs * min(rows, GROUP_ROWS) // size) if rows else 0
+    rng = np.random.default_rng([seed, place])
+    batches = _batches(tables, firsts, outside, -(-rows // ROWS_HELD), size, rng)
     if not ids:
         batches = ((inputs, 0 * catchments, target) for inputs, catchments, target in batches)
-    features = map_array(tables[0]).shape[1] + _TARGET
-    write_network(path, train(batches, updates, features, ranks, int(rng.integers(2**31))), ids)
+    features, start = map_array(tables[0]).shape[1] + TARGET, int(rng.integers(2**31))
+    write_network(path, train(batches, updates, features, ranks, start, _DESIGN), ids)
 
 
 def _batches(
-    tables: Sequence[Path], firsts: np.ndarray, fold: int, parts: int, rng: np.random.Generator
+    tables: Sequence[Path],
+    firsts: np.ndarray,
+    wanted: Sequence[np.ndarray],
+    parts: int,
+    size: int,
+    rng: np.random.Generator,
 ) -> Iterator[Batch]:
-    """Yield epoch after epoch. In each, every row outside the fold is read once and given once."""
+    """Yield epoch after epoch. In each, every row that is `wanted` is given once."""
+    for rows, catchments in _parts(tables, firsts, wanted, parts, rng):
+        for chosen in np.array_split(rng.permutation(len(rows)), max(1, len(rows) // size)):
+            batch = rows.take(chosen, axis=0) * UNIT
+            yield batch[:, :TARGET], catchments.take(chosen), batch[:, TARGET]
+        del rows
+
+
+def _parts(
+    tables: Sequence[Path],
+    firsts: np.ndarray,
+    wanted: Sequence[np.ndarray],
+    parts: int,
+    rng: np.random.Generator,
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """A row is read once an epoch or, if all are one part, only once."""
+    if parts == 1:
+        yield from itertools.repeat(_read(tables, firsts, wanted))
     while True:
-        part_of_run = [(parts * rng.random(len(map_array(t)))[::_RUN]).astype(int) for t in tables]
+        drawn = [rng.integers(parts, size=len(own[::_RUN]), dtype=np.int32) for own in wanted]
         for part in range(parts):
-            each = zip(tables, part_of_run, strict=True)
-            pieces = [_rows_of(table, np.flatnonzero(own == part), fold) for table, own in each]
-            members = [
-                first + p[:, _MEMBER].astype(int) for first, p in zip(firsts, pieces, strict=True)
-            ]
-            rows, catchments = np.concatenate(pieces), np.concatenate(members)
-            del pieces
-            for chosen in np.array_split(rng.permutation(len(rows)), max(1, len(rows) // BATCH)):
-                batch = rows[chosen].astype(np.float32)
-                yield batch[:, :_TARGET], catchments[chosen], batch[:, _TARGET]
-            del rows
+            each = zip(wanted, drawn, strict=True)
+            yield _read(
+                tables,
+                firsts,
+                [own & np.repeat(runs == part, _RUN)[: len(own)] for own, runs in each],
+            )
 
 
-def _rows_of(path: Path, runs: np.ndarray, fold: int) -> np.ndarray:
-    table, places = map_array(path), (_RUN * runs[:, None] + np.arange(_RUN)).ravel()
-    rows = table[places[places < len(table)]]
-    return rows[rows[:, _FOLD] != fold]
+def _read(
+    tables: Sequence[Path], firsts: np.ndarray, masks: Sequence[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return these rows of the tables, and the number of each one's catchment."""
+    counts = [int(mask.sum()) for mask in masks]
+    rows = np.empty((sum(counts), map_array(tables[0]).shape[1]), np.int16)
+    for table, mask, out in zip(tables, masks, np.split(rows, np.cumsum(counts)[:-1]), strict=True):
+        map_array(table).take(np.flatnonzero(mask), axis=0, out=out, mode="clip")  # unbuffered
+    return rows, np.repeat(firsts, counts) + rows[:, MEMBER]

@@ -9,7 +9,7 @@ import numpy as np
 
 from hydrodask.files import map_array
 from hydrodask.methods.contract import Cost
-from hydrodask.methods.perceptron import BATCH, Batch, Design, Network, train, write_network
+from hydrodask.methods.perceptron import Batch, Design, Network, train, write_network
 from hydrodask.methods.updating.errors import NO_FLOW, Days, Errors, Traits
 from hydrodask.methods.updating.predictors import (
     Predictors,
@@ -25,7 +25,7 @@ MOST_ROWS = 1_200_000
 _ROW_BYTES = 300  # mapped from the files, and again in one table
 _MOST_DRAWS = 8  # forecasts for a day, each of another age
 _PASSES = 20  # over each day, in any of its forecasts
-_MOST_UPDATES = 10_000
+_BATCH, _MOST_UPDATES = 256, 10_000
 _UPDATE_SECONDS, _ROW_SECONDS = 7e-4, 1.5e-5  # of one core
 _TRUSTS, _WIDENINGS = (1.0, 0.85, 0.7, 0.5, 0.25), (0.0, 0.05, 0.1, 0.15, 0.2, 0.3)
 _ROWS_CHECKED = 50_000
@@ -40,7 +40,7 @@ def training_bytes(days: int) -> int:
 
 
 def updates_for(days: int) -> int:
-    return min(_MOST_UPDATES, _PASSES * days // BATCH)
+    return min(_MOST_UPDATES, _PASSES * days // _BATCH)
 
 
 def updating_cost(days: int, forecasts: int) -> Cost:
@@ -103,7 +103,7 @@ def _batches(
     rows: np.ndarray, inputs: int, learnt: np.ndarray, rng: np.random.Generator
 ) -> Iterator[Batch]:
     while True:
-        for chosen in np.array_split(rng.permutation(learnt), max(1, len(learnt) // BATCH)):
+        for chosen in np.array_split(rng.permutation(learnt), max(1, len(learnt) // _BATCH)):
             batch = rows[chosen].astype(np.float32)
             yield batch[:, :inputs], np.zeros(len(batch), np.int64), batch[:, inputs:]
 
