@@ -10,8 +10,9 @@ import tempfile
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -89,11 +90,15 @@ def real_data(quick: bool) -> dict:
 
 
 @dataclass(frozen=True)
-class Watched:
-    study: hydrodask.Study
+class Usage:
     seconds: float  # from starting Python to the last line printed
     cpu_seconds: float  # of all processes
     memory: int  # the peak of all processes' resident memory together
+
+
+@dataclass(frozen=True)
+class Watched(Usage):
+    study: hydrodask.Study
     timeline: Timeline
 
     @property
@@ -101,12 +106,10 @@ class Watched:
         return int(self.study.catchments["kept"].sum())
 
 
-def watched_run(config: dict) -> Watched:
-    """Run a study in a process of its own, sampling memory twenty times a second."""
-    record = Path(config["output"]).absolute().with_name("timeline.json")
-    command = [sys.executable, "-m", "benchmarks.timeline", json.dumps(config), str(record)]
+def watch(command: list[str], **options: Any) -> Usage:
+    """Run a command with these options of `Popen`, sampling memory twenty times a second."""
     start, peak, cpu = time.perf_counter(), 0, {}
-    with subprocess.Popen(command) as driver:
+    with subprocess.Popen(command, **options) as driver:
         root, family, samples = psutil.Process(driver.pid), [], 0
         while driver.poll() is None:
             with suppress(psutil.NoSuchProcess):
@@ -118,6 +121,11 @@ def watched_run(config: dict) -> Watched:
             time.sleep(0.05)
     if driver.returncode:
         raise SystemExit(driver.returncode)
-    seconds = time.perf_counter() - start
-    study = hydrodask.open_study(config["output"])
-    return Watched(study, seconds, sum(cpu.values()), peak, Timeline.read(record))
+    return Usage(time.perf_counter() - start, sum(cpu.values()), peak)
+
+
+def watched_run(config: dict) -> Watched:
+    """Run a study in a process of its own."""
+    record = Path(config["output"]).absolute().with_name("timeline.json")
+    usage = watch([sys.executable, "-m", "benchmarks.timeline", json.dumps(config), str(record)])
+    return Watched(*astuple(usage), hydrodask.open_study(config["output"]), Timeline.read(record))

@@ -52,7 +52,8 @@ def prevah() -> dict:
 
 def plus_swiss() -> dict:
     """qrf-plus, its parts added one at a time to a national forest, and a blend with an LSTM."""
-    features = {"kind": "qrf-plus", "trees": 100, "min_leaf": 10, "epochs": 0, "recalibrate": False}
+    features = {"kind": "qrf-plus", "trees": 100, "min_leaf": 10, "max_samples": 1.0}
+    features |= {"epochs": 0, "recalibrate": False}
     box_cox = {"name": "box-cox", "power": 0.35}
     methods = {
         "qrf-national": {},
@@ -61,6 +62,7 @@ def plus_swiss() -> dict:
         "box-cox": {"kind": "qrf-national", "trees": 100, "transform": box_cox},
         "features": features,
         "networks": {"kind": "qrf-plus", "recalibrate": False},
+        "high-effort": {"kind": "qrf-plus", "effort": "high"},
         "lstm": {"kind": "lstm-cmal", "members": 1, "updates": 2000},
         "blend": {"members": ["qrf-plus", "lstm"]},
     }
