@@ -50,9 +50,11 @@ def _cached(function: Kernel, **options: Any) -> Kernel:
 
 class _Cache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if (found := super().load_overload(sig, target_context)) is None:
-            announce(f"{self._py_func.__module__}.{self._py_func.__name__}")
-        return found
+        if (found := super().load_overload(sig, target_context)) is not None:
+            return found
+        announce(f"{self._py_func.__module__}.{self._py_func.__name__}")
+        # A listener may have waited for another process to compile it.
+        return super().load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):  # a full disk, or a home over its quota

@@ -2,24 +2,16 @@
 
 import os
 import subprocess
-import sys
 from pathlib import Path
 
 from hydrodask.cluster.launch import WORKER_ENVIRONMENT, last_lines, worker_command
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.errors import HydrodaskError
 from hydrodask.files import explanation
-
-# Ctrl-C is for the driver to handle, and under a desktop program a worker must open no console.
-if sys.platform == "win32":
-    _CREATION_FLAGS = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
-else:
-    _CREATION_FLAGS = 0
+from hydrodask.processes import start_python
 
 
 class LocalLauncher:
-    """Starts plain subprocesses: multiprocessing would run the user's script again in each."""
-
     interval = 0.1
 
     def __init__(self, settings: ClusterSettings, address: str, logs: Path, keys: Path) -> None:
@@ -28,20 +20,11 @@ class LocalLauncher:
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
 
     def start(self, name: str) -> None:
-        # Workers import what the driver can import.
-        search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         command = worker_command(self._settings, self._address, name)
+        command += [f"--keys={self._keys}", f"--driver={os.getpid()}"]
         try:
             with (self._logs / f"{name}.log").open("wb") as log:
-                self._processes[name] = subprocess.Popen(
-                    [*command, f"--keys={self._keys}", f"--driver={os.getpid()}"],
-                    env={**os.environ, **WORKER_ENVIRONMENT, "PYTHONPATH": search_path},
-                    stdin=subprocess.DEVNULL,
-                    stdout=log,
-                    stderr=log,
-                    start_new_session=True,  # Windows ignores this, and takes the flags
-                    creationflags=_CREATION_FLAGS,
-                )
+                self._processes[name] = start_python(command, WORKER_ENVIRONMENT, log)
         except OSError as error:
             raise HydrodaskError(f"Cannot start a worker process. {explanation(error)}.") from error
 

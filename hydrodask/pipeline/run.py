@@ -1,5 +1,6 @@
 """Running a study into its folder, or only finding what it would need."""
 
+from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -7,6 +8,7 @@ import pandas as pd
 from hydrodask.config.schema import Config
 from hydrodask.experiments.contract import Screened
 from hydrodask.ingestion.in_memory import Frame, on_disk
+from hydrodask.pipeline.compile_ahead import compiling_ahead
 from hydrodask.pipeline.estimate import Estimate, estimate
 from hydrodask.pipeline.loop import fit_and_predict
 from hydrodask.pipeline.prepare import check_inputs, prepare
@@ -26,6 +28,7 @@ def run_study(config: Config, client: "Client | None" = None, frame: Frame | Non
     with (
         working_in(folder, STUDY, config.cluster, client) as runner,
         on_disk(frame, config.data, config.input) as data,
+        compiling_ahead(config) if client is None else nullcontext(),
     ):
         memory = runner.executor.worker_memory()
         prepared, parameters = prepare(runner, config, data, ids, folder, memory)
