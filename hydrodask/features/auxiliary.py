@@ -22,7 +22,16 @@ from hydrodask.models.settling import bridged
 from hydrodask.spans import extent, on_axis
 from hydrodask.transforms import mean_flow
 
+# By the name that a fit stores: the model, and a factor on PET, which is seldom well known.
+FURTHER_MODELS = {
+    "gr4j": ("gr4j", 1.0),
+    "gr6j": ("gr6j", 1.0),
+    "topmo": ("topmo", 1.0),
+    "gr4j_more_pet": ("gr4j", 1.4),
+    "gr4j_less_pet": ("gr4j", 0.6),
+}
 _CAPACITIES = (15, 60, 200)  # mm
+_WET_DAY, _CLOUD_DAYS, _FROST_DAYS = 1.0, 20.0, 5.0  # mm, and the spans of two means
 _WARMINGS = {"cold": -2.0, "warm": 2.0}  # °C
 _MILD = 5.0  # °C, for a day of unknown temperature: no snow falls
 _SOIL = ("fill", "spill", "spill_back_1", "quick_flow", "slow_flow", "delayed_flow", "base_flow")
@@ -38,15 +47,17 @@ def has_water_balance(layout: Layout) -> bool:
 
 @dataclass(frozen=True, kw_only=True)
 class AuxiliaryFeatures(RichFeatures):
-    models: tuple[str, ...]  # each calibrated on the NSE of the training flows
+    models: tuple[str, ...]  # of FURTHER_MODELS, each calibrated on the NSE of the training flows
 
     def dynamic_names(self, layout: Layout) -> list[str]:
         return [*super().dynamic_names(layout), *self._own_names(layout)]
 
     def _own_names(self, layout: Layout) -> list[str]:
         names = [f"soil_{capacity}_{name}" for capacity in _CAPACITIES for name in _SOIL]
+        names += ["wet_days", "dry_day_pet"]
         if "temp" in layout.series:
-            names += [f"{sky}_snow_{name}" for sky in _WARMINGS for name in _SNOW] + ["temp_back_1"]
+            names += [f"{sky}_snow_{name}" for sky in _WARMINGS for name in _SNOW]
+            names += ["temp_back_1", "frost"]
         names += [f"{model}_{name}" for model in self.models for name in ("gap", "gap_back_1")]
         return [*names, "regression_gap"]
 
@@ -89,7 +100,7 @@ class AuxiliaryFeatures(RichFeatures):
             """From the simulation, on the scale of the target."""
             return (forward(flow) - simulated) / scaling["error"][1]
 
-        columns = [*balance.soil_columns(), *balance.snow_columns()]
+        columns = [*balance.soil_columns(), *balance.cloud_columns(), *balance.snow_columns()]
         for own in map(gap, flows):
             columns += [own, shifted(own, 1)]
         columns.append(gap(np.maximum(balance.mean * regression, _LEAST_SHARE * balance.q_sim)))
@@ -117,18 +128,18 @@ class _Balance:
         values = self._series(name) if name in self.catchment.series else otherwise
         return np.where(np.isnan(values), otherwise, values)
 
-    def calibrated(self, model: str, q: np.ndarray) -> dict[str, float]:
+    def calibrated(self, name: str, q: np.ndarray) -> dict[str, float]:
+        model, factor = FURTHER_MODELS[name]
         with suppress(InputError):  # a flow that never varies has no NSE
-            given = self.water, self.pet, q, [Criterion("nse", 1.0)], self.mean / 100
+            given = self.water, factor * self.pet, q, [Criterion("nse", 1.0)], self.mean / 100
             return calibrate(MODELS[model], *given).parameters
         return {}
 
-    def flow(self, model: str, parameters: dict[str, float]) -> np.ndarray:
-        return (
-            MODELS[model].run(parameters, self.water, self.pet)["q_sim"]
-            if parameters
-            else self.q_sim
-        )
+    def flow(self, name: str, parameters: dict[str, float]) -> np.ndarray:
+        if not parameters:
+            return self.q_sim
+        model, factor = FURTHER_MODELS[name]
+        return MODELS[model].run(parameters, self.water, factor * self.pet)["q_sim"]
 
     @cached_property
     def soils(self) -> np.ndarray:
@@ -161,6 +172,14 @@ class _Balance:
             columns += [gain * (np.sqrt(flow) - 0.9) for flow, gain in flows]
         return columns
 
+    def cloud_columns(self) -> list[np.ndarray]:
+        """Wet days stand in for the lack of sun, of which a PET from temperature knows nothing."""
+        is_wet = self.precip > _WET_DAY
+        wet_days, pet = (
+            exponential_mean(one, _CLOUD_DAYS) for one in (1.0 * is_wet, self.pet * ~is_wet)
+        )
+        return [4 * wet_days - 2, pet - 1]
+
     def snow_columns(self) -> list[np.ndarray]:
         if "temp" not in self.catchment.series:
             return []
@@ -170,4 +189,8 @@ class _Balance:
             snow = cemaneige(self.precip, known + warming, days, None, 0.0)
             melt = np.sqrt(snow["melt"]) / 2
             columns += [np.log1p(snow["snowpack"]) / 2, melt, shifted(melt, 1)]
-        return [*columns, shifted(temp, 1) / 8]
+        return [
+            *columns,
+            shifted(temp, 1) / 8,
+            2 * exponential_mean(np.minimum(known, 0), _FROST_DAYS),
+        ]

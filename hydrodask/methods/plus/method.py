@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -27,6 +27,7 @@ from hydrodask.methods.contract import (
 )
 from hydrodask.methods.forest_settings import Counts, ForestSettings
 from hydrodask.methods.needs import Needs
+from hydrodask.methods.plus.effort import EFFORTS
 from hydrodask.methods.plus.expected import ResidualFeatures
 from hydrodask.methods.plus.inputs import FOLDS
 from hydrodask.methods.plus.recalibration import (
@@ -44,19 +45,9 @@ from hydrodask.methods.qrf_pooled import NationalForest
 from hydrodask.scores import LEVELS, score_quantiles
 from hydrodask.tasks import Task
 
-_NETWORK_SECONDS = 6e-7  # of one core, for a row in an epoch
+# Of one core, for a row: in a pass through one hidden unit, and in a further model.
+_NETWORK_SECONDS, _MODEL_SECONDS = 1.2e-8, 8e-6
 _SHARED = ForestSettings.model_fields
-
-
-class _Effort(NamedTuple):
-    models: tuple[str, ...]  # calibrated beside the study's own
-    networks: int  # of a group
-
-
-_EFFORTS = {
-    "usual": _Effort(("gr4j",), FOLDS),
-    "high": _Effort(("gr4j", "gr6j", "topmo"), 4 * FOLDS),
-}
 
 
 class PlusForest(NationalForest):
@@ -80,8 +71,8 @@ class PlusForest(NationalForest):
     )
     effort: Literal["usual", "high"] = Field(
         default="usual",
-        description='"high" calibrates three further models in place of one, and trains sixteen '
-        "networks in place of four.",
+        description='"high" calibrates five further models in place of one, and trains sixteen '
+        "larger networks for longer in place of four.",
     )
     recalibrate: bool = Field(
         default=True,
@@ -99,7 +90,7 @@ class PlusForest(NationalForest):
 
     def features_for(self, layout: Layout) -> RichFeatures:
         if self.epochs and has_water_balance(layout):
-            return AuxiliaryFeatures(self.transform, models=_EFFORTS[self.effort].models)
+            return AuxiliaryFeatures(self.transform, models=EFFORTS[self.effort].models)
         return self._plain_features(layout)
 
     def _plain_features(self, layout: Layout) -> RichFeatures:
@@ -117,18 +108,25 @@ class PlusForest(NationalForest):
         if not self.epochs:
             return forest
         rows, layout = sum(site.rows for site in catchments.sites), catchments.layout
-        networks = _EFFORTS[self.effort].networks
+        effort, features = EFFORTS[self.effort], self.features_for(layout)
+        seconds = (
+            effort.networks
+            * effort.passes
+            * self.epochs
+            * _NETWORK_SECONDS
+            * effort.design.hidden[0]
+        )
+        seconds += _MODEL_SECONDS * len(effort.models) * has_water_balance(layout)
         return Cost(
-            max(forest.memory, network_bytes(self.features_for(layout), layout)),
-            forest.disk + 3 * rows * len(self.features_for(layout).dynamic_names(layout)),
-            forest.files + 3 * len(catchments.blocks()) + networks * group_count(catchments),
-            forest.seconds + networks * self.epochs * rows * _NETWORK_SECONDS,
+            max(forest.memory, network_bytes(features, layout)),
+            forest.disk + 3 * rows * len(features.dynamic_names(layout)),
+            forest.files + 3 * len(catchments.blocks()) + effort.networks * group_count(catchments),
+            forest.seconds + rows * seconds,
         )
 
     def fit(self, work: Work) -> Fitted:
         catchments, base = work.catchments, self.features_for(work.catchments.layout)
-        count = _EFFORTS[self.effort].networks
-        groups = network_groups(base, count, self.epochs, work) if self.epochs else []
+        groups = network_groups(base, self.effort, self.epochs, work) if self.epochs else []
         work.run([task for group in groups for task in group.tasks])
         blocks = [block for group in groups for block in group.blocks]
         blocks = blocks or [Block(block, base) for block in catchments.blocks()]
@@ -136,7 +134,7 @@ class PlusForest(NationalForest):
         if groups:
             fitted.saved.common["networks"] = [t.name for group in groups for t in group.tasks]
             fitted.saved.common["span"] = fold_span(catchments)
-            fitted.saved.common["networks_a_group"] = count
+            fitted.saved.common["networks_a_group"] = len(groups[0].tasks)
         if isinstance(base, AuxiliaryFeatures):
             fitted.saved.common["further_models"] = list(base.models)
         for number, group in enumerate(groups[1:], 1):

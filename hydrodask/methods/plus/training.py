@@ -16,7 +16,8 @@ from hydrodask.features.catchment import Layout
 from hydrodask.features.rich import RichFeatures
 from hydrodask.files import map_array
 from hydrodask.methods.contract import Catchments, Work
-from hydrodask.methods.perceptron import Batch, Design, train, write_network
+from hydrodask.methods.perceptron import Batch, train, write_network
+from hydrodask.methods.plus.effort import EFFORTS
 from hydrodask.methods.plus.expected import BlockResiduals
 from hydrodask.methods.plus.inputs import (
     FOLD,
@@ -38,7 +39,6 @@ _RUN = 32  # rows that go into a part together: about a page of their file
 _LEAST_UPDATES = 300
 # Larger batches cost less a row, but would pass too often over a small study.
 _SMALL_BATCH, _LARGE_BATCH, _MANY_ROWS = 256, 512, 200_000
-_DESIGN = Design((64, 64), learning_rate=3e-3)
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,12 @@ def fold_span(catchments: Catchments) -> int:
     return max(1, min(round(365 * 24 / catchments.layout.step_hours), longest // FOLDS))
 
 
-def network_groups(base: RichFeatures, count: int, epochs: int, work: Work) -> list[Group]:
-    """Each group has `count` networks, a multiple of FOLDS."""
-    layout, blocks = work.catchments.layout, work.catchments.blocks()
+def network_groups(base: RichFeatures, effort: str, epochs: int, work: Work) -> list[Group]:
+    layout, blocks, count = (
+        work.catchments.layout,
+        work.catchments.blocks(),
+        EFFORTS[effort].networks,
+    )
     groups, memory, span = [], network_bytes(base, layout), fold_span(work.catchments)
     for group, numbers in enumerate(
         np.array_split(range(len(blocks)), group_count(work.catchments))
@@ -68,7 +71,7 @@ def network_groups(base: RichFeatures, count: int, epochs: int, work: Work) -> l
         ]
         ids = [] if layout.donor_model else [site.id for block in own for site in block.sites]
         networks = tuple(work.folder / f"network-{count * group + n}.npz" for n in range(count))
-        common = files, ids, epochs, work.seed
+        common = files, ids, effort, epochs, work.seed
         tasks = [
             Task("network", path.name, fit_network, (*common, place, path), [path], inputs, memory)
             for place, path in enumerate(networks)
@@ -96,7 +99,13 @@ def network_bytes(feature_set: RichFeatures, layout: Layout) -> int:
 
 
 def fit_network(
-    files: Sequence[BlockInputs], ids: list[str], epochs: int, seed: int, place: int, path: Path
+    files: Sequence[BlockInputs],
+    ids: list[str],
+    effort: str,
+    epochs: int,
+    seed: int,
+    place: int,
+    path: Path,
 ) -> None:
     """With no `ids`, all rivers count as one catchment that has no feature of its own."""
     blocks = [np.load(one.fixed) for one in files]
@@ -108,13 +117,14 @@ def fit_network(
     outside = [map_array(table)[:, FOLD] != place % FOLDS for table in tables]
     rows = sum(int(own.sum()) for own in outside)
     size = _LARGE_BATCH if rows >= _MANY_ROWS else _SMALL_BATCH
-    updates = max(_LEAST_UPDATES, epochs * min(rows, GROUP_ROWS) // size) if rows else 0
+    passes, design = EFFORTS[effort].passes * epochs, EFFORTS[effort].design
+    updates = max(_LEAST_UPDATES, int(passes * min(rows, GROUP_ROWS) / size)) if rows else 0
     rng = np.random.default_rng([seed, place])
     batches = _batches(tables, firsts, outside, -(-rows // ROWS_HELD), size, rng)
     if not ids:
         batches = ((inputs, 0 * catchments, target) for inputs, catchments, target in batches)
     features, start = map_array(tables[0]).shape[1] + TARGET, int(rng.integers(2**31))
-    write_network(path, train(batches, updates, features, ranks, start, _DESIGN), ids)
+    write_network(path, train(batches, updates, features, ranks, start, design), ids)
 
 
 def _batches(
