@@ -52,6 +52,7 @@ class UngaugedSite(Site):
 
     donors: tuple[Donor, ...] = ()
     contrasts: tuple[float, ...] = ()  # each descriptor's rank, less the mean of its donors'
+    gauge: str = ""  # the first of the ids that may be the same gauge, its own among them
 
 
 def ungauged_site(catchment: Catchment) -> UngaugedSite:

@@ -81,15 +81,23 @@ class Pool:
         paths = tuple(task.outputs[0] for task in self._coded)
         table = Shared(paths) if plan.holds_table(work.memory) else paths
         stem = f"leaf{plan.growth.min_leaf}-features{plan.growth.max_features}-trees"
-        shards, after = [], [self.coding, *self._coded]
-        for first in range(0, most, plan.shard_trees):
-            numbers = range(first, min(most, first + plan.shard_trees))
-            args = (table, plan.rows, self.coding.outputs[0], plan.growth, plan.engine, numbers)
-            task = self._task(
-                "fit", f"{stem}{first}.npy", steps.grow_shard, args, after, plan.task_bytes
-            )
-            shards.append((task, len(numbers)))
+        shards, size = [], self._shard_trees(plan)
+        for first in range(0, most, size):
+            numbers = range(first, min(most, first + size))
+            shards.append((self._shard(f"{stem}{first}.npy", table, plan, numbers), len(numbers)))
         return shards
+
+    def _shard_trees(self, plan: Plan) -> int:
+        return plan.shard_trees
+
+    def _shard(self, file: str, table: Any, plan: Plan, numbers: range) -> Task:
+        args = (table, plan.rows, self.coding.outputs[0], plan.growth, plan.engine, numbers)
+        after = [self.coding, *self._coded]
+        return self._task("fit", file, steps.grow_shard, args, after, plan.task_bytes)
+
+    def recalibration(self, shards: list[tuple[Task, int]]) -> list[Task]:
+        """Return the tasks that write any further file that `forest` names."""
+        return []
 
     def shard_files(self, shape: dict[str, Any]) -> set[Path]:
         return {task.outputs[0] for task, _ in self.shards(shape)}

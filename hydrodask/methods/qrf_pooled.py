@@ -20,6 +20,8 @@ from hydrodask.methods.pool import Block, Pool, plan_for
 from hydrodask.methods.pooled_plan import MAPPED_BYTES
 from hydrodask.methods.pooled_steps import predict_together
 from hydrodask.methods.ungauged.forests import forest_for
+from hydrodask.methods.ungauged.out_of_bag import pool_for
+from hydrodask.methods.ungauged.widths import with_widths
 
 
 class NationalForest(ForestSettings):
@@ -66,7 +68,7 @@ class NationalForest(ForestSettings):
         feature_set = self.features_for(work.catchments.layout)
         # Files are named by number: a region's name is the user's text.
         pools = {
-            label: Pool(
+            label: pool_for(
                 f"forest{number}",
                 self,
                 group,
@@ -88,7 +90,7 @@ class NationalForest(ForestSettings):
             ends = np.cumsum([size for _, size in shards])
             shards = shards[: np.searchsorted(ends, chosen[label]["trees"]) + 1]
             forests[pool.name] = pool.forest(shards) | {"settings": chosen[label], "group": label}
-            tasks = [pool.coding, *(task for task, _ in shards)]
+            tasks = [pool.coding, *(task for task, _ in shards), *pool.recalibration(shards)]
             kept += tasks
             for block in pool.blocks:
                 read = [*block.after, *tasks]
@@ -134,7 +136,8 @@ class NationalForest(ForestSettings):
             if members:
                 wanted = [(one, own[one.id]["scaling"], steps) for one in members.values()]
                 counts = [forest["settings"]["trees"]]
-                results = predict_together(feature_set, saved.folder, forest, counts, wanted)
+                of_forest = with_widths(feature_set, saved.folder, forest)
+                results = predict_together(of_forest, saved.folder, forest, counts, wanted)
                 flows |= {n: result[0] for n, result in zip(members, results, strict=True)}
         return map(flows.pop, range(len(catchments)))
 

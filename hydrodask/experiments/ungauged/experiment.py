@@ -37,7 +37,7 @@ from hydrodask.tasks import Task
 
 # Chosen on British validation years. Errors differ far more between catchments than between days,
 # so a tree needs only a few days of each.
-_FOREST = {"min_leaf": 5, "max_features": 0.33, "max_samples": 0.05}
+_FOREST = {"min_leaf": 5, "max_features": 0.2, "max_samples": 0.05}
 
 
 class Ungauged(UngaugedSettings):

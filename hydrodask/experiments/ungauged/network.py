@@ -108,7 +108,8 @@ class GaugeNetwork:
         It is never its own donor, under any id, and nor are those `without` or closer than
         `desert` km. With `twice`, each donor is also given its own donors, from the same gauges.
         """
-        ungauged = replace(UngaugedSite(**vars(site)), parameters={})
+        gauge_id = min([site.id, *self.duplicates.get(site.id, ())])
+        ungauged = replace(UngaugedSite(**vars(site)), parameters={}, gauge=gauge_id)
         point = point or self.points[site.id]
         if not self.layout.donor_model:
             return ungauged
