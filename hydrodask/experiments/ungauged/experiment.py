@@ -24,6 +24,7 @@ from hydrodask.methods.blend import Blend
 from hydrodask.methods.contract import Method
 from hydrodask.methods.forest_settings import ForestSettings
 from hydrodask.methods.needs import Needs
+from hydrodask.methods.plus.method import PlusForest
 from hydrodask.methods.ungauged.transfer import Transfer, needs_donors_twice
 from hydrodask.runner import Runner
 from hydrodask.sources.contract import Source
@@ -38,6 +39,7 @@ from hydrodask.tasks import Task
 # Chosen on British validation years. Errors differ far more between catchments than between days,
 # so a tree needs only a few days of each.
 _FOREST = {"min_leaf": 5, "max_features": 0.2, "max_samples": 0.05}
+_PLUS_FOREST = _FOREST | {"max_features": 0.33}  # its trees learn from all gauges
 
 
 class Ungauged(UngaugedSettings):
@@ -50,6 +52,8 @@ class Ungauged(UngaugedSettings):
             return model.with_defaults(objective=[Term(criterion="nse", transform=0.5)])
         if isinstance(table, Blend):
             return table.evenly()  # its members have learnt every catchment that is not scored
+        if isinstance(table, PlusForest):
+            return table.with_defaults(**_PLUS_FOREST)
         return table.with_defaults(**_FOREST) if isinstance(table, ForestSettings) else table
 
     def source(self, named: Source) -> Source:

@@ -100,15 +100,13 @@ def fit_widths(held_out: Sequence[HeldOut]) -> Widths:
     return replace(widths, intercept=np.array(whole / (1 + penalty)))
 
 
-def stretched(
+def _stretched(
     folder: Path, forest: Forest, catchment: Catchment, steps: np.ndarray, errors: np.ndarray
 ) -> np.ndarray:
-    """Stretch quantiles at LEVELS about their median, if the forest has widths.
+    """Stretch quantiles at LEVELS about their median.
 
     The tails beyond the 90 % band move with its ends, and keep their length.
     """
-    if "widths" not in forest:
-        return errors
     widths = _WIDTHS.load(read_arrays(folder / forest["widths"]))
     band, spread = quantile_at(errors, LEVELS, BAND), catchment.series[DONOR_SPREAD][steps]
     growth = widths.factors(ungauged_site(catchment), spread, band).astype(np.float32) - 1
@@ -131,7 +129,7 @@ class _StretchedFeatures(UngaugedFeatures):
     def flows(
         self, catchment: Catchment, scaling: Scaling, steps: np.ndarray, targets: np.ndarray
     ) -> np.ndarray:
-        errors = stretched(self.folder, self.forest, catchment, steps, targets)
+        errors = _stretched(self.folder, self.forest, catchment, steps, targets)
         return super().flows(catchment, scaling, steps, errors)
 
 
