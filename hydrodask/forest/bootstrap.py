@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from hydrodask.compiled import inline, kernel
-from hydrodask.forest.coding import CODE_BYTES
-from hydrodask.forest.tree import MAX_WEIGHT, WEIGHT_BITS
+from hydrodask.compiled import kernel
+from hydrodask.forest.intrinsics import step
+from hydrodask.forest.tree import MAX_WEIGHT
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _WEIGHTS = 16
 assert _WEIGHTS <= MAX_WEIGHT
 
 
-@inline
+@step
 def scramble(counter: np.uint64) -> np.uint64:
     """SplitMix64 (Steele et al. 2014): a random word for each multiple of GOLDEN."""
     word = (counter ^ (counter >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -37,37 +37,19 @@ def weight_limits(rate: float) -> np.ndarray:
     return np.minimum(np.cumsum(mass) * 2.0**32, 2.0**32 - 1).astype(np.uint32)
 
 
-@kernel
 def draw_rows(seed: int, first_row: int, count: int, limits: np.ndarray) -> np.ndarray:
     """The weights of `count` consecutive rows of the training table."""
     weights = np.empty(count, np.uint8)
-    for row in range(count):
+    _draw_weights(seed, first_row, limits, weights)
+    return weights
+
+
+@kernel
+def _draw_weights(seed: int, first_row: int, limits: np.ndarray, weights: np.ndarray) -> None:
+    for row in range(len(weights)):
         counter = np.uint64(seed) + np.uint64(first_row + row) * GOLDEN
         word = np.uint32(scramble(counter) >> np.uint64(32))
         weight = 0
         for k in range(_WEIGHTS):
             weight += word >= limits[k]
         weights[row] = weight
-    return weights
-
-
-@kernel
-def pack_rows(rows: np.ndarray, weights: np.ndarray, records: np.ndarray, filled: int) -> int:
-    """Append the rows that were drawn to `records`: leaf entry first, then the bins."""
-    features = rows.shape[1] - CODE_BYTES
-    drawn = np.empty(len(weights) + 1, np.uint32)
-    count = 0
-    for row in range(len(weights)):
-        drawn[count] = row
-        count += weights[row] > 0
-    if filled + count > len(records):
-        raise MemoryError("a tree drew more rows than its buffer holds")
-    for index in range(count):
-        row, record = drawn[index], np.uint64(filled + index)
-        code = rows[row, features] | (np.int64(rows[row, features + 1]) << 8)
-        entry = (code << WEIGHT_BITS) | weights[row]
-        records[record, 0] = entry & 255
-        records[record, 1] = entry >> 8
-        for feature in range(features):
-            records[record, np.uint64(CODE_BYTES + feature)] = rows[row, np.uint64(feature)]
-    return filled + count

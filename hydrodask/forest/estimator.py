@@ -28,6 +28,7 @@ from hydrodask.forest.grower import (
 )
 from hydrodask.forest.library import grow_with_library
 from hydrodask.forest.predictor import Weights
+from hydrodask.forest.tree import each_tree
 
 _ROWS_AT_ONCE = 4096
 _FEATURES = {"dtype": np.float32, "order": "C", "ensure_all_finite": "allow-nan"}
@@ -209,15 +210,16 @@ class QuantileForest(RegressorMixin, BaseEstimator):
         order = np.argsort(levels)
         restore = slice(None) if np.all(np.diff(order) > 0) else np.argsort(order)
         result = np.empty((len(X), len(levels)))
+        trees = list(each_tree(self.trees_))
 
         def fill(start: int) -> None:
             rows = slice(start, start + _ROWS_AT_ONCE)
             weights = Weights(X[rows], self.levels_)
-            weights.add(self.trees_)
             if mean:
+                weights.add_each(trees)
                 result[rows, 0] = weights.mean()
             else:
-                result[rows] = weights.quantiles(levels[order])[:, restore]
+                result[rows] = weights.quantiles(levels[order], trees)[:, restore]
 
         self._in_threads(fill, range(0, len(X), _ROWS_AT_ONCE))
         return result if np.ndim(quantiles) else result[:, 0]

@@ -9,12 +9,13 @@ import numpy as np
 from hydrodask.forest.bootstrap import (
     distinct_share,
     draw_rows,
-    pack_rows,
     tree_seed,
     weight_limits,
 )
 from hydrodask.forest.coding import Coding
-from hydrodask.forest.splitting import TARGET_STEPS, record_width, split_records
+from hydrodask.forest.histograms import TARGET_STEPS, workspace
+from hydrodask.forest.sample import SPARE, Sample, sample_bytes
+from hydrodask.forest.splitting import node_stack, split_records
 from hydrodask.forest.tree import assemble
 
 MaxFeatures = int | float | str | None
@@ -57,7 +58,7 @@ def drawn_rows(rows: int, rate: float | None) -> int:
 
 def working_bytes(rows: int, features: int, growth: Growth) -> int:
     """The memory a grower holds, without the training rows or the finished trees."""
-    a_row = 2 * record_width(features) + 2 + 28 / growth.min_leaf
+    a_row = sample_bytes(features) + 2 + 28 / growth.min_leaf
     return int(drawn_rows(rows, growth.rate) * a_row)
 
 
@@ -70,12 +71,15 @@ class Grower:
         self._blocks, self._coding, self._growth = blocks, coding, growth
         self._limits = weight_limits(growth.rate or 1.0)
         capacity = drawn_rows(rows, growth.rate)
-        self._records = np.empty((2 * capacity, record_width(len(coding.edges))), np.uint8)
+        self._sample = Sample.empty(capacity, len(coding.edges))
+        self._nodes = node_stack(len(coding.edges))
         self._splits = np.empty((capacity // growth.min_leaf + 1, 4), np.int32)
         self._bounds = np.empty(len(self._splits) + 2, np.int64)
-        self._entries = np.empty(capacity, np.uint16)
+        self._entries = np.empty(capacity + SPARE, np.uint16)
         spread = coding.levels / 2 - coding.levels[0] / 2
-        self._targets = np.rint(spread / (spread[-1] or 1.0) * TARGET_STEPS).astype(np.int64)
+        self._work = workspace(
+            np.rint(spread / (spread[-1] or 1.0) * TARGET_STEPS).astype(np.int64)
+        )
 
     def weights(self, seed: int, first_row: int, count: int) -> np.ndarray:
         if self._growth.rate is None:
@@ -89,25 +93,27 @@ class Grower:
             seed = tree_seed(seed, number)
         gains = np.zeros(len(self._coding.edges))
         made = split_records(
-            self._records.ravel(),
-            self._records.shape[1],
+            *self._sample,
             rows,
-            self._targets,
-            self._coding.edges,
             self._growth.min_leaf,
             self._growth.max_features,
             seed,
+            self._work,
+            self._nodes,
             self._splits,
             self._bounds,
             self._entries,
             gains,
         )
-        return assemble(self._splits[:made], self._bounds[: made + 2], self._entries), gains
+        splits = self._splits[:made]
+        splits[:, 1] = self._coding.edges.view(np.int32)[splits[:, 0] >> 1, splits[:, 1]]
+        return assemble(splits, self._bounds[: made + 2], self._entries), gains
 
     def _draw(self, seed: int) -> int:
-        half = self._records[: len(self._records) // 2]
-        seen = filled = 0
+        seen = filled = run = 0
         for block in self._blocks():
-            filled = pack_rows(block, self.weights(seed, seen, len(block)), half, filled)
+            if not seen:
+                self._sample.guess_steady(block)
+            filled, run = self._sample.add(block, self.weights(seed, seen, len(block)), filled, run)
             seen += len(block)
         return filled

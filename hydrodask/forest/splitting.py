@@ -1,323 +1,210 @@
 """The kernel that grows one tree by least-squares splits on histograms.
 
-A drawn row is one record of bytes (its leaf entry, then its bins). A split moves a node's records
-to the other half of the buffer, so every node is contiguous and small ones stay in cache. Sums are
-integers: a tree is the same on every machine, and a node of equal targets gains exactly nothing.
-Indices are cast to unsigned in hot loops, which spares the check for negative ones.
+A split moves a node's rows, in order, to the other half of their buffer, so every node is
+contiguous. The smaller child is grown first, and the bins of a small node stay in cache.
 """
 
 import numpy as np
 
-from hydrodask.compiled import inline, kernel
+from hydrodask.compiled import kernel
 from hydrodask.forest.bootstrap import GOLDEN, scramble
-from hydrodask.forest.coding import CODE_BYTES, MISSING_BIN
-from hydrodask.forest.intrinsics import copy_bytes, lowest_bit, take_flags
-from hydrodask.forest.tree import MAX_WEIGHT, WEIGHT_BITS
+from hydrodask.forest.cuts import best_cut
+from hydrodask.forest.histograms import (
+    AHEAD,
+    BATCH,
+    CACHED_ROWS,
+    RUN_NODE,
+    RUN_ROWS,
+    fill_histograms,
+)
+from hydrodask.forest.intrinsics import Pointer, advance, count_bits, pointer, prefetch, step
+from hydrodask.forest.sample import ENTRY_BITS, run_end
+from hydrodask.forest.vectors import bits, convert, full, load, store, store_chosen, with_lane
 
 Array = np.ndarray
 U = np.uint64
-BINS = 256
-# Features counted in one pass over a node; their histograms fit in the first-level cache.
-_BATCH = 6
-# A histogram cell is one word: rows in the lowest 13 bits, Σ weight in the next 15 and
-# Σ weight × target above them. A larger node is counted a chunk at a time.
-_CHUNK, _WEIGHT_AT, _SUM_AT = 4096, 13, 28
-TARGET_STEPS = 2**20
-# Up to this size a node flags the bins it fills, and only those are visited.
-_SMALL = 192
-# Totals are two words: Σ weight × target, and the mass, 2³² × Σ weight + rows.
-_ROWS = 0xFFFFFFFF
-# The smaller child is grown first, so the stack stays below log₂ of the rows.
+# Features are drawn this many at a time. Another number would give a seed other trees.
+_DRAWN = 6
+# With the smaller child first, the stack stays below log₂ of the rows.
 _STACK = 64
+# A waiting node is its first row, its size, its parent's word for it in the splits, and how many
+# features may still vary in it. Those features follow.
+_FIELDS = 4
+_LANES = 8
 
 
-@inline
-def _count(
-    memory: Array,
-    entries: Array,
-    first: int,
-    end: int,
-    width: int,
-    targets: Array,
-    columns: Array,
-    batch: int,
-    cells: Array,
-    flags: Array,
-    flagged: bool,
-) -> None:
-    offsets = columns[0], columns[1], columns[2], columns[3], columns[4], columns[5]
-    for record in range(first, end):
-        at = record * width
-        entry = np.int64(entries[U(at >> 1)])
-        word = targets[U(entry >> WEIGHT_BITS)] * (entry & MAX_WEIGHT) + 1
-        for slot in range(_BATCH):
-            if slot < batch:
-                cell = U(slot * BINS + memory[U(at + offsets[slot])])
-                cells[cell] += word
-                if flagged:
-                    flags[cell] = 1
+def node_stack(features: int) -> Array:
+    """Room for the waiting nodes and, in the last row, for the features that a split tries."""
+    return np.zeros((_STACK + 1, _FIELDS + features + max(_LANES, BATCH)), np.int64)
 
 
-@inline
-def _unpack(word: int) -> tuple[int, int]:
-    weight = (word >> _WEIGHT_AT) & ((1 << (_SUM_AT - _WEIGHT_AT)) - 1)
-    return word >> _SUM_AT, (weight << 32) | (word & ((1 << _WEIGHT_AT) - 1))
+@step
+def _varies(rows: Pointer, size: int, column: Pointer) -> bool:
+    # From the far end, as neighbouring rows are much alike.
+    first, index = column[rows[0] >> ENTRY_BITS], size - 1
+    while index and column[rows[index] >> ENTRY_BITS] == first:
+        index -= 1
+    return index > 0
 
 
-@inline
-def _flush(batch: int, cells: Array, wide: Array) -> None:
-    for cell in range(batch * BINS):
-        total, mass = _unpack(cells[cell])
-        wide[0, cell] += total
-        wide[1, cell] += mass
-        cells[cell] = 0
+@step
+def _choose_features(
+    node: Pointer, rows: Pointer, bins: Pointer, wanted: int, counter: U, chosen: Pointer
+) -> tuple[int, U]:
+    """Draw features that vary in the node, and strike those that do not from its candidates.
 
-
-@inline
-def _list_small(
-    slot: int, cells: Array, flags: Array, bins: Array, sums: Array, masses: Array
-) -> int:
-    """List a histogram's occupied bins with their running totals, and leave it empty."""
-    found, running = 0, 0
-    for base in range(slot * BINS, (slot + 1) * BINS, 64):
-        word = take_flags(flags, base)
-        while word:
-            cell = base + lowest_bit(word)
-            word &= word - 1
-            running += cells[U(cell)]
-            cells[U(cell)] = 0
-            bins[U(found)], sums[U(found)] = cell & 255, running
-            found += 1
-    for index in range(found):
-        sums[index], masses[index] = _unpack(sums[index])
-    return found
-
-
-@inline
-def _list_large(slot: int, wide: Array, bins: Array, sums: Array, masses: Array) -> int:
-    found, total, mass = 0, 0, 0
-    for index in range(BINS):
-        cell = U(slot * BINS + index)
-        total += wide[0, cell]
-        mass += wide[1, cell]
-        bins[U(found)], sums[U(found)], masses[U(found)] = index, total, mass
-        found += wide[1, cell] != 0
-    return found
-
-
-@inline
-def _best_cut(
-    sums: Array,
-    masses: Array,
-    cuts: int,
-    extra_sum: int,
-    extra_mass: int,
-    total: int,
-    mass: int,
-    min_leaf: int,
-) -> int:
-    """The largest gain with its cut, as one integer so that the search vectorises.
-
-    Positive floats sort as their bits do; the cut takes the place of the lowest eight.
+    Returns how many were chosen, and the counter of the random numbers.
     """
-    weight, rows = np.float64(mass >> 32), mass & _ROWS
-    best = 0
-    for cut in range(cuts):
-        left = masses[U(cut)] + extra_mass
-        left_weight, left_rows = np.float64(left >> 32), left & _ROWS
-        gap = np.float64(sums[U(cut)] + extra_sum) * weight - np.float64(total) * left_weight
-        gain = np.float64(gap * gap / (left_weight * (weight - left_weight)))
-        allowed = (left_rows >= min_leaf) & (rows - left_rows >= min_leaf) & (gain > 0)
-        key = (gain.view(np.int64) & ~255) | (255 - cut)
-        best = max(best, key if allowed else 0)
-    return best
+    candidates, size, live, tried = advance(node, _FIELDS), node[1], node[3], 0
+    while tried < min(wanted, live):
+        first, end = tried, min(tried + _DRAWN, min(wanted, live))
+        for here in range(first, end):
+            counter += GOLDEN
+            other = here + np.int64(((scramble(counter) >> U(32)) * U(live - here)) >> U(32))
+            candidates[here], candidates[other] = candidates[other], candidates[here]
+        for here in range(end - 1, first - 1, -1):
+            if _varies(rows, size, advance(bins, candidates[here])):
+                chosen[tried] = candidates[here]
+                tried += 1
+            else:
+                live, end = live - 1, end - 1
+                candidates[here] = candidates[end]
+                candidates[end] = candidates[live]
+    node[3] = live
+    return tried, counter
 
 
-@inline
-def _move(
-    memory: Array,
-    first: int,
-    end: int,
-    width: int,
-    column: int,
-    shift: int,
-    limit: int,
-    left: int,
-    right: int,
-) -> None:
-    for record in range(first, end):
-        at = record * width
-        goes_right = np.int64(((memory[U(at + column)] + shift) & 255) > limit)
-        copy_bytes(memory, (left + goes_right * (right - left)) * width, at, width)
-        right += goes_right
-        left += 1 - goes_right
-
-
-@inline
+@step
 def _partition(
-    memory: Array,
-    first: int,
-    end: int,
-    width: int,
-    column: int,
-    shift: int,
-    limit: int,
-    left: int,
-    right: int,
+    rows: Pointer, size: int, column: Pointer, last_bin: int, shift: int, out: Pointer, right: int
 ) -> None:
-    # A constant width turns the copy into vector moves. These cover up to 62 features.
-    if width == 16:
-        _move(memory, first, end, 16, column, shift, limit, left, right)
-    elif width == 32:
-        _move(memory, first, end, 32, column, shift, limit, left, right)
-    elif width == 40:
-        _move(memory, first, end, 40, column, shift, limit, left, right)
-    elif width == 64:
-        _move(memory, first, end, 64, column, shift, limit, left, right)
-    else:
-        _move(memory, first, end, width, column, shift, limit, left, right)
+    """Copy the rows up to `last_bin` to the start of `out`, and the others from `right` on.
+
+    A `shift` of one wraps the missing bin round to the lowest.
+    """
+    left, own = 0, full(_LANES, np.uint8(0))
+    for index in range(0, size, _LANES):
+        if size > CACHED_ROWS:
+            for lane in range(_LANES):
+                prefetch(column, rows[index + lane + AHEAD] >> ENTRY_BITS)
+        for lane in range(_LANES):
+            own = with_lane(own, lane, column[rows[index + lane] >> ENTRY_BITS])
+        words, present = load(rows, index, _LANES), (1 << min(_LANES, size - index)) - 1
+        above = bits(own + shift > last_bin + shift) & present
+        store_chosen(out, left, words, above ^ present)
+        store_chosen(out, right, words, above)
+        left += _LANES - count_bits(above)
+        right += count_bits(above)
 
 
-def record_width(features: int) -> int:
-    needed = features + CODE_BYTES
-    return next((width for width in (16, 32, 40, 64) if width >= needed), -(-needed // 8) * 8)
+@step
+def _partition_runs(
+    rows: Pointer, size: int, sample: tuple, feature: int, last_bin: int, shift: int, out: Pointer,
+    right: int,
+) -> tuple[int, int, int]:  # fmt: skip
+    """Begin `_partition` for a steady feature, a run at a time while the runs are long.
+
+    Returns the rows done, and where the left and the right ones go on.
+    """
+    bins, _, runs, pages = sample
+    index, left, credit = 0, 0, 4 * RUN_ROWS
+    while index < size and credit >= 0:
+        first, limit = index, run_end(rows[index], runs, pages)
+        above = (bins[(rows[index] >> ENTRY_BITS) + feature] + shift) & 255 > last_bin + shift
+        target, inside = advance(out, (right if above else left) - first), 255
+        while inside == 255:
+            words = load(rows, index, _LANES)
+            inside = bits(words < limit) & ((1 << min(_LANES, size - index)) - 1)
+            store_chosen(target, index, words, inside)
+            index += _LANES
+        index += count_bits(inside) - _LANES
+        left, right = left + (index - first) * (1 - above), right + (index - first) * above
+        credit += index - first - RUN_ROWS
+    return index, left, right
 
 
 @kernel
 def split_records(
-    memory: Array,
-    width: int,
-    rows: int,
-    steps: Array,
-    edges: Array,
+    bin_table: Array,
+    row_table: Array,
+    steady: Array,
+    runs: Array,
+    pages: Array,
+    count: int,
     min_leaf: int,
     max_features: int,
     seed: int,
-    splits: Array,
+    workspace: Array,
+    nodes: Array,
+    split_table: Array,
     bounds: Array,
-    leaf_entries: Array,
+    entries: Array,
     gains: Array,
 ) -> int:
-    """Grow a tree on the first `rows` records of `memory`, which has room for twice as many.
+    """Grow a tree on the first `count` rows of a `Sample`, whose arrays come first.
 
-    `steps` is each code's target, as an integer from 0 to TARGET_STEPS.
-    Fills `splits`, `bounds`, `leaf_entries` and `gains` (by feature); returns the splits made.
+    Fills `split_table`, `bounds`, `entries` and `gains` (by feature); returns the splits made.
+    A split has the last bin on its left in place of a threshold.
     """
-    entries = memory.view(np.uint16)
-    thresholds = edges.view(np.int32)
-    features = len(edges)
-    targets = (steps << _SUM_AT) | (1 << _WEIGHT_AT)
-    cells = np.zeros(_BATCH * BINS, np.int64)
-    wide = np.zeros((2, _BATCH * BINS), np.int64)
-    flags = np.zeros(_BATCH * BINS, np.uint8)
-    columns = np.zeros(_BATCH, np.int64)
-    bins = np.empty(BINS, np.int64)
-    sums = np.empty(BINS, np.int64)
-    masses = np.empty(BINS, np.int64)
-    # A waiting node: first record, rows, parent's slot for it, features that may still vary.
-    stack = np.empty((_STACK, 4), np.int64)
-    varying = np.empty((_STACK, features), np.int32)
-    for feature in range(features):
-        varying[0, feature] = feature
-    stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = 0, rows, -1, features
+    bins, work, splits = pointer(bin_table), pointer(workspace), pointer(split_table)
+    sample = bins, pointer(steady), pointer(runs), pointer(pages)
+    node, stride = pointer(nodes), nodes.shape[1]
+    chosen = advance(node, _STACK * stride)
+    node[0], node[1], node[2], node[3] = 0, count, -1, len(gains)
+    for feature in range(len(gains)):
+        node[_FIELDS + feature] = feature
     top, made, leaves, written = 0, 0, 0, 0
     counter = scramble(U(seed))
 
     while top >= 0:
-        first, size, parent, live = stack[top, 0], stack[top, 1], stack[top, 2], stack[top, 3]
-        end = first + size
-        best, best_feature, best_bin, best_left, best_rows = 0, 0, 0, 0, 0
-        missing_left, missing_seen, mass = False, False, 0
-        # Candidates come from the front of `varying`; constant ones are dropped and not counted.
-        tried = 0
-        while size >= 2 * min_leaf and tried < min(max_features, live):
-            batch = min(_BATCH, min(max_features, live) - tried)
-            for slot in range(batch):
-                counter += GOLDEN
-                here = tried + slot
-                other = here + np.int64(((scramble(counter) >> U(32)) * U(live - here)) >> U(32))
-                feature = varying[top, other]
-                varying[top, other] = varying[top, here]
-                varying[top, here] = feature
-                columns[slot] = CODE_BYTES + feature
-            if size <= _SMALL:
-                _count(
-                    memory, entries, first, end, width, targets, columns, batch, cells, flags, True
-                )
-            else:
-                wide[:] = 0
-                for start in range(first, end, _CHUNK):
-                    stop = min(start + _CHUNK, end)
-                    _count(
-                        memory, entries, start, stop, width, targets, columns, batch, cells, flags,
-                        False,
-                    )  # fmt: skip
-                    _flush(batch, cells, wide)
-            kept = batch
-            for slot in range(batch - 1, -1, -1):
-                if size <= _SMALL:
-                    found = _list_small(slot, cells, flags, bins, sums, masses)
-                else:
-                    found = _list_large(slot, wide, bins, sums, masses)
-                total, mass = sums[found - 1], masses[found - 1]
-                if found == 1:
-                    live -= 1
-                    kept -= 1
-                    varying[top, tried + slot] = varying[top, tried + kept]
-                    varying[top, tried + kept] = varying[top, live]
-                    continue
-                has_missing = bins[found - 1] == MISSING_BIN
-                for side in range(1 + has_missing):
-                    extra_sum = side * (total - sums[found - 2])
-                    extra_mass = side * (mass - masses[found - 2])
-                    key = _best_cut(
-                        sums, masses, found - 1 - side, extra_sum, extra_mass, total, mass, min_leaf
-                    )
-                    if key > best:
-                        cut = 255 - (key & 255)
-                        best, best_feature = key, columns[slot] - CODE_BYTES
-                        # Half way across the empty bins, where an exact split would fall.
-                        best_bin = (bins[cut] + bins[cut + 1] - 1) >> 1
-                        if bins[cut + 1] == MISSING_BIN:
-                            best_bin = MISSING_BIN - 1
-                        best_left = (masses[cut] + extra_mass) >> 32
-                        best_rows = (masses[cut] + extra_mass) & _ROWS
-                        missing_left, missing_seen = side == 1, has_missing
-            tried += kept
+        node = advance(pointer(nodes), top * stride)
+        first, size, parent = node[0], node[1], node[2]
+        rows, tried = advance(pointer(row_table), first), 0
+        if size >= 2 * min_leaf:
+            tried, counter = _choose_features(node, rows, bins, max_features, counter, chosen)
+        best = 0, 0, 0, 0, 0, 0, 0
+        for start in range(0, tried, BATCH):
+            batch = min(BATCH, tried - start)
+            fill_histograms(rows, size, sample, advance(chosen, start), batch, work)
+            cut = best_cut(size, batch, min_leaf, work)
+            if cut[0] > best[0]:
+                best = cut
+        key, feature, last_bin, missing_left, missing_right, left_rows, weight = best
 
         if parent >= 0:
-            splits[parent >> 1, 2 + (parent & 1)] = made if best else -1 - leaves
-        if best == 0:
-            bounds[leaves] = written
-            for record in range(first, end):
-                leaf_entries[U(written)] = entries[U((record * width) >> 1)]
-                written += 1
+            splits[parent] = made if key else -1 - leaves
+        if key == 0:
+            pointer(bounds)[leaves] = written
+            for index in range(0, size, 16):
+                words = load(rows, index, 16)
+                store(pointer(entries), written + index, convert(words, np.uint16))
+            written += size
             leaves += 1
             top -= 1
             continue
 
-        # Where training saw no missing value, one met later follows the heavier child.
-        missing_right = not missing_left if missing_seen else 2 * best_left < mass >> 32
-        splits[made, 0] = 2 * best_feature + missing_right
-        splits[made, 1] = thresholds[best_feature, best_bin]
-        gains[best_feature] += np.int64(best).view(np.float64) / (mass >> 32)
-        left = first + rows if first < rows else first - rows
-        right = left + best_rows
-        shift = np.int64(missing_left)  # adding one wraps the missing bin round to the lowest
+        splits[4 * made] = 2 * feature + missing_right
+        splits[4 * made + 1] = last_bin
+        pointer(gains)[feature] += np.int64(key).view(np.float64) / weight
+        moved = first + count if first < count else first - count
+        out = advance(pointer(row_table), moved)
+        done, to_left, to_right = 0, 0, left_rows
+        if pointer(steady)[feature] and size >= RUN_NODE:
+            done, to_left, to_right = _partition_runs(
+                rows, size, sample, feature, last_bin, missing_left, out, left_rows
+            )
         _partition(
-            memory, first, end, width, CODE_BYTES + best_feature, shift, best_bin + shift,
-            left, right,
+            advance(rows, done), size - done, advance(bins, feature), last_bin, missing_left,
+            advance(out, to_left), to_right - to_left,
         )  # fmt: skip
-        for index in range(live):
-            varying[top + 1, U(index)] = varying[top, U(index)]
-        at_left = top + (2 * best_rows <= size)
-        at_right = 2 * top + 1 - at_left
-        stack[at_left, 0], stack[at_left, 1], stack[at_left, 2] = left, best_rows, 2 * made
-        stack[at_right, 0], stack[at_right, 1] = right, size - best_rows
-        stack[at_right, 2] = 2 * made + 1
-        stack[top, 3], stack[top + 1, 3] = live, live
+        for index in range(0, _FIELDS + node[3], _LANES):
+            store(node, stride + index, load(node, index, _LANES))
+        at_left = stride * (2 * left_rows <= size)
+        left, right = advance(node, at_left), advance(node, stride - at_left)
+        left[0], left[1], left[2] = moved, left_rows, 4 * made + 2
+        right[0], right[1], right[2] = moved + left_rows, size - left_rows, 4 * made + 3
         top += 1
         made += 1
 
-    bounds[leaves] = written
+    pointer(bounds)[leaves] = written
     return made

@@ -15,8 +15,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hydrodask.compiled import inline, kernel
+from hydrodask.compiled import kernel
 from hydrodask.forest.coding import MAX_LEVELS
+from hydrodask.forest.intrinsics import Pointer, advance, pointer, step
 
 HEADER = 4
 WEIGHT_BITS = 5
@@ -27,7 +28,7 @@ _WIDE_LEAF = 64
 def assemble(splits: np.ndarray, bounds: np.ndarray, entries: np.ndarray) -> np.ndarray:
     """Build a tree whose leaf i holds `entries[bounds[i]:bounds[i + 1]]`. Overwrites `entries`."""
     leaves = np.zeros((len(bounds), 2), np.int32)
-    count = _close_leaves(bounds, entries, leaves)
+    count = _close_leaves(bounds, entries, leaves, np.zeros(MAX_LEVELS, np.int64))
     start = HEADER + splits.size + leaves.size
     # A whole number of splits long, so that none straddles a cache line.
     tree = np.zeros((start + count // 2 + 4) // 4 * 4, np.int32)
@@ -53,48 +54,49 @@ def tree_bytes(rows: float, min_leaf: int) -> int:
     return int(rows * (2 + 24 / (1.4 * min_leaf))) + 64
 
 
-@inline
-def leaf_table(forest: np.ndarray, start: int) -> np.int64:
-    """Where the leaves of the tree at `start` begin, in words."""
-    return start + HEADER + 4 * np.int64(forest[start + 1])
+@step
+def leaf_table(tree: Pointer) -> Pointer:
+    """Where a tree's leaves begin."""
+    return advance(tree, HEADER + 4 * tree[1])
 
 
-@inline
-def entry_table(forest: np.ndarray, start: int) -> int:
-    """Where the entries of the tree at `start` begin, in 16-bit units."""
-    return 2 * (leaf_table(forest, start) + 2 * (np.int64(forest[start + 2]) + 1))
+@step
+def entry_table(tree: Pointer) -> int:
+    """Where a tree's entries begin, in 16-bit units."""
+    return 2 * (HEADER + 4 * tree[1] + 2 * (tree[2] + 1))
 
 
 @kernel
-def _close_leaves(bounds: np.ndarray, entries: np.ndarray, leaves: np.ndarray) -> int:
-    tally = np.zeros(MAX_LEVELS, np.int64)
+def _close_leaves(
+    bounds: np.ndarray, entry_array: np.ndarray, leaf_array: np.ndarray, tally_array: np.ndarray
+) -> int:
+    entries, leaves, tally = pointer(entry_array), pointer(leaf_array), pointer(tally_array)
     written = 0
     for leaf in range(len(bounds) - 1):
-        first, end = bounds[leaf], bounds[leaf + 1]
-        leaves[leaf, 0] = written
-        total = 0
-        for at in range(first, end):
-            total += entries[at] & MAX_WEIGHT
-        distinct = end - first
+        first, end = pointer(bounds)[leaf], pointer(bounds)[leaf + 1]
+        total, distinct = 0, end - first
         if distinct >= _WIDE_LEAF:
-            tally[:] = 0
             distinct = 0
             for at in range(first, end):
                 code = entries[at] >> WEIGHT_BITS
                 distinct += tally[code] == 0
                 tally[code] += entries[at] & MAX_WEIGHT
+        leaves[2 * leaf] = written
         if 3 * distinct < end - first:
-            leaves[leaf, 1] = -total
             for code in range(MAX_LEVELS):
                 if tally[code]:
                     entries[written] = code
                     entries[written + 1] = tally[code] & 0xFFFF
                     entries[written + 2] = tally[code] >> 16
+                    total -= tally[code]
+                    tally[code] = 0
                     written += 3
         else:
-            leaves[leaf, 1] = total
             for at in range(first, end):
-                entries[written] = entries[at]
+                entry = entries[written] = entries[at]
+                total += entry & MAX_WEIGHT
+                tally[entry >> WEIGHT_BITS] = 0
                 written += 1
-    leaves[len(bounds) - 1, 0] = written
+        leaves[2 * leaf + 1] = total
+    leaves[2 * len(bounds) - 2] = written
     return written

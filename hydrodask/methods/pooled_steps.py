@@ -13,7 +13,7 @@ from hydrodask.fingerprint import seed_for
 from hydrodask.forest.coding import Coding
 from hydrodask.forest.grower import Grower, Growth
 from hydrodask.forest.library import grow_with_library
-from hydrodask.forest.predictor import Weights
+from hydrodask.forest.predictor import ROW_BYTES, Weights
 from hydrodask.forest.tree import each_tree
 from hydrodask.methods import tuning
 from hydrodask.methods.contract import STEPS_A_TASK, Catchments
@@ -124,19 +124,25 @@ def forest_quantiles(
     """
     values = read_arrays(folder / forest["coding"])["levels"].astype(np.float32)
     results = [np.empty((len(features), len(levels)), np.float32) for _ in tree_counts]
-    for start in range(0, len(features), STEPS_A_TASK):
-        rows = slice(start, start + STEPS_A_TASK)
+    # Half of a task's rows at a time leave room for more trees, and so for fewer passes over sums.
+    at_once = STEPS_A_TASK // 2
+    room = MAPPED_BYTES + ROW_BYTES * min(at_once, max(0, len(features) - at_once))
+    for start in range(0, len(features), at_once):
+        rows = slice(start, start + at_once)
         weights, added = Weights(features[rows], values), 0
         for result, count in zip(results, tree_counts, strict=True):
             trees: list[np.ndarray] = []
             for shard in _trees_by_shard(folder, forest, added, count):
                 trees += shard
-                if sum(tree.nbytes for tree in (*trees, *shard)) > MAPPED_BYTES:
+                if sum(tree.nbytes for tree in (*trees, *shard)) > room:
                     weights.add_each(trees)
                     trees = shard = []
-            weights.add_each(trees)
+            if result is not results[-1]:
+                weights.add_each(trees)
+                trees = []
             added = count
-            result[rows] = weights.quantiles(levels)
+            result[rows] = weights.quantiles(levels, trees)
+            trees = shard = []  # unmap them
     return results
 
 
