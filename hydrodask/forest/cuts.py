@@ -61,7 +61,7 @@ def best_cut(size: int, batch: int, min_leaf: int, work: Pointer) -> tuple[int, 
     last_bin = MISSING_BIN - 1 if above == MISSING_BIN else (below + above - 1) >> 1
     mass = masses[at + 1] - masses[first] + side * (masses[end] - masses[end - 1])
     # Where training saw no missing value, one met later follows the heavier child.
-    missing_right = np.int64(2 * ((mass >> weight_at) & weight_mask) < weight)
+    missing_right = int(2 * ((mass >> weight_at) & weight_mask) < weight)
     if listed[end - 1] & 255 == MISSING_BIN:
         missing_right = 1 - side
     return best, work[FEATURES + slot], last_bin, side, missing_right, mass & row_mask, weight

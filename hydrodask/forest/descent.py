@@ -9,6 +9,8 @@ A position is one word: a node, as the tree numbers its children, × 2³² + a r
 a leaf. A party's row is the one that its lowest bit stands for.
 """
 
+import math
+
 import numpy as np
 
 from hydrodask.compiled import kernel
@@ -44,7 +46,7 @@ def reached_leaves(forest: Array, starts: Array, features: Array, out: Array) ->
         features, shift = both.reshape(len(features), -1), 0
     blocks = [features[first : first + _TOGETHER] for first in range(0, len(features), _TOGETHER)]
     shape = len(blocks), features.shape[1], _LENGTH
-    columns = aligned_zeros(np.prod(shape), np.float32).reshape(shape)
+    columns = aligned_zeros(math.prod(shape), np.float32).reshape(shape)
     for own, block in zip(columns, blocks, strict=True):
         own[:, : len(block)] = block.T
     _descend(forest, starts, columns, len(features), shift, np.zeros(6 * _LENGTH, np.int64), out)

@@ -20,7 +20,15 @@ from hydrodask.forest.intrinsics import (
 )
 from hydrodask.forest.sample import ENTRY_BITS, NO_ROW, run_end
 from hydrodask.forest.tree import MAX_WEIGHT, WEIGHT_BITS
-from hydrodask.forest.vectors import bits, full, load, store
+from hydrodask.forest.vectors import (
+    bits,
+    can_compress,
+    full,
+    lane_numbers,
+    load,
+    store,
+    store_chosen,
+)
 
 TARGET_STEPS = 2**20
 # Features counted in one pass over a node; their histograms fit in the first-level cache.
@@ -113,14 +121,22 @@ def _widen(batch: int, work: Pointer) -> None:
 
 @step
 def _list_occupied(cells: Pointer, batch: int, listed: Pointer, work: Pointer) -> int:
+    """List the cells that hold rows, and note where each slot's start in the list."""
     positions, found = pointer_as(advance(work, _CLEAR_BITS), np.uint16), 0
+    numbers = lane_numbers(full(32, np.uint16(0)))
     for slot in range(batch):
-        first = full(_LANES, np.uint16(slot * _BINS))
-        for cell in range(0, _BINS, _LANES):
-            empty = bits(load(cells, slot * _BINS + cell, _LANES) == 0)
-            store(listed, found, load(positions, _LANES * empty, _LANES) + first)
-            found += _LANES - count_bits(empty)
-            first = first + _LANES
+        for part in range(_BINS // 32):
+            first = slot * _BINS + 32 * part
+            if can_compress(numbers):
+                occupied = bits(load(cells, first, 32) == 0) ^ 0xFFFFFFFF
+                store_chosen(listed, found, numbers, occupied)
+                found, numbers = found + count_bits(occupied), numbers + 32
+                continue
+            for group in range(32 // _LANES):
+                cell = first + group * _LANES
+                empty = bits(load(cells, cell, _LANES) == 0)
+                store(listed, found, load(positions, _LANES * empty, _LANES) + cell)
+                found += _LANES - count_bits(empty)
         work[STARTS + slot + 1] = found
     return found
 

@@ -78,7 +78,7 @@ class Weights:
         forest, starts, lengths = _as_one_array(trees)
         height = min(_TILE, len(self._features))
         # The odd size keeps the trees' rows of this table from sharing cache sets.
-        reached = np.zeros((len(trees), height + 23, 3), np.int32)
+        reached = np.empty((len(trees), height + 23, 3), np.int32)
         codes = np.empty((height, len(probabilities)), np.uint16)
         result = np.empty((len(self._features), len(probabilities)), self._levels.dtype)
         work = (
@@ -86,7 +86,7 @@ class Weights:
             aligned_zeros(MAX_LEVELS, np.float32),
             np.empty(_PENDING + _LANES, np.uint16),
             np.empty(_PENDING + _LANES, np.float32),
-            search_space(),
+            search_space(len(probabilities)),
         )
         for first in range(0, len(result), _TILE):
             rows = slice(first, first + _TILE)

@@ -13,9 +13,9 @@ _FAN, _BLOCK = 16, 8
 assert _FAN * _FAN * _BLOCK == MAX_LEVELS
 
 
-def search_space() -> np.ndarray:
-    """Room for the running sum at each code, and at the end of each block and group."""
-    return aligned_zeros(MAX_LEVELS + _FAN * _FAN + _FAN, np.float64)
+def search_space(probabilities: int) -> np.ndarray:
+    """Room for the running sum at each code, block and group, and for the sums wanted."""
+    return aligned_zeros(MAX_LEVELS + _FAN * _FAN + _FAN + probabilities, np.float64)
 
 
 @step
@@ -37,11 +37,17 @@ def find_codes(
         blocks[block] = last(before)
     for group in range(_FAN):
         groups[group] = blocks[group * _FAN + _FAN - 1]
-    total = last(before)
+    total, wanted = last(before), advance(groups, _FAN)
     for index in range(count):
         probability = probabilities[index]
-        wanted = max(total * probability * (_SLACK if probability < 1 else 1.0), 1e-300)
-        # No level counts its last element, so that even a row of no weight stays in the tables.
-        at = _FAN * count_bits(bits(load(groups, 0, _FAN) < wanted) & 0x7FFF)
-        at = _BLOCK * (at + count_bits(bits(load(blocks, at, _FAN) < wanted) & 0x7FFF))
-        codes[index] = at + count_bits(bits(load(running, at, _BLOCK) < wanted) & 0x7F)
+        wanted[index] = max(total * probability * (_SLACK if probability < 1 else 1.0), 1e-300)
+    # A level at a time, so that the searches overlap. None counts its last element, so that even
+    # a row of no weight stays within the tables.
+    coarse = load(groups, 0, _FAN)
+    for index in range(count):
+        codes[index] = _FAN * count_bits(bits(coarse < wanted[index]) & 0x7FFF)
+    for index in range(count):
+        below = bits(load(blocks, codes[index], _FAN) < wanted[index])
+        codes[index] = _BLOCK * (codes[index] + count_bits(below & 0x7FFF))
+    for index in range(count):
+        codes[index] += count_bits(bits(load(running, codes[index], _BLOCK) < wanted[index]) & 0x7F)

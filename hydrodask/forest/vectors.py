@@ -123,6 +123,21 @@ def with_lane(_: Any, vector: Any, lane: Any, value: Any) -> Any:
     return vector(vector, types.int32, vector.dtype), build
 
 
+def _compresses(context: Any, kind: _Vector) -> bool:
+    needed = "+avx512f" if kind.dtype.bitwidth >= 32 else "+avx512vbmi2"
+    return needed in context.codegen().magic_tuple()[2].split(",")
+
+
+@intrinsic
+def can_compress(_: Any, vector: Any) -> Any:
+    """Whether the processor has an instruction for `store_chosen`. It is known when compiling."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.get_constant(types.boolean, _compresses(context, vector))
+
+    return types.boolean(vector), build
+
+
 @intrinsic
 def store_chosen(_: Any, address: Any, index: Any, vector: Any, chosen: Any) -> Any:
     """Write side by side the lanes whose bits are set in `chosen`, and nothing beyond them."""
@@ -134,7 +149,7 @@ def store_chosen(_: Any, address: Any, index: Any, vector: Any, chosen: Any) -> 
         def as_mask(word: Any) -> Any:
             return builder.bitcast(builder.trunc(word, ir.IntType(vector.lanes)), flags)
 
-        if "+avx512f" in context.codegen().magic_tuple()[2].split(","):
+        if _compresses(context, vector):
             # In two instructions, as Zen 4 takes over a hundred cycles for the one that does both.
             name = f"v{vector.lanes}{values.type.element}"
             compress = f"llvm.x86.avx512.mask.compress.{name}"
@@ -247,8 +262,9 @@ def running_sum(_: Any, vector: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         sums, lanes = args[0], vector.lanes
-        for shift in (1 << power for power in range((lanes - 1).bit_length())):
-            moved = [lane - shift if lane >= shift else lanes for lane in range(lanes)]
+        for half in (1 << power for power in range((lanes - 1).bit_length())):
+            # Each second half adds the end of the first. Shifting all lanes is slow on Zen.
+            moved = [(lane & -half) - 1 if lane & half else lanes for lane in range(lanes)]
             sums = builder.fadd(sums, _shuffle(builder, sums, sums.type(None), moved))
         return sums
 
