@@ -1,14 +1,22 @@
-"""Growing and predicting against quantile-forest, on one core: python -m benchmarks.forest"""
+"""Growing and predicting against other forests, on one core: python -m benchmarks.forest"""
+
+from importlib.metadata import version
+from importlib.util import find_spec
 
 import numpy as np
 from quantile_forest import RandomForestQuantileRegressor
 
 from benchmarks.common import cpu_seconds, parser_for
+from hydrodask.forest.coding import CODE_BYTES
+from hydrodask.forest.descent import reached_leaves
 from hydrodask.forest.estimator import QuantileForest
+from hydrodask.forest.tree import each_tree
 
 DAYS = 5479
 LEVELS = np.linspace(0.005, 0.995, 200)
 SETTINGS = {"min_samples_leaf": 10, "max_features": 5, "random_state": 0}
+# As many bins as hydrodask has. oneDAL keeps only a mean in each leaf, so it has less to do.
+ONEDAL = {"max_bins": 256, "min_bin_size": 1, "n_jobs": 1}
 
 
 def generated_rows(catchments: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -28,6 +36,44 @@ def generated_rows(catchments: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     return x, signal + spread * rng.standard_t(5, len(x))
 
 
+def onedal_seconds(x: np.ndarray, y: np.ndarray, trees: int) -> float:
+    """What each further tree costs oneDAL, in single precision: its binning is left out."""
+    from sklearnex import config_context
+    from sklearnex.ensemble import RandomForestRegressor
+
+    target = y.astype(np.float32)
+
+    def seconds(count: int, rows: int) -> float:
+        forest = RandomForestRegressor(count, **SETTINGS, **ONEDAL)
+        with config_context(assume_finite=True):
+            taken = cpu_seconds(lambda: forest.fit(x[:rows], target[:rows]))
+        if not hasattr(forest, "_onedal_estimator"):
+            raise SystemExit("scikit-learn-intelex fell back to scikit-learn")
+        return taken
+
+    seconds(1, 100)  # load its libraries
+    return (seconds(1 + trees, len(x)) - seconds(1, len(x))) / trees
+
+
+def bandwidth(size: int) -> float:
+    """Bytes read and written in a second by one core, copying an array larger than its caches."""
+    source, target = np.ones(size, np.uint8), np.ones(size, np.uint8)
+    times = [cpu_seconds(lambda: np.copyto(target, source)) for _ in range(5)]
+    return 2 * size / max(min(times), 1e-9)
+
+
+def predicting_bytes(forest: QuantileForest, new: np.ndarray) -> int:
+    """The features, the quantiles, and once each leaf that is reached, with one split above it."""
+    moved = new.nbytes + len(new) * LEVELS.nbytes
+    reached = np.empty((1, len(new), 3), np.int32)
+    for tree in each_tree(forest.trees_):
+        reached_leaves(tree, np.zeros(1, np.int64), new, reached)
+        _, distinct = np.unique(reached[0, :, 0], return_index=True)
+        first, end, _ = reached[0, distinct].T
+        moved += 2 * int((end - first).sum()) + (8 + 16) * len(distinct)
+    return moved
+
+
 def main(arguments: list[str] | None = None) -> None:
     parser = parser_for(__doc__)
     quick = parser.parse_args(arguments).quick
@@ -40,10 +86,26 @@ def main(arguments: list[str] | None = None) -> None:
     theirs = RandomForestQuantileRegressor(their_trees, **SETTINGS)
     our_time = cpu_seconds(lambda: ours.fit(x, y)) / trees
     their_time = cpu_seconds(lambda: theirs.fit(x, y)) / their_trees
-    print(f"Growing on {len(x):,} generated rows x {x.shape[1]}, binning included")
-    print(f"  quantile-forest {their_time:8.2f} s a tree ({their_trees} trees)")
-    print(f"  hydrodask       {our_time:8.2f} s a tree ({trees} trees)")
-    print(f"  ratio {their_time / our_time:.1f}; {ours.trees_.nbytes / trees / 1e6:.1f} MB a tree")
+    tree_bytes, speed = ours.trees_.nbytes / trees, bandwidth(2**22 if quick else 2**29)
+    ratio = their_time / our_time
+    described = f"{trees} trees of {tree_bytes / 1e6:.1f} MB"
+    print(f"Growing on {len(x):,} generated rows x {x.shape[1]}, seconds a tree")
+    print(f"  hydrodask       {our_time:8.3f} ({described}, with binning)")
+    print(f"  quantile-forest {their_time:8.3f} ({their_trees} trees), ratio {ratio:.1f}")
+    if find_spec("sklearnex"):
+        their_time = onedal_seconds(x, y, their_trees)
+        print(
+            f"  oneDAL          {their_time:8.3f} ({their_trees} trees, without binning), ratio "
+            f"{their_time / our_time:.1f}; scikit-learn-intelex {version('scikit-learn-intelex')}, "
+            f"float32, {ONEDAL}"
+        )
+    else:
+        print("  oneDAL is not measured: scikit-learn-intelex (x86-64 only) is not installed")
+    moved = len(x) * (x.shape[1] + CODE_BYTES) + tree_bytes
+    print(
+        f"  memory's limit  {moved / speed:8.3f} ({moved / 1e6:.0f} MB, to read the binned rows "
+        f"once and write the tree, at {speed / 1e9:.1f} GB/s)"
+    )
 
     # The library takes minutes to grow a large forest on all the rows, so the comparison at 100
     # trees uses the first 16 catchments.
@@ -63,10 +125,12 @@ def main(arguments: list[str] | None = None) -> None:
             cpu_seconds(lambda f=forest: f.predict(new, quantiles=list(LEVELS))) / len(new) * 1e6
             for forest in (our_forest, their_forest)
         )
+        moved = predicting_bytes(our_forest, new) / len(new)
         print(
             f"  {our_forest.n_estimators:3} trees on {size:9,} rows: quantile-forest (one target a "
             f"leaf) {their_time:.1f}, hydrodask (all) {our_time:.1f}, "
-            f"ratio {their_time / our_time:.1f}"
+            f"ratio {their_time / our_time:.1f}; memory's limit {moved / speed * 1e6:.2f} "
+            f"({moved / 1e3:.1f} kB of features, leaves and quantiles)"
         )
 
 
