@@ -19,7 +19,16 @@ from hydrodask.forest.histograms import (
 )
 from hydrodask.forest.intrinsics import Pointer, advance, count_bits, pointer, prefetch, step
 from hydrodask.forest.sample import ENTRY_BITS, run_end
-from hydrodask.forest.vectors import bits, convert, full, load, store, store_chosen, with_lane
+from hydrodask.forest.vectors import (
+    bits,
+    can_compress,
+    convert,
+    full,
+    load,
+    store,
+    store_chosen,
+    with_lane,
+)
 
 Array = np.ndarray
 U = np.uint64
@@ -87,6 +96,13 @@ def _partition(
         if size > CACHED_ROWS:
             for lane in range(_LANES):
                 prefetch(column, rows[index + lane + AHEAD] >> ENTRY_BITS)
+        if index + _LANES <= size and not can_compress(full(_LANES, 0)):
+            for lane in range(_LANES):
+                row = rows[index + lane]
+                goes_right = (column[row >> ENTRY_BITS] + shift) & 255 > last_bin + shift
+                out[left + (-np.int64(goes_right) & (right - left))] = row
+                left, right = left + 1 - goes_right, right + goes_right
+            continue
         for lane in range(_LANES):
             own = with_lane(own, lane, column[rows[index + lane] >> ENTRY_BITS])
         words, present = load(rows, index, _LANES), (1 << min(_LANES, size - index)) - 1
@@ -111,13 +127,14 @@ def _partition_runs(
     while index < size and credit >= 0:
         first, limit = index, run_end(rows[index], runs, pages)
         above = (bins[(rows[index] >> ENTRY_BITS) + feature] + shift) & 255 > last_bin + shift
-        target, inside = advance(out, (right if above else left) - first), 255
-        while inside == 255:
-            words = load(rows, index, _LANES)
-            inside = bits(words < limit) & ((1 << min(_LANES, size - index)) - 1)
-            store_chosen(target, index, words, inside)
+        target = advance(out, (right if above else left) - first)
+        while index + _LANES <= size and rows[index + _LANES - 1] < limit:
+            store(target, index, load(rows, index, _LANES))
             index += _LANES
-        index += count_bits(inside) - _LANES
+        words = load(rows, index, _LANES)
+        inside = bits(words < limit) & ((1 << min(_LANES, size - index)) - 1)
+        store_chosen(target, index, words, inside)
+        index += count_bits(inside)
         left, right = left + (index - first) * (1 - above), right + (index - first) * above
         credit += index - first - RUN_ROWS
     return index, left, right

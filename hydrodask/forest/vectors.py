@@ -11,7 +11,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
@@ -140,7 +139,10 @@ def can_compress(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def store_chosen(_: Any, address: Any, index: Any, vector: Any, chosen: Any) -> Any:
-    """Write side by side the lanes whose bits are set in `chosen`, and nothing beyond them."""
+    """Write side by side the lanes whose bits are set in `chosen`.
+
+    The element after them must exist, and keeps its value.
+    """
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         target, values = builder.gep(args[0], [args[1]]), args[2]
@@ -166,12 +168,12 @@ def store_chosen(_: Any, address: Any, index: Any, vector: Any, chosen: Any) -> 
                 first,
             )
             return
-        unused = cgutils.alloca_once(builder, values.type.element)
+        # A lane that is not chosen is overwritten by the next, or by what lay beyond them all.
+        beyond = builder.load(builder.gep(target, [builder.ctpop(args[3])]))
         for lane in range(vector.lanes):
-            bit = builder.and_(builder.lshr(args[3], _I64(lane)), _I64(1))
-            place = builder.select(builder.trunc(bit, flags.element), target, unused)
-            builder.store(builder.extract_element(values, _I32(lane)), place)
-            target = builder.gep(target, [bit])
+            builder.store(builder.extract_element(values, _I32(lane)), target)
+            target = builder.gep(target, [builder.and_(builder.lshr(args[3], _I64(lane)), _I64(1))])
+        builder.store(beyond, target)
 
     return types.void(address, types.int64, vector, types.int64), build
 
