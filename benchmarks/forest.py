@@ -93,11 +93,13 @@ def main(arguments: list[str] | None = None) -> None:
     print(f"  hydrodask       {our_time:8.3f} ({described}, with binning)")
     print(f"  quantile-forest {their_time:8.3f} ({their_trees} trees), ratio {ratio:.1f}")
     if find_spec("sklearnex"):
-        their_time = onedal_seconds(x, y, their_trees)
+        first = cpu_seconds(lambda: QuantileForest(1, **SETTINGS).fit(x, y))
+        further = max(our_time * trees - first, 1e-9) / (trees - 1)
+        their_time = onedal_seconds(x, y, 2 * their_trees)
         print(
-            f"  oneDAL          {their_time:8.3f} ({their_trees} trees, without binning), ratio "
-            f"{their_time / our_time:.1f}; scikit-learn-intelex {version('scikit-learn-intelex')}, "
-            f"float32, {ONEDAL}"
+            f"  oneDAL          {their_time:8.3f} ({2 * their_trees} trees) against {further:.3f}, "
+            f"both without binning, ratio {their_time / further:.1f}\n"
+            f"    scikit-learn-intelex {version('scikit-learn-intelex')}, float32, {ONEDAL}"
         )
     else:
         print("  oneDAL is not measured: scikit-learn-intelex (x86-64 only) is not installed")
