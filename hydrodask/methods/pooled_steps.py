@@ -126,7 +126,10 @@ def forest_quantiles(
     results = [np.empty((len(features), len(levels)), np.float32) for _ in tree_counts]
     # Half of a task's rows at a time leave room for more trees, and so for fewer passes over sums.
     at_once = STEPS_A_TASK // 2
-    room = MAPPED_BYTES + ROW_BYTES * min(at_once, max(0, len(features) - at_once))
+    spared = ROW_BYTES * min(at_once, max(0, len(features) - at_once))
+    size = sum((folder / name).stat().st_size for name, _ in forest["shards"])
+    # A forest that is mapped whole needs no sums, and so may take more.
+    room = MAPPED_BYTES + (spared if size <= MAPPED_BYTES + spared else spared // 2)
     for start in range(0, len(features), at_once):
         rows = slice(start, start + at_once)
         weights, added = Weights(features[rows], values), 0
