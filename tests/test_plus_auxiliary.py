@@ -11,7 +11,7 @@ from hydrodask.features.catchment import Catchment, Layout, Site
 from hydrodask.features.response import Regressors
 from hydrodask.features.transformation import Transformation
 from hydrodask.models import MODELS
-from hydrodask.models.bucket import bucket
+from hydrodask.models.bucket import buckets
 
 DAYS = np.arange(12 * 365)
 TRAIN, LATER = (DAYS >= 365) & (DAYS < 9 * 365), DAYS >= 9 * 365
@@ -47,10 +47,10 @@ def fitted():
 
 @pytest.mark.parametrize("capacity", [15.0, 200.0])
 def test_a_bucket_keeps_its_water_balance(capacity):
-    rain, (fill, spill) = weather()["precip"], np.empty((2, len(DAYS)))
-    bucket(rain, 0 * rain, capacity, fill, spill)
+    rain = weather()["precip"]
+    ((fill, spill),) = buckets(rain, 0 * rain, [capacity])
     assert spill.sum() + (fill[-1] - 0.5) * capacity == pytest.approx(rain.sum())
-    bucket(rain, weather()["pet"], capacity, fill, spill)
+    ((fill, spill),) = buckets(rain, weather()["pet"], [capacity])
     before = np.append(0.5, fill[:-1])
     evaporation = rain - spill - (fill - before) * capacity
     np.testing.assert_allclose(evaporation, weather()["pet"] * np.minimum(1, 2 * before), atol=1e-9)
@@ -112,3 +112,10 @@ def test_a_river_that_cannot_be_modelled_gets_no_opinion(lacking, fitted):
         scaling = FEATURES.fit(catchment)
         table = FEATURES.dynamic_table(replace(catchment, q=rain), scaling, LATER)
     assert not np.nan_to_num(table[:, NAMES.index("gr4j_gap")]).any()
+
+
+def test_features_are_the_same_whether_or_not_later_steps_are_asked_for(fitted):
+    catchment = replace(river(fitted[0]), layout=replace(LAYOUT, look_ahead=True))
+    scaling = FEATURES.fit(catchment)
+    early, whole = (FEATURES.dynamic_table(catchment, scaling, DAYS[:n]) for n in (2000, None))
+    np.testing.assert_array_equal(early, whole[:2000])

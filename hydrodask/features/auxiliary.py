@@ -6,7 +6,6 @@ a warmer sky, other rainfall-runoff models, and a regression of the error on the
 
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from hydrodask.features.response import Regressors
 from hydrodask.features.rich import Columns, RichFeatures
 from hydrodask.features.series import exponential_mean, shifted
 from hydrodask.models import MODELS, Criterion, calibrate, cemaneige
-from hydrodask.models.bucket import bucket
+from hydrodask.models.bucket import buckets
 from hydrodask.models.settling import bridged
 from hydrodask.spans import extent, on_axis
 from hydrodask.transforms import mean_flow
@@ -120,6 +119,7 @@ class _Balance:
         self.q_sim = self._series("q_sim")
         self.precip, self.pet = bridged(self._series("precip")), bridged(self._series("pet"))
         self.water = self._known("water", self.precip)
+        self.soils = buckets(self.water, self.pet, _CAPACITIES)
 
     def _series(self, name: str) -> np.ndarray:
         return self.catchment.series[name][self.record].astype(np.float64)
@@ -140,14 +140,6 @@ class _Balance:
             return self.q_sim
         model, factor = FURTHER_MODELS[name]
         return MODELS[model].run(parameters, self.water, factor * self.pet)["q_sim"]
-
-    @cached_property
-    def soils(self) -> np.ndarray:
-        """Their fill and their spill, by (soil, 2, day)."""
-        soils = np.empty((len(_CAPACITIES), 2, len(self.water)))
-        for capacity, (fill, spill) in zip(_CAPACITIES, soils, strict=True):
-            bucket(self.water, self.pet, float(capacity), fill, spill)
-        return soils
 
     def regressors(self, flows: list[np.ndarray]) -> Regressors:
         q_sim = self.q_sim / self.mean

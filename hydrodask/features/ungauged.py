@@ -7,9 +7,12 @@ import numpy as np
 from hydrodask.features.catchment import Catchment, Layout, Site
 from hydrodask.features.feature_set import FeatureSet, Scaling
 from hydrodask.features.rich import Columns, RichFeatures
-from hydrodask.features.series import change, robust_scale, trailing_mean
+from hydrodask.features.series import change, exponential_mean, robust_scale, trailing_mean
 from hydrodask.features.transformation import Transformation
+from hydrodask.models.bucket import buckets
 from hydrodask.models.donors import DONOR_SPREAD
+from hydrodask.models.settling import bridged
+from hydrodask.spans import extent, on_axis
 from hydrodask.transforms import mean_flow
 
 _FLOW_DAYS, _WATER_DAYS, _BALANCE_DAYS = (7, 30, 180), (1, 3, 30), 90
@@ -32,6 +35,12 @@ _REGIME = (
     "q_sim_runoff_ratio",
     "losses_over_pet",
     "donor_spread_mean",
+)
+_CAPACITIES = (30, 150, 400)  # mm
+_SOILS = tuple(
+    f"soil_{capacity}_{name}"
+    for capacity in _CAPACITIES
+    for name in ("fill", "quick_over_q_sim", "slow_over_q_sim", "delayed_over_q_sim")
 )
 _PLACE = ("response_time", "donor_distance", "lat", "lon")
 
@@ -77,10 +86,12 @@ class UngaugedFeatures(FeatureSet):
     far the donors disagree, how they differ from the catchment, and the shape of the simulation.
     """
 
+    soils: bool = True  # whose spills are flows that owe nothing to the donors
+
     def names(self, layout: Layout) -> list[str]:
         contrasts = [f"{name}_against_donors" for name in layout.descriptors]
         static = [*layout.descriptors, *contrasts, *_REGIME, *_PLACE] * self.static
-        shape = [*_SHAPE, *["snowpack"] * ("snowpack" in layout.series)]
+        shape = [*_SHAPE, *["snowpack"] * ("snowpack" in layout.series), *_SOILS * self.soils]
         return self.dynamic_names(layout) + shape + static + ["region"] * self.region
 
     def fit(self, catchment: Catchment) -> Scaling:
@@ -94,6 +105,8 @@ class UngaugedFeatures(FeatureSet):
         scaled = zip(self.dynamic(catchment, scaling), scaling["dynamic"], strict=True)
         columns = [(column[steps] - centre) / spread for column, (centre, spread) in scaled]
         columns += [column[steps] for column in _shape(catchment, scaling["regime"][0])]
+        if self.soils:
+            columns += [column[steps] for column in _soils(catchment, scaling["regime"][0])]
         fixed = []
         if self.static:
             fixed += [*(site.descriptors[name] for name in layout.descriptors), *site.contrasts]
@@ -175,3 +188,14 @@ def _shape(catchment: Catchment, mean: float) -> list[np.ndarray]:
         np.cos(angle),
         *([series["snowpack"]] if "snowpack" in series else []),
     ]
+
+
+def _soils(catchment: Catchment, mean: float) -> list[np.ndarray]:
+    """The columns of `_SOILS`."""
+    series, columns = catchment.series, []
+    water, record = series.get("water", series["precip"]), extent(catchment.present)
+    flow = catchment.q_sim[record] + mean / 100
+    for fill, spill in buckets(bridged(water[record]), bridged(series["pet"][record]), _CAPACITIES):
+        quick, slow, base = (exponential_mean(spill, days) for days in (4.0, 30.0, 40.0))
+        columns += [fill, quick / flow, slow / flow, exponential_mean(base, 80.0) / flow]
+    return [on_axis(column, record, len(catchment.q)) for column in columns]

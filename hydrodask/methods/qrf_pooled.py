@@ -75,7 +75,10 @@ class NationalForest(ForestSettings):
             )
             for number, (label, group) in enumerate(self.groups(work.catchments).items())
         }
-        return self.fit_pools(work, pools)
+        fitted = self.fit_pools(work, pools)
+        if isinstance(feature_set, UngaugedFeatures):
+            fitted.saved.common["soils"] = feature_set.soils
+        return fitted
 
     def fit_pools(self, work: Work, pools: dict[str, Pool]) -> Fitted:
         work.results([task for pool in pools.values() for task in pool.samples])
@@ -127,6 +130,8 @@ class NationalForest(ForestSettings):
         self, saved: Saved, catchments: Sequence[Catchment], steps: np.ndarray
     ) -> Iterator[np.ndarray]:
         feature_set = self.features_for(catchments[0].layout)
+        if isinstance(feature_set, UngaugedFeatures):  # a fit of release 0.1.0 has no soils
+            feature_set = replace(feature_set, soils=saved.common.get("soils", False))
         own = {
             one.id: saved.catchments.get(one.id)
             or {"forest": forest_for(one, saved.common["forests"]), "scaling": feature_set.fit(one)}

@@ -38,8 +38,8 @@ from hydrodask.tasks import Task
 
 # Chosen on British validation years. Errors differ far more between catchments than between days,
 # so a tree needs only a few days of each.
-_FOREST = {"min_leaf": 5, "max_features": 0.2, "max_samples": 0.05}
-_PLUS_FOREST = _FOREST | {"max_features": 0.33}  # its trees learn from all gauges
+_FOREST = {"min_leaf": 5, "max_features": 0.33, "max_samples": 0.05}
+_PLUS_TREES = 200  # each is so small that the gauged default would be too few
 
 
 class Ungauged(UngaugedSettings):
@@ -53,7 +53,7 @@ class Ungauged(UngaugedSettings):
         if isinstance(table, Blend):
             return table.evenly()  # its members have learnt every catchment that is not scored
         if isinstance(table, PlusForest):
-            return table.with_defaults(**_PLUS_FOREST)
+            return table.with_defaults(**_FOREST, trees=_PLUS_TREES)
         return table.with_defaults(**_FOREST) if isinstance(table, ForestSettings) else table
 
     def source(self, named: Source) -> Source:
