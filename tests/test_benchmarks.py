@@ -2,9 +2,10 @@
 
 import importlib
 
+import pandas as pd
 import pytest
 
-from benchmarks import scale, simulation
+from benchmarks import lees, scale, simulation
 from benchmarks.timeline import Timeline, Wave
 
 
@@ -38,3 +39,10 @@ def test_a_recorded_study_is_simulated(tmp_path, monkeypatch, capsys):
 )
 def test_the_simulation_on_cases_worked_by_hand(wave, workers, seconds):
     assert simulation.study_seconds(Timeline([wave]), workers) == seconds
+
+
+def test_the_comparison_with_published_scores_on_a_case_worked_by_hand():
+    ours = {"catchment": list("abcd"), "method": "m", "subset": "all", "nse": [0.9, 0.5, 0.8, 0.1]}
+    theirs = pd.DataFrame({"nse": [0.8, 0.7, 0.6, 0.9]}, index=list("abce"))
+    row = lees.summary(lees.beside(pd.DataFrame(ours), theirs, "nse")).loc["m"]
+    assert row[["50%", "median gain", "better in"]].tolist() == pytest.approx([0.8, 0.1, 2 / 3])

@@ -14,8 +14,8 @@ WORKER_ENVIRONMENT = {
     "NUMBA_NUM_THREADS": "1",
     # Large arrays go back to the system when freed. Setting either threshold stops glibc from
     # adapting the other, and small ones would make every temporary array fault its pages in anew.
-    "MALLOC_TRIM_THRESHOLD_": str(32 * 2**20),
-    "MALLOC_MMAP_THRESHOLD_": str(4 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
+    "MALLOC_MMAP_THRESHOLD_": str(16 * 2**20),
     "MALLOC_ARENA_MAX": "2",
     "HDF5_USE_FILE_LOCKING": "FALSE",  # else no NetCDF file opens where flock fails
 }

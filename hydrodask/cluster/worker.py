@@ -7,6 +7,7 @@ nanny, which would cost a second process; the driver replaces workers.
 import argparse
 import asyncio
 import contextlib
+import gc
 import logging
 import os
 import random
@@ -182,6 +183,7 @@ def main() -> None:
     if options.walltime:
         # Nodes that compile at the same time would corrupt a cache on a network filesystem.
         os.environ["NUMBA_CACHE_DIR"] = str(scratch / "numba")
+    gc.set_threshold(50_000)  # Python's own searches for cycles slow every import and task
     from distributed.config import get_loop_factory
 
     # Dask's choice of event loop: the default one of Windows cannot serve its sockets.

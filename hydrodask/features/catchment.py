@@ -131,6 +131,16 @@ class Catchment:
     def q_sim(self) -> np.ndarray:
         return self.series["q_sim"]
 
+    def until(self, stop: int) -> Self:
+        """Return it without the steps from `stop` on."""
+        series, drivers = (
+            {name: own[:stop] for name, own in one.items()} for one in (self.series, self.drivers)
+        )
+        arrays = {
+            name: getattr(self, name)[:stop] for name in ("day_of_year", "q", "train", "validation")
+        }
+        return replace(self, series=series, drivers=drivers, **arrays)
+
     @property
     def present(self) -> np.ndarray:
         return present_steps(self.series)

@@ -12,6 +12,8 @@ from hydrodask.models.pet import by_day_of_year
 
 Columns = dict[str, np.ndarray]
 _SKEWED = ("precip", "water", "melt", "snowpack", "effective_rain")
+_STEPS_AHEAD = (1, 2)
+_LEAST_STEPS = 1000  # more than any window, so that a cut record sums in the same order
 _FIXED = ("error_median", "error_scale", "q_mean", "q_median_over_mean", "dry_share", "lat", "lon")
 
 
@@ -41,6 +43,9 @@ class RichFeatures(FeatureSet):
 
     def fit_with_table(self, catchment: Catchment, steps: np.ndarray) -> tuple[Scaling, np.ndarray]:
         """Fit, and return the dynamic features to learn from, in one pass over the series."""
+        steps = _listed(steps)
+        if not catchment.layout.donor_model:  # which is standardised on other steps
+            catchment = _as_far_as(catchment, np.append(steps, np.flatnonzero(catchment.train)))
         scaling, reference, relative, absolute = self.fit_columns(catchment)
         scaling["dynamic"] = [_standard_scale(column[reference]) for column in relative.values()]
         return scaling, _table(relative, absolute, scaling, steps)
@@ -65,7 +70,8 @@ class RichFeatures(FeatureSet):
     def dynamic_table(
         self, catchment: Catchment, scaling: Scaling, steps: np.ndarray
     ) -> np.ndarray:
-        return _table(*self.columns(catchment, scaling), scaling, steps)
+        steps = _listed(steps)
+        return _table(*self.columns(_as_far_as(catchment, steps), scaling), scaling, steps)
 
     def features(self, catchment: Catchment, scaling: Scaling, steps: np.ndarray) -> np.ndarray:
         return self.with_fixed(catchment, scaling, self.dynamic_table(catchment, scaling, steps))
@@ -97,8 +103,16 @@ def has_long_memory(layout: Layout) -> bool:
     return "q_last" not in layout.series or bool(layout.forcing)
 
 
+def _listed(steps: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(steps) if steps.dtype == bool else steps
+
+
+def _as_far_as(catchment: Catchment, steps: np.ndarray) -> Catchment:
+    """Leave out the end of the record, which no feature of these steps reads."""
+    return catchment.until(max(_LEAST_STEPS, int(steps.max(initial=0)) + 1 + max(_STEPS_AHEAD)))
+
+
 def _table(relative: Columns, absolute: Columns, scaling: Scaling, steps: np.ndarray) -> np.ndarray:
-    steps = np.flatnonzero(steps) if steps.dtype == bool else steps
     table = np.empty((len(relative) + len(absolute), len(steps)), np.float32)
     scales = [*scaling["dynamic"], *[(0.0, 1.0)] * len(absolute)]
     columns = *relative.values(), *absolute.values()
@@ -131,7 +145,7 @@ def _relative(
     columns |= {f"{name}_mean": trailing_mean(series[name], window) for name in layout.forcing}
     columns |= {f"q_sim_change_{steps}": change(flow, steps) for steps in (1, 2, 3)}
     if layout.look_ahead:
-        columns |= {f"q_sim_ahead_{steps}": shifted(flow, -steps) - flow for steps in (1, 2)}
+        columns |= {f"q_sim_ahead_{steps}": shifted(flow, -steps) - flow for steps in _STEPS_AHEAD}
     if has_long_memory(layout):
         columns |= {f"q_sim_over_{days}_days": flow - smoothed(flow, days) for days in (7, 30, 365)}
     if water := next((name for name in ("water", "precip") if name in series), None):

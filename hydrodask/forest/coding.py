@@ -79,6 +79,9 @@ def _bin(features: np.ndarray, edges: np.ndarray, rows: np.ndarray) -> None:
     for row in range(features.shape[0]):
         for feature in range(features.shape[1]):
             value = features[row, feature]
+            if row and value == features[row - 1, feature]:  # as a catchment's descriptors do
+                rows[row, feature] = rows[row - 1, feature]
+                continue
             below = 0
             for step in (128, 64, 32, 16, 8, 4, 2, 1):
                 below += step * (edges[feature, np.uint64(below + step - 1)] < value)

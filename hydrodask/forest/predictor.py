@@ -68,7 +68,7 @@ class Weights:
         alone = not len(self._sums) and len(last) <= _ONLY_GROUP
         early = 0 if alone else max(0, len(last) - _GROUP)
         self.add_each(last[:early])
-        return self._weigh(last[early:], np.ascontiguousarray(probabilities, np.float64))
+        return self._weigh(last[early:], np.array(probabilities, np.float64))
 
     def mean(self) -> Array:
         sums = self._sums[:, : len(self._levels)]

@@ -17,8 +17,8 @@ Features = Count | Share | Literal["sqrt", "log2"]
 Counts = Count | Annotated[list[Count], Field(min_length=1)]
 
 # Seconds of one core, for rough estimates: a row drawn by a tree, and a step sent down a tree.
-GROW_SECONDS = {"histogram": 3e-7, "quantile-forest": 1.5e-5}
-PREDICT_SECONDS = 2e-7
+GROW_SECONDS = {"histogram": 2e-7, "quantile-forest": 1.5e-5}
+PREDICT_SECONDS = 1.2e-7
 _ENOUGH_TREES = 50  # to show how a forest errs
 
 

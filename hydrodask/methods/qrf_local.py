@@ -10,7 +10,7 @@ from hydrodask.forest.coding import Coding
 from hydrodask.forest.grower import Grower, drawn_rows
 from hydrodask.forest.library import grow_with_library
 from hydrodask.forest.predictor import Weights
-from hydrodask.forest.tree import tree_bytes
+from hydrodask.forest.tree import each_tree, tree_bytes
 from hydrodask.methods import tuning
 from hydrodask.methods.contract import Catchments, Cost
 from hydrodask.methods.forest_settings import GROW_SECONDS, PREDICT_SECONDS, ForestSettings
@@ -86,6 +86,5 @@ class LocalForest(LocalMethod, ForestSettings):
         for start in range(0, len(features), _STEPS_AT_ONCE):
             rows = slice(start, start + _STEPS_AT_ONCE)
             weights = Weights(features[rows], fit.arrays["levels"])
-            weights.add(fit.arrays["trees"])
-            targets[rows] = weights.quantiles(LEVELS)
+            targets[rows] = weights.quantiles(LEVELS, list(each_tree(fit.arrays["trees"])))
         return self.feature_set.flows(catchment, scaling, steps, targets)

@@ -12,9 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
+from hydrodask.compiled import kernel
 from hydrodask.features.catchment import Layout
 from hydrodask.features.rich import RichFeatures
 from hydrodask.files import map_array
+from hydrodask.forest.intrinsics import pointer, prefetch
 from hydrodask.methods.contract import Catchments, Work
 from hydrodask.methods.perceptron import Batch, train, write_network
 from hydrodask.methods.plus.effort import EFFORTS
@@ -36,6 +38,7 @@ from hydrodask.tasks import Task
 GROUP_CATCHMENTS, GROUP_ROWS = 768, 8_000_000
 ROWS_HELD = 1_000_000  # a network takes its rows in random parts of at most about this size
 _RUN = 32  # rows that go into a part together: about a page of their file
+_ROWS_AHEAD, _LINE = 12, 32  # and the 16-bit values in a cache line
 _LEAST_UPDATES = 300
 # Larger batches cost less a row, but would pass too often over a small study.
 _SMALL_BATCH, _LARGE_BATCH, _MANY_ROWS = 256, 512, 200_000
@@ -138,9 +141,22 @@ def _batches(
     """Yield epoch after epoch. In each, every row that is `wanted` is given once."""
     for rows, catchments in _parts(tables, firsts, wanted, parts, rng):
         for chosen in np.array_split(rng.permutation(len(rows)), max(1, len(rows) // size)):
-            batch = rows.take(chosen, axis=0) * UNIT
+            _gather(rows, chosen, batch := np.empty((len(chosen), rows.shape[1]), np.float32))
             yield batch[:, :TARGET], catchments.take(chosen), batch[:, TARGET]
         del rows
+
+
+@kernel
+def _gather(rows: np.ndarray, chosen: np.ndarray, out: np.ndarray) -> None:
+    """Nearly every row misses the cache, so each is asked for some rows ahead."""
+    width = rows.shape[1]
+    for index in range(len(chosen)):
+        coming = chosen[min(index + _ROWS_AHEAD, len(chosen) - 1)] * width
+        for column in range(0, width + _LINE - 1, _LINE):
+            prefetch(pointer(rows), coming + column)
+        row, own = rows[chosen[index]], out[index]
+        for column in range(width):
+            own[column] = row[column] * UNIT
 
 
 def _parts(
