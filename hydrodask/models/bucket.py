@@ -1,4 +1,4 @@
-"""A soil of fixed capacity, which spills when it is full (Manabe 1969)."""
+"""A soil of fixed capacity, which spills when it is full."""
 
 from collections.abc import Sequence
 

@@ -10,7 +10,6 @@ from scipy.signal import lfilter
 import hydrodask
 from hydrodask.errors import InputError
 from tests.generated import blanked, rivers, saved, since
-from tests.neural.support import TINY
 from tests.support import cautions, predict_on, published, rewritten, run_on, written
 
 HEADER, NAME = "Rad (W/m2)", "rad_w_m2"
@@ -25,11 +24,15 @@ NAMED = PLAIN | {"input": {"further_forcing": [HEADER]}}
 GAP = "2020-06-01", "2020-06-10"
 
 
-@pytest.fixture(scope="module")
-def table():
+def sunny_rivers():
     table = rivers(2, first="2014")
     sun = lfilter([0.7], [1, -0.7], np.random.default_rng(0).normal(size=len(table)))
     return table.assign(q=table["q"] * np.exp(0.4 * sun), **{HEADER: 150 + 40 * sun})
+
+
+@pytest.fixture(scope="module")
+def table():
+    return sunny_rivers()
 
 
 @pytest.fixture(scope="module")
@@ -51,20 +54,6 @@ def test_it_helps_qrf_plus_and_leaves_the_published_forest_alone(study, tmp_path
     refitted = {name.split("/")[1] for name in rewritten(folder, before) if ".np" in name}
     assert refitted == {"qrf-plus"}
     assert "further_forcing" not in plain.config["input"]
-
-
-@pytest.mark.parametrize("mode", ["postprocess", "direct"])
-def test_it_helps_an_lstm(table, tmp_path, mode):
-    pytest.importorskip("torch")
-    # With a flow that is all radiation, a few updates tell.
-    table = table.assign(q=np.exp((table[HEADER] - 150) / 80), q_sim=1 + table["precip"] / 100)
-    table["q"] *= np.random.default_rng(1).lognormal(0, 0.1, len(table))
-    lstm = TINY | {"mode": mode, "updates": 60, "checkpoint": 60, "learning_rate": 0.03}
-    changes = {"model": {"name": "external"}, "methods": {"lstm-cmal": lstm}}
-    plain, named = (
-        crps(run_on(table, tmp_path, config | changes), "lstm-cmal") for config in (PLAIN, NAMED)
-    )
-    assert named < 0.7 * plain
 
 
 def test_a_gap_and_as_many_days_after_get_no_band_from_those_that_read_it(study):
