@@ -7,6 +7,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from hydrodask.codehash import module_hash
 from hydrodask.compiling import announce
@@ -50,11 +51,18 @@ def _cached(function: Kernel, **options: Any) -> Kernel:
 
 class _Cache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if (found := super().load_overload(sig, target_context)) is not None:
+        if (found := self._stored(sig, target_context)) is not None:
             return found
         announce(f"{self._py_func.__module__}.{self._py_func.__name__}")
         # A listener may have waited for another process to compile it.
-        return super().load_overload(sig, target_context)
+        return self._stored(sig, target_context)
+
+    def _stored(self, sig: Any, target_context: Any) -> Any:
+        # numba's own method first imports all that compiling needs, which costs each process half
+        # a second and 40 MB. Stored code needs only the runtime.
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):  # a full disk, or a home over its quota

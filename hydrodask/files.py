@@ -2,12 +2,14 @@
 
 import errno
 import json
+import math
+import mmap
 import os
 import sys
 import uuid
 import weakref
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -119,13 +121,24 @@ def write_array(path: Path, *parts: np.ndarray) -> None:
             file.write(np.ascontiguousarray(part).data)
 
 
-def map_array(path: Path) -> np.ndarray:
-    """Map a .npy file. Windows neither replaces nor deletes it until the array is dropped."""
-    # Copy-on-write, so that kernels see one array type whether it was mapped or computed.
-    mapped, key = np.load(path, mmap_mode="c"), object()
-    _MAPPED[key] = mapped.nbytes
-    weakref.finalize(mapped.base, _MAPPED.pop, key)
-    return np.asarray(mapped)
+def map_array(path: Path, throughout: bool = False) -> np.ndarray:
+    """Map what `write_array` saved. Windows neither replaces nor deletes it until it is dropped.
+
+    For a file that will be read `throughout`, Linux is asked to cache it in pages of 2 MB, which
+    take a tenth of the time to map. Reading the header in any other way would get small ones.
+    """
+    with path.open("rb") as file:
+        # Copy-on-write, so that kernels see one array type whether it was mapped or computed.
+        mapped: Any = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+    if throughout and sys.platform == "linux":
+        with suppress(OSError):  # a kernel that has no such pages
+            mapped.madvise(mmap.MADV_HUGEPAGE)
+    np.lib.format.read_magic(mapped)
+    shape, _, dtype = np.lib.format.read_array_header_1_0(mapped)
+    array, key = np.frombuffer(mapped, dtype, math.prod(shape), mapped.tell()), object()
+    _MAPPED[key] = array.nbytes
+    weakref.finalize(mapped, _MAPPED.pop, key)
+    return array.reshape(shape)
 
 
 def mapped_bytes() -> int:

@@ -21,6 +21,8 @@ _DASK_CONFIG: dict[str, Any] = {
     "distributed.scheduler.worker-saturation": 1.0,  # see _QueueingScheduler
     "distributed.scheduler.work-stealing": False,
     "distributed.worker.profile.enabled": False,  # the scheduler's profiler reads this key too
+    "distributed.admin.tick.interval": "1s",  # as on the workers
+    "distributed.admin.system-monitor.interval": "5s",
 }
 _LOGGERS = ("distributed", "distributed.client", "distributed.gc", "tornado.application")
 

@@ -35,6 +35,10 @@ _DASK_CONFIG = {
     "distributed.worker.memory.pause": False,
     "distributed.worker.profile.enabled": False,
     "distributed.worker.http.routes": [],
+    "distributed.worker.memory.monitor-interval": "500ms",
+    # These two feed a dashboard that nobody sees, and would cost a few percent of a core.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
 }
 _LOOKS_OVER_LIMIT = 12  # in a row, four a second: time to spill and get back under it
 _LONGEST_MARGIN = 300  # seconds kept free at the end of the walltime

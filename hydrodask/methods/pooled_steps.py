@@ -25,6 +25,7 @@ from hydrodask.stored import Schema
 Forest = dict[str, Any]
 # Each block's largest and smallest targets join the sample, so that the far tails keep their codes.
 _EXTREMES = 32
+_MANY_ROWS = 256  # reach most parts of a tree
 _CODING = Schema(Coding, {"edges": "edges", "levels": "levels"})
 
 
@@ -107,7 +108,7 @@ def grow_shard(
         target = np.concatenate([block[:, -1] for block in each_block()])
         grown = [grow_with_library(features, target, coding, growth, n) for n in numbers]
     trees, gains = zip(*grown, strict=True)
-    write_array(path, *trees)
+    write_array(path, np.concatenate(trees))  # one long write leaves it cached in large pages
     return np.sum(gains, axis=0).tolist()
 
 
@@ -135,7 +136,7 @@ def forest_quantiles(
         weights, added = Weights(features[rows], values), 0
         for result, count in zip(results, tree_counts, strict=True):
             trees: list[np.ndarray] = []
-            for shard in _trees_by_shard(folder, forest, added, count):
+            for shard in _trees_by_shard(folder, forest, added, count, len(features)):
                 trees += shard
                 if sum(tree.nbytes for tree in (*trees, *shard)) > room:
                     weights.add_each(trees)
@@ -150,13 +151,14 @@ def forest_quantiles(
 
 
 def _trees_by_shard(
-    folder: Path, forest: Forest, start: int, stop: int
+    folder: Path, forest: Forest, start: int, stop: int, rows: int
 ) -> Iterator[list[np.ndarray]]:
-    """Map the trees from number `start` up to `stop`."""
+    """Map the trees from number `start` up to `stop`, to predict this many rows."""
     first = 0
     for name, size in forest["shards"]:
         if first < stop and start < first + size:
-            yield list(each_tree(map_array(folder / name)))[max(0, start - first) : stop - first]
+            shard = map_array(folder / name, throughout=rows >= _MANY_ROWS)
+            yield list(each_tree(shard))[max(0, start - first) : stop - first]
         first += size
 
 
