@@ -8,9 +8,9 @@ from quantile_forest import RandomForestQuantileRegressor
 
 from benchmarks.common import cpu_seconds, parser_for
 from hydrodask.forest.coding import CODE_BYTES
-from hydrodask.forest.descent import reached_leaves
+from hydrodask.forest.descent import Rows
 from hydrodask.forest.estimator import QuantileForest
-from hydrodask.forest.tree import each_tree
+from hydrodask.forest.tree import HEADER, each_tree
 
 DAYS = 5479
 LEVELS = np.linspace(0.005, 0.995, 200)
@@ -65,12 +65,10 @@ def bandwidth(size: int) -> float:
 def predicting_bytes(forest: QuantileForest, new: np.ndarray) -> int:
     """The features, the quantiles, and once each leaf that is reached, with one split above it."""
     moved = new.nbytes + len(new) * LEVELS.nbytes
-    reached = np.empty((1, len(new), 3), np.int32)
+    rows = Rows(new)
     for tree in each_tree(forest.trees_):
-        reached_leaves(tree, np.zeros(1, np.int64), new, reached)
-        _, distinct = np.unique(reached[0, :, 0], return_index=True)
-        first, end, _ = reached[0, distinct].T
-        moved += 2 * int((end - first).sum()) + (8 + 16) * len(distinct)
+        distinct, firsts = np.unique(rows.leaves(tree)), tree[HEADER + 4 * tree[1] :: 2]
+        moved += 2 * int((firsts[distinct + 1] - firsts[distinct]).sum()) + (8 + 16) * len(distinct)
     return moved
 
 

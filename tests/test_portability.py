@@ -35,6 +35,17 @@ def test_mapped_files_do_not_count_where_only_the_resident_size_is_known(tmp_pat
     assert mapped_bytes() == others
 
 
+@pytest.mark.parametrize("throughout", [False, True])
+@pytest.mark.parametrize("shape", [(0, 0), (0, 3), (5,), (4, 3)])
+def test_a_mapped_array_is_the_saved_one_and_changes_no_file(shape, throughout, tmp_path):
+    array = np.random.default_rng(0).random(shape).astype(np.float16)
+    write_array(path := tmp_path / "block.npy", array)
+    mapped = map_array(path, throughout)
+    np.testing.assert_array_equal(mapped, array, strict=True)
+    mapped += 1
+    np.testing.assert_array_equal(np.load(path), array)
+
+
 @pytest.mark.slow
 def test_a_name_that_the_code_page_lacks_is_still_printed(tmp_path):
     data = saved(rivers(1, last="2012").assign(catchment="Wisła"), tmp_path)

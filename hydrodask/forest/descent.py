@@ -25,7 +25,7 @@ from hydrodask.forest.intrinsics import (
     prefetch,
     step,
 )
-from hydrodask.forest.tree import HEADER, leaf_table
+from hydrodask.forest.tree import HEADER
 from hydrodask.forest.vectors import bits, load, store_chosen
 
 Array = np.ndarray
@@ -36,20 +36,28 @@ _TOGETHER, _FEWEST = 1024, 3
 _LENGTH = _TOGETHER + 16
 
 
-def reached_leaves(forest: Array, starts: Array, features: Array, out: Array) -> None:
-    """Fill `out`, by (tree, row), with each leaf's first entry, its end and its total weight."""
-    # A value goes right unless it is at most the threshold, which NaN never is. So if any is
-    # missing, each feature comes twice: first with −∞ for NaN, for the splits that send it left.
-    missing, shift = np.isnan(features), 1
-    if missing.any():
-        both = np.stack([np.where(missing, np.float32(-np.inf), features), features], axis=-1)
-        features, shift = both.reshape(len(features), -1), 0
-    blocks = [features[first : first + _TOGETHER] for first in range(0, len(features), _TOGETHER)]
-    shape = len(blocks), features.shape[1], _LENGTH
-    columns = aligned_zeros(math.prod(shape), np.float32).reshape(shape)
-    for own, block in zip(columns, blocks, strict=True):
-        own[:, : len(block)] = block.T
-    _descend(forest, starts, columns, len(features), shift, np.zeros(6 * _LENGTH, np.int64), out)
+class Rows:
+    """Features, laid out once for any number of trees."""
+
+    def __init__(self, features: Array) -> None:
+        # A value goes right unless it is at most the threshold, which NaN never is. So if any is
+        # missing, each feature comes twice: first with −∞ for NaN, for splits that send it left.
+        missing, self._shift, self._count = np.isnan(features), 1, len(features)
+        if missing.any():
+            both = np.stack([np.where(missing, np.float32(-np.inf), features), features], axis=-1)
+            features, self._shift = both.reshape(len(features), -1), 0
+        blocks = [features[first : first + _TOGETHER] for first in range(0, self._count, _TOGETHER)]
+        shape = len(blocks), features.shape[1], _LENGTH
+        self._columns = aligned_zeros(math.prod(shape), np.float32).reshape(shape)
+        for own, block in zip(self._columns, blocks, strict=True):
+            own[:, : len(block)] = block.T
+        self._lists = np.zeros(6 * _LENGTH, np.int64)
+
+    def leaves(self, tree: Array) -> Array:
+        """The number of the leaf that each row reaches."""
+        reached = np.empty(self._count, np.int32)
+        _descend(tree, self._columns, self._shift, self._lists, reached)
+        return reached
 
 
 @step
@@ -127,28 +135,21 @@ def _walk(
 
 
 @kernel
-def _descend(
-    forest: Array, starts: Array, columns: Array, rows: int, shift: int, lists: Array, out: Array
-) -> None:
-    work = pointer(lists)
+def _descend(tree_array: Array, columns: Array, shift: int, lists: Array, out: Array) -> None:
+    tree, work = pointer(tree_array), pointer(lists)
     arrived, ended = advance(work, 2 * _LENGTH), advance(work, 4 * _LENGTH)
-    for number in range(len(starts)):
-        tree = advance(pointer(forest), starts[number])
-        leaves = leaf_table(tree)
-        for block in range(len(columns)):
-            values = advance(pointer(columns), block * columns.shape[1] * _LENGTH)
-            count = min(_TOGETHER, rows - block * _TOGETHER)
-            # A tree of no splits starts at its leaf.
-            parties, root, started = work if tree[1] else ended, 0 if tree[1] else -1, 0
-            for row in range(0, count, _PARTY):
-                parties[started] = root << 32 | row
-                parties[_LENGTH + started] = -1 if count - row >= _PARTY else (1 << count - row) - 1
-                started += 1
-            _part(tree, values, shift, started if tree[1] else 0, work)
-            _disband(ended, count, work)
-            _walk(tree, values, shift, count, work, arrived)
-            noted = advance(pointer(out), 3 * (number * out.shape[1] + block * _TOGETHER))
-            for index in range(count):
-                leaf = advance(leaves, 2 * (-1 - (arrived[index] >> 32)))
-                own = advance(noted, 3 * (arrived[index] & _ROW))
-                own[0], own[1], own[2] = leaf[0], leaf[2], leaf[1]
+    for block in range(len(columns)):
+        values = advance(pointer(columns), block * columns.shape[1] * _LENGTH)
+        count = min(_TOGETHER, len(out) - block * _TOGETHER)
+        # A tree of no splits starts at its leaf.
+        parties, root, started = work if tree[1] else ended, 0 if tree[1] else -1, 0
+        for row in range(0, count, _PARTY):
+            parties[started] = root << 32 | row
+            parties[_LENGTH + started] = -1 if count - row >= _PARTY else (1 << count - row) - 1
+            started += 1
+        _part(tree, values, shift, started if tree[1] else 0, work)
+        _disband(ended, count, work)
+        _walk(tree, values, shift, count, work, arrived)
+        reached = advance(pointer(out), block * _TOGETHER)
+        for index in range(count):
+            reached[arrived[index] & _ROW] = -1 - (arrived[index] >> 32)

@@ -215,11 +215,11 @@ class QuantileForest(RegressorMixin, BaseEstimator):
         def fill(start: int) -> None:
             rows = slice(start, start + _ROWS_AT_ONCE)
             weights = Weights(X[rows], self.levels_)
+            weights.add_each(trees)
             if mean:
-                weights.add_each(trees)
                 result[rows, 0] = weights.mean()
             else:
-                result[rows] = weights.quantiles(levels[order], trees)[:, restore]
+                result[rows] = weights.quantiles(levels[order])[:, restore]
 
         self._in_threads(fill, range(0, len(X), _ROWS_AT_ONCE))
         return result if np.ndim(quantiles) else result[:, 0]

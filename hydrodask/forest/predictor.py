@@ -5,14 +5,13 @@ The quantile at level τ is the smallest target whose summed weight reaches τ o
 A row's weights are added in the order of the trees, however these are grouped.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from hydrodask.compiled import kernel
 from hydrodask.forest.coding import MAX_LEVELS
-from hydrodask.forest.descent import reached_leaves
+from hydrodask.forest.descent import Rows
 from hydrodask.forest.intrinsics import (
     Pointer,
     advance,
@@ -22,99 +21,101 @@ from hydrodask.forest.intrinsics import (
     prefetch,
     step,
 )
+from hydrodask.forest.leaves import COUNT, ENTRIES, SPARE, copy_leaves
 from hydrodask.forest.quantiles import find_codes, search_space
-from hydrodask.forest.tree import MAX_WEIGHT, WEIGHT_BITS, each_tree, entry_table
+from hydrodask.forest.tree import MAX_WEIGHT, WEIGHT_BITS, each_tree
 from hydrodask.forest.vectors import convert, full, load, store
 
 Array = np.ndarray
-# Rows sent down the trees together, and the most trees whose leaves are noted before any is read.
-# Where that spares keeping the sums, more trees are worth the memory.
-_TILE, _GROUP, _ONLY_GROUP = 4096, 128, 512
-# From this many trees, rows are sorted by their leaf in the first: they are then neighbours in
-# the others too, and share more of their way and of the cache.
-_WORTH_SORTING = 16
+# The trees whose leaves may wait to be added, and the 16-bit words that those may take a row.
+_WAITING_TREES, _WAITING_WORDS = 512, 4608
+# The most that a row takes: those, and its sums.
+ROW_BYTES = 4 * _WAITING_TREES + 2 * _WAITING_WORDS + 4 * MAX_LEVELS
 # Entries that are unpacked at once, and before any is added.
-_LANES, _PENDING = 32, 1024
-ROW_BYTES = 4 * MAX_LEVELS  # of sums
+_LANES, _PENDING = SPARE, 1024
 _NO_SUMS = np.empty((0, MAX_LEVELS), np.float32)
 
 
 class Weights:
-    """The predictive distribution of each row, to which trees are added a few at a time."""
+    """The predictive distribution of each row, to which trees are added one at a time.
+
+    No tree is kept. Copies of the leaves reached wait until the quantiles are asked for, and each
+    row is then finished while its sums are in cache. Sums are stored only if the copies overflow.
+    """
 
     def __init__(self, features: Array, levels: Array) -> None:
-        self._features = np.ascontiguousarray(features, np.float32)
-        self._levels = levels
-        self._sums = _NO_SUMS
+        self._features, self._levels = np.asarray(features, np.float32), levels
+        self._order, self._rows = np.arange(len(features)), Rows(self._features)
+        self._sums, self._added = _NO_SUMS, 0
+        self._copies = np.empty(len(features) * _WAITING_WORDS + SPARE, np.uint16)
+        # The odd size keeps the trees' rows of this table from sharing cache sets.
+        self._places = np.empty((_WAITING_TREES, len(features) + 23), np.int32)
+        self._waiting = self._filled = 0
 
     def add(self, forest: Array, first: int = 0, stop: int | None = None) -> None:
         """Add the trees of `forest` from `first` up to `stop`."""
         self.add_each(list(each_tree(forest))[first:stop])
 
-    def add_each(self, trees: Sequence[Array]) -> None:
-        """Add trees that may lie in several arrays. A pass over the sums serves many of them."""
-        if trees and not len(self._sums):
-            size = len(self._features) * MAX_LEVELS
-            self._sums = aligned_zeros(size, np.float32).reshape(-1, MAX_LEVELS)
-        for first in range(0, len(trees), _GROUP):
-            self._weigh(trees[first : first + _GROUP], np.empty(0))
+    def add_each(self, trees: Iterable[Array]) -> None:
+        for tree in trees:
+            reached = self._rows.leaves(tree)
+            if not self._added:
+                # Neighbours in one tree share more of their way, and of the cache, in the others.
+                self._order = reached.argsort()
+                self._rows, reached = Rows(self._features[self._order]), reached[self._order]
+            self._wait(tree, reached)
+            self._added += 1
 
-    def quantiles(self, probabilities: Array, last: Sequence[Array] = ()) -> Array:
-        """By (row, probability), from the trees added and those in `last`.
-
-        Those in `last` cost less, as each row is finished while its sums are in cache, and a small
-        forest needs no sums kept at all. No tree can be added after them.
-        """
-        alone = not len(self._sums) and len(last) <= _ONLY_GROUP
-        early = 0 if alone else max(0, len(last) - _GROUP)
-        self.add_each(last[:early])
-        return self._weigh(last[early:], np.array(probabilities, np.float64))
+    def quantiles(self, probabilities: Array, last: bool = True) -> Array:
+        """By (row, probability). Unless they are the `last` asked for, the sums are stored."""
+        if not last:
+            self._store_sums()
+        codes = self._weigh(np.array(probabilities, np.float64))
+        return self._levels.take(codes, mode="clip")
 
     def mean(self) -> Array:
-        sums = self._sums[:, : len(self._levels)]
-        return (sums * self._levels).sum(axis=1) / sums.sum(axis=1, dtype=np.float64)
+        self._store_sums()
+        sums, means = self._sums[:, : len(self._levels)], np.empty(len(self._order))
+        means[self._order] = (sums * self._levels).sum(axis=1) / sums.sum(axis=1, dtype=np.float64)
+        return means
 
-    def _weigh(self, trees: Sequence[Array], probabilities: Array) -> Array:
-        forest, starts, lengths = _as_one_array(trees)
-        height = min(_TILE, len(self._features))
-        # The odd size keeps the trees' rows of this table from sharing cache sets.
-        reached = np.empty((len(trees), height + 23, 3), np.int32)
-        codes = np.empty((height, len(probabilities)), np.uint16)
-        result = np.empty((len(self._features), len(probabilities)), self._levels.dtype)
-        work = (
-            np.empty((len(trees), 2), np.int64),
+    def _wait(self, tree: Array, reached: Array) -> None:
+        if self._waiting == _WAITING_TREES:
+            self._store_sums()
+        while True:
+            places = self._places[self._waiting]
+            if (filled := copy_leaves(tree, reached, self._copies, self._filled, places)) >= 0:
+                break
+            if self._waiting:
+                self._store_sums()
+            else:  # very few rows, in very large leaves
+                self._copies = np.empty(2 * len(self._copies), np.uint16)
+        self._waiting, self._filled = self._waiting + 1, filled
+
+    def _store_sums(self) -> None:
+        if not len(self._sums):
+            size = len(self._order) * MAX_LEVELS
+            self._sums = aligned_zeros(size, np.float32).reshape(-1, MAX_LEVELS)
+        self._weigh(np.empty(0))
+
+    def _weigh(self, probabilities: Array) -> Array:
+        """Add the waiting leaves to the sums, and return the codes of these quantiles."""
+        codes = np.empty((len(self._order), len(probabilities)), np.uint16)
+        _weigh_rows(
+            self._copies,
+            self._places[: self._waiting],
+            self._order,
+            self._sums,
+            probabilities,
+            codes,
             aligned_zeros(MAX_LEVELS, np.float32),
             np.empty(_PENDING + _LANES, np.uint16),
             np.empty(_PENDING + _LANES, np.float32),
             search_space(len(probabilities)),
         )
-        for first in range(0, len(result), _TILE):
-            rows = slice(first, first + _TILE)
-            features = self._features[rows]
-            order, own = np.arange(len(features)), codes[: len(features)]
-            if len(trees) >= _WORTH_SORTING:
-                reached_leaves(forest, starts[:1], features, reached)
-                order = reached[0, : len(features), 0].argsort()
-                features = features[order]
-            reached_leaves(forest, starts, features, reached)
-            sums = self._sums[rows]
-            _weigh_rows(forest, starts, lengths, reached, order, sums, probabilities, own, *work)
-            self._levels.take(own, out=result[rows], mode="clip")
-        return result
-
-
-def _as_one_array(trees: Sequence[Array]) -> tuple[Array, Array, Array]:
-    """Return a view from the first tree in memory to the end of the last, their starts and lengths.
-
-    What lies between the trees must never be read. The view spares copying them in every task.
-    """
-    lengths = np.array([len(tree) for tree in trees], np.int64)
-    if not trees:
-        return np.empty(0, np.int32), lengths, lengths
-    addresses = np.array([tree.ctypes.data for tree in trees], np.int64)
-    lowest, highest = trees[int(addresses.argmin())], trees[int(addresses.argmax())]
-    starts = (addresses - addresses.min()) // lowest.itemsize
-    return as_strided(lowest, (int(starts.max()) + len(highest),)), starts, lengths
+        if len(self._sums) == len(self._order):
+            self._waiting = self._filled = 0
+        return codes
 
 
 @step
@@ -124,87 +125,74 @@ def _add_pending(codes: Pointer, shares: Pointer, count: int, sums: Pointer) -> 
 
 
 @step
-def _add_leaf(entries: Pointer, first: int, end: int, total: int, sums: Pointer) -> None:
+def _add_leaf(entries: Pointer, size: int, share: np.float32, sums: Pointer) -> None:
     """Add a leaf of either kind, an entry at a time."""
-    share = np.float32(1) / np.float32(abs(total))
-    while first < end:
-        if total > 0:
-            sums[entries[first] >> WEIGHT_BITS] += share * np.float32(entries[first] & MAX_WEIGHT)
-            first += 1
+    at = 0
+    while at < size:
+        if share > 0:
+            sums[entries[at] >> WEIGHT_BITS] += share * np.float32(entries[at] & MAX_WEIGHT)
+            at += 1
         else:
-            weight = entries[first + 1] | (np.int64(entries[first + 2]) << 16)
-            sums[entries[first]] += share * np.float32(weight)
-            first += 3
+            weight = entries[at + 1] | (np.int64(entries[at + 2]) << 16)
+            sums[entries[at]] -= share * np.float32(weight)
+            at += 3
 
 
 @kernel
 def _weigh_rows(
-    forest: Array,
-    starts: Array,
-    lengths: Array,
-    reached: Array,
+    copies: Array,
+    places: Array,
     order: Array,
     kept_sums: Array,
     probabilities: Array,
     found: Array,
-    tree_table: Array,
     own_sums: Array,
     pending_codes: Array,
     pending_shares: Array,
     running: Array,
 ) -> None:
-    """Add the leaves `reached` to each row's sums, and put the codes of its quantiles in `found`.
+    """Add the copied leaves to each row's sums, and put the codes of its quantiles in `found`.
 
     Leaves are unpacked a vector at a time into one list, which is then added in one loop: a loop
     for each leaf would end at a place that the processor cannot guess.
     """
-    memory, trees = pointer_as(pointer(forest), np.uint16), pointer(tree_table)
     codes, shares = pointer(pending_codes), pointer(pending_shares)
-    for number in range(len(starts)):
-        # Where its entries start, and how far a leaf may go before a vector would leave the tree.
-        skipped = entry_table(advance(pointer(forest), starts[number]))
-        trees[2 * number] = 2 * starts[number] + skipped
-        trees[2 * number + 1] = 2 * lengths[number] - skipped - _LANES
-    fetched = -(-MAX_LEVELS // max(1, len(starts))) if len(kept_sums) else 0
-    for index in range(len(order)):
-        row, following = pointer(order)[index], pointer(order)[min(index + 1, len(order) - 1)]
+    fetched = -(-MAX_LEVELS // max(1, len(places))) if len(kept_sums) else 0
+    for row in range(len(order)):
         sums = advance(pointer(kept_sums), row * MAX_LEVELS)
         if not len(kept_sums):
             sums = pointer(own_sums)
             for code in range(0, MAX_LEVELS, 16):
                 store(sums, code, full(16, np.float32(0)))
         count, code = 0, 0
-        for number in range(len(starts)):
+        for number in range(len(places)):
             # The next row's sums are fetched in order, a slice with each tree, which is faster
             # than missing the cache on them at random.
             while code < (number + 1) * fetched and code < MAX_LEVELS:
-                prefetch(pointer(kept_sums), following * MAX_LEVELS + code)
+                prefetch(sums, MAX_LEVELS + code)
                 code += 16
-            entries = advance(memory, trees[2 * number])
-            leaf = advance(pointer(reached), 3 * (number * reached.shape[1] + index))
-            first, end, total = np.int64(leaf[0]), leaf[1], leaf[2]
-            prefetch(leaf, 24)
-            prefetch(entries, leaf[3])
-            prefetch(entries, leaf[3] + _LANES - 1)
-            if leaf[4] - leaf[3] > _LANES:
-                prefetch(entries, leaf[3] + 2 * _LANES - 1)
-                prefetch(entries, leaf[3] + 3 * _LANES - 1)
-            if total < 0 or end > trees[2 * number + 1] or count + end - first > _PENDING:
+            place = advance(pointer(places), number * places.shape[1] + row)
+            prefetch(place, 16)
+            prefetch(pointer(copies), place[1])
+            prefetch(pointer(copies), place[1] + ENTRIES + _LANES - 1)
+            copy = advance(pointer(copies), place[0])
+            share, size = pointer_as(copy, np.float32)[0], np.int64(copy[COUNT])
+            if share < 0 or count + size > _PENDING:
                 _add_pending(codes, shares, count, sums)
                 count = 0
-                if total < 0 or end > trees[2 * number + 1] or end - first > _PENDING:
-                    _add_leaf(entries, first, end, total, sums)
+                if share < 0 or size > _PENDING:
+                    _add_leaf(advance(copy, ENTRIES), size, share, sums)
                     continue
-            share, at = np.float32(1) / np.float32(total), 0
+            at = 0
             while True:
-                packed = load(entries, first + at, _LANES)
+                packed = load(copy, ENTRIES + at, _LANES)
                 store(codes, count + at, packed >> WEIGHT_BITS)
                 store(shares, count + at, convert(packed & MAX_WEIGHT, np.float32) * share)
                 at += _LANES
-                if at >= end - first:
+                if at >= size:
                     break
-            count += end - first
+            count += size
         _add_pending(codes, shares, count, sums)
         if len(probabilities):
-            own = advance(pointer(found), row * len(probabilities))
+            own = advance(pointer(found), pointer(order)[row] * len(probabilities))
             find_codes(sums, pointer(probabilities), len(probabilities), pointer(running), own)

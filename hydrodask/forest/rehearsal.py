@@ -12,7 +12,9 @@ def rehearse() -> None:
     coding = Coding.fit(features, target := features.sum(axis=1))
     rows = coding.encode(features, target)
     tree, _ = Grower(lambda: [rows], len(rows), coding, Growth(2, 1, 1.0, 0)).grow(0)
-    Weights(features, coding.levels.astype(np.float32)).quantiles(np.array([0.5]), [tree])
+    weights = Weights(features, coding.levels.astype(np.float32))
+    weights.add(tree)
+    weights.quantiles(np.array([0.5]))
 
 
 if __name__ == "__main__":

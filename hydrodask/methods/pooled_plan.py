@@ -8,7 +8,7 @@ from hydrodask.forest.grower import Growth, drawn_rows, working_bytes
 from hydrodask.forest.library import library_bytes
 from hydrodask.forest.tree import tree_bytes
 
-MAPPED_BYTES = 128 * 10**6  # of a forest, at once, when predicting
+ROWS_AT_ONCE = 16_384  # that are predicted in one pass over the trees
 # The most in a shard, which is one task: small ones keep many workers busy.
 _SHARD_ROWS = 5_000_000  # drawn for all its trees
 _SHARD_TREES = {"histogram": 25, "quantile-forest": 4}

@@ -13,11 +13,11 @@ from hydrodask.fingerprint import seed_for
 from hydrodask.forest.coding import Coding
 from hydrodask.forest.grower import Grower, Growth
 from hydrodask.forest.library import grow_with_library
-from hydrodask.forest.predictor import ROW_BYTES, Weights
+from hydrodask.forest.predictor import Weights
 from hydrodask.forest.tree import each_tree
 from hydrodask.methods import tuning
-from hydrodask.methods.contract import STEPS_A_TASK, Catchments
-from hydrodask.methods.pooled_plan import MAPPED_BYTES
+from hydrodask.methods.contract import Catchments
+from hydrodask.methods.pooled_plan import ROWS_AT_ONCE
 from hydrodask.scores import LEVELS
 from hydrodask.stored import Schema
 
@@ -121,44 +121,27 @@ def forest_quantiles(
 ) -> list[np.ndarray]:
     """Quantiles of the target from the first n trees, for each n in rising order.
 
-    A few shards are mapped at a time, so memory does not depend on the number of trees.
+    One shard is mapped at a time, so memory does not depend on the number of trees.
     """
     values = read_arrays(folder / forest["coding"])["levels"].astype(np.float32)
     results = [np.empty((len(features), len(levels)), np.float32) for _ in tree_counts]
-    # Half of a task's rows at a time leave room for more trees, and so for fewer passes over sums.
-    at_once = STEPS_A_TASK // 2
-    spared = ROW_BYTES * min(at_once, max(0, len(features) - at_once))
-    size = sum((folder / name).stat().st_size for name, _ in forest["shards"])
-    # A forest that is mapped whole needs no sums, and so may take more.
-    room = MAPPED_BYTES + (spared if size <= MAPPED_BYTES + spared else spared // 2)
-    for start in range(0, len(features), at_once):
-        rows = slice(start, start + at_once)
-        weights, added = Weights(features[rows], values), 0
-        for result, count in zip(results, tree_counts, strict=True):
-            trees: list[np.ndarray] = []
-            for shard in _trees_by_shard(folder, forest, added, count, len(features)):
-                trees += shard
-                if sum(tree.nbytes for tree in (*trees, *shard)) > room:
-                    weights.add_each(trees)
-                    trees = shard = []
-            if result is not results[-1]:
-                weights.add_each(trees)
-                trees = []
-            added = count
-            result[rows] = weights.quantiles(levels, trees)
-            trees = shard = []  # unmap them
+    for start in range(0, len(features), ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        weights = Weights(features[rows], values)
+        for result, added, count in zip(results, [0, *tree_counts], tree_counts, strict=False):
+            weights.add_each(_trees(folder, forest, added, count, len(features)))
+            result[rows] = weights.quantiles(levels, last=result is results[-1])
+        del weights  # before the next is made
     return results
 
 
-def _trees_by_shard(
-    folder: Path, forest: Forest, start: int, stop: int, rows: int
-) -> Iterator[list[np.ndarray]]:
+def _trees(folder: Path, forest: Forest, start: int, stop: int, rows: int) -> Iterator[np.ndarray]:
     """Map the trees from number `start` up to `stop`, to predict this many rows."""
     first = 0
     for name, size in forest["shards"]:
         if first < stop and start < first + size:
             shard = map_array(folder / name, throughout=rows >= _MANY_ROWS)
-            yield list(each_tree(shard))[max(0, start - first) : stop - first]
+            yield from list(each_tree(shard))[max(0, start - first) : stop - first]
         first += size
 
 

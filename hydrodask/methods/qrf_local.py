@@ -10,7 +10,7 @@ from hydrodask.forest.coding import Coding
 from hydrodask.forest.grower import Grower, drawn_rows
 from hydrodask.forest.library import grow_with_library
 from hydrodask.forest.predictor import Weights
-from hydrodask.forest.tree import each_tree, tree_bytes
+from hydrodask.forest.tree import tree_bytes
 from hydrodask.methods import tuning
 from hydrodask.methods.contract import Catchments, Cost
 from hydrodask.methods.forest_settings import GROW_SECONDS, PREDICT_SECONDS, ForestSettings
@@ -75,7 +75,8 @@ class LocalForest(LocalMethod, ForestSettings):
         weights = Weights(self.feature_set.features(catchment, scaling, steps), levels)
         for first, count in zip([0, *self.tree_counts], self.tree_counts, strict=False):
             weights.add(forest, first, count)
-            flows = self.feature_set.flows(catchment, scaling, steps, weights.quantiles(LEVELS))
+            targets = weights.quantiles(LEVELS, last=count == self.tree_counts[-1])
+            flows = self.feature_set.flows(catchment, scaling, steps, targets)
             trials.append(tuning.trial(catchment, {**shape, "trees": count}, flows))
         return trials
 
@@ -86,5 +87,6 @@ class LocalForest(LocalMethod, ForestSettings):
         for start in range(0, len(features), _STEPS_AT_ONCE):
             rows = slice(start, start + _STEPS_AT_ONCE)
             weights = Weights(features[rows], fit.arrays["levels"])
-            targets[rows] = weights.quantiles(LEVELS, list(each_tree(fit.arrays["trees"])))
+            weights.add(fit.arrays["trees"])
+            targets[rows] = weights.quantiles(LEVELS)
         return self.feature_set.flows(catchment, scaling, steps, targets)

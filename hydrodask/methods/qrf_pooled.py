@@ -10,13 +10,13 @@ import numpy as np
 from hydrodask.features.catchment import Catchment, Layout
 from hydrodask.features.feature_set import FeatureSet
 from hydrodask.features.ungauged import UngaugedFeatures
-from hydrodask.forest.coding import MAX_LEVELS
+from hydrodask.forest.predictor import ROW_BYTES
 from hydrodask.methods import tuning
-from hydrodask.methods.contract import STEPS_A_TASK, Catchments, Cost, Fitted, Saved, Work
+from hydrodask.methods.contract import Catchments, Cost, Fitted, Saved, Work
 from hydrodask.methods.forest_settings import GROW_SECONDS, PREDICT_SECONDS, ForestSettings
 from hydrodask.methods.needs import Needs
 from hydrodask.methods.pool import Block, Pool, plan_for
-from hydrodask.methods.pooled_plan import MAPPED_BYTES
+from hydrodask.methods.pooled_plan import ROWS_AT_ONCE
 from hydrodask.methods.pooled_steps import Forest, predict_together
 from hydrodask.methods.ungauged.forests import forest_for
 from hydrodask.methods.ungauged.out_of_bag import pool_for
@@ -51,9 +51,9 @@ class NationalForest(ForestSettings):
             plans = [plan_for(self, feature_set, group, shape, 0) for shape in self.shapes]
             largest = max(plans, key=lambda plan: plan.task_bytes)
             largest.check(memory)
-            at_once = min(STEPS_A_TASK, steps * len(group.blocks()[0].sites))
-            mapped = min(trees * largest.tree_bytes, max(MAPPED_BYTES, largest.tree_bytes))
-            predicting = at_once * MAX_LEVELS * 4 + mapped
+            at_once = min(ROWS_AT_ONCE, steps * len(group.blocks()[0].sites))
+            mapped = min(trees, 2 * largest.shard_trees) * largest.tree_bytes
+            predicting = at_once * ROW_BYTES + mapped
             peak = max(peak, largest.peak_bytes(memory), predicting)
             # While tuning, the best forest so far is kept beside the one being tried.
             disk += trees * largest.tree_bytes * min(2, len(plans)) + largest.table_bytes

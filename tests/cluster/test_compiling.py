@@ -40,6 +40,20 @@ def test_compiling_is_shown_the_first_time_only(on_workers, client, tmp_path, ca
         assert capsys.readouterr().err.splitlines() == lines
 
 
+STORED = """
+import sys
+from hydrodask.forest.rehearsal import rehearse
+
+rehearse()
+print("numba.np.linalg" in sys.modules)
+"""
+
+
+def test_stored_kernels_run_without_the_compiler():
+    _, later = (subprocess.check_output([sys.executable, "-c", STORED], text=True) for _ in "12")
+    assert later.strip() == "False"
+
+
 FIRST_RUN = """
 import json, sys, hydrodask
 from numba.core import event

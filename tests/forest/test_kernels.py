@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hydrodask.files import write_array, write_arrays
+from hydrodask.forest import predictor
 from hydrodask.forest.bootstrap import tree_seed
 from hydrodask.forest.coding import MISSING_BIN, Coding
 from hydrodask.forest.grower import Grower, Growth
@@ -142,14 +143,27 @@ def test_quantiles_are_those_of_the_saved_format(rows, trees, min_leaf, missing,
     new[0, :2] = np.inf, -np.inf
     weights = Weights(new, coding.levels)
     weights.add_each(forest[:kept])
-    ours = weights.quantiles(LEVELS, forest[kept:])
-    np.testing.assert_array_equal(ours, by_hand(forest, new, coding.levels))
+    weights.quantiles(LEVELS, last=kept % 2)
+    weights.add_each(forest[kept:])
+    np.testing.assert_array_equal(weights.quantiles(LEVELS), by_hand(forest, new, coding.levels))
 
 
-@pytest.mark.parametrize(("mapped", "steps"), [(1, 30), (10**9, 30), (1, 1000), (10**9, 1000)])
-def test_shards_tasks_and_tree_counts_change_no_row(mapped, steps, tmp_path, monkeypatch):
-    monkeypatch.setattr(pooled_steps, "MAPPED_BYTES", mapped)
-    monkeypatch.setattr(pooled_steps, "STEPS_A_TASK", steps)
+@pytest.mark.parametrize("words", [0, 30, 100])
+def test_leaves_that_overflow_their_room_are_all_counted(words, monkeypatch):
+    monkeypatch.setattr(predictor, "_WAITING_WORDS", words)
+    x, y = catchments(2000, 300, 6)
+    grower, coding, _ = grower_for(x, y, 40, 2)
+    forest = [grower.grow(number)[0] for number in range(9)]
+    weights = Weights(x[::97], coding.levels)
+    weights.add_each(forest)
+    expected = by_hand(forest, x[::97], coding.levels)
+    np.testing.assert_array_equal(weights.quantiles(LEVELS), expected)
+
+
+@pytest.mark.parametrize(("many", "steps"), [(1, 15), (10**9, 1000)])
+def test_shards_tasks_and_tree_counts_change_no_row(many, steps, tmp_path, monkeypatch):
+    monkeypatch.setattr(pooled_steps, "_MANY_ROWS", many)
+    monkeypatch.setattr(pooled_steps, "ROWS_AT_ONCE", steps)
     x, y = catchments(100, 20, 4)
     grower, coding, _ = grower_for(x, y, 20, 2)
     trees = [grower.grow(number)[0] for number in range(600)]

@@ -33,10 +33,9 @@ def test_calibration_reads_a_chunk_once(data, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("mapped", [1, 500_000, 10**9])
-def test_the_size_of_shards_changes_no_prediction(study, data, tmp_path, monkeypatch, mapped):
+def test_the_size_of_shards_changes_no_prediction(study, data, tmp_path, monkeypatch):
     monkeypatch.setattr(pooled_plan, "_SHARD_ROWS", 50_000)
-    monkeypatch.setattr(pooled_steps, "MAPPED_BYTES", mapped)
+    monkeypatch.setattr(pooled_steps, "ROWS_AT_ONCE", 1000)
     small = hydrodask.run(study_config(data, tmp_path, methods=NATIONAL))
     assert small.stages.loc["qrf-national fit", "tasks"] > 5
     np.testing.assert_array_equal(small.predictions(), study.predictions("qrf-national"))
