@@ -37,7 +37,7 @@ lint: .venv/installed-lint
 	$(BIN)/lint-imports
 
 benchmarks: .venv/installed-benchmarks
-	for name in forest calibration scoring regression one_river report ingest whole_study national scale forecasts records; do \
+	for name in forest calibration scoring regression one_river report ingest whole_study lees national scale forecasts records; do \
 		$(BIN)/python -m benchmarks.$$name $(ARGS) || exit; \
 	done
 

@@ -9,6 +9,8 @@ import os
 import shutil
 import subprocess
 import sys
+from collections import defaultdict
+from dataclasses import astuple
 from functools import partial
 from pathlib import Path
 
@@ -46,31 +48,40 @@ def small_study(method: str) -> dict:
     return config | {"methods": {method: {}}}
 
 
-def compare(study: dict, folder: Path, quick: bool) -> None:
+def in_turns(config: dict, method: str, folder: Path, turns: int) -> dict[str, list[Usage]]:
+    """Time each side several times. They take turns to go first, as a machine's speed drifts."""
+    sides, usage = list(sources().items()), defaultdict(list)
+    for side, source in sides:
+        run(small_study(method), source, folder / side)
+    for turn in range(turns):
+        for side, source in sides[:: -1 if turn % 2 else 1]:
+            usage[side].append(run(config, source, folder / side))
+    return usage
+
+
+def compare(study: dict, turns: int, folder: Path, quick: bool) -> None:
     for method in _METHODS:
         config = small_study(method) if quick else study | {"methods": {method: {}}}
-        usage, scores = {}, {}
-        for side, source in sources().items():
-            run(small_study(method), source, folder / side)
-            usage[side] = run(config, source, folder / side)
+        usage, scores = in_turns(config, method, folder, 1 if quick else turns), {}
+        for side in usage:
             every = hydrodask.open_study(folder / side).scores
             scores[side] = every.query("subset == 'all' and method == @method").set_index(
                 "catchment"
             )
         print(f"\n{method} on {len(scores['today'])} catchments")
         for side, own in usage.items():
+            seconds, cpu, memory = np.median([astuple(one) for one in own], axis=0)
             medians = scores[side][["crps", "alpha", "coverage_90"]].median()
             print(
-                f"  {side:8} {own.cpu_seconds:6.1f} s CPU, {own.seconds:6.1f} s wait, "
-                f"{own.memory / 1e9:.2f} GB; medians: "
-                + ", ".join(f"{name} {value:.4f}" for name, value in medians.items())
+                f"  {side:8} {cpu:6.1f} s CPU, {seconds:6.1f} s wait, {memory / 1e9:.2f} GB; "
+                + ", ".join(f"median {name} {value:.4f}" for name, value in medians.items())
             )
-        ratio = usage["release"].cpu_seconds / usage["today"].cpu_seconds
+        pairs = zip(usage["release"], usage["today"], strict=True)
+        ratios = [release.cpu_seconds / today.cpu_seconds for release, today in pairs]
         change = 100 * (scores["today"]["crps"] / scores["release"]["crps"] - 1)
         low, median, high = change.quantile([0.1, 0.5, 0.9])
-        print(
-            f"  CPU ratio {ratio:.2f}. CRPS {median:+.2f} % ({low:+.2f} to {high:+.2f} in 8 of 10)"
-        )
+        print(f"  CPU ratio {np.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})")
+        print(f"  CRPS {median:+.2f} % ({low:+.2f} to {high:+.2f} in 8 of 10)")
         print(f"  {predicted_again(folder / 'release', config, folder / 'again')}", flush=True)
 
 
@@ -100,8 +111,8 @@ def first_run(folder: Path, quick: bool) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     parts = {
-        "swiss": lambda folder, quick: compare(swiss(), folder, quick),
-        "british": partial(compare, british()),
+        "swiss": lambda folder, quick: compare(swiss(), 3, folder, quick),
+        "british": partial(compare, british(), 1),
         "first-run": first_run,
     }
     run_parts(__doc__, parts, arguments)
