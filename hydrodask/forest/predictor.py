@@ -44,13 +44,19 @@ class Weights:
     """
 
     def __init__(self, features: Array, levels: Array) -> None:
-        self._features, self._levels = np.asarray(features, np.float32), levels
-        self._order, self._rows = np.arange(len(features)), Rows(self._features)
-        self._sums, self._added = _NO_SUMS, 0
+        self._levels = np.ascontiguousarray(levels)
         self._copies = np.empty(len(features) * _WAITING_WORDS + SPARE, np.uint16)
         # The odd size keeps the trees' rows of this table from sharing cache sets.
         self._places = np.empty((_WAITING_TREES, len(features) + 23), np.int32)
-        self._waiting = self._filled = 0
+        self.restart(features)
+
+    def restart(self, features: Array) -> None:
+        """Forget all trees, and take other rows, at most as many. New memory would cost more."""
+        assert len(features) < self._places.shape[1]
+        self._features = np.asarray(features, np.float32)
+        self._order, self._rows = np.arange(len(features)), Rows(self._features)
+        self._sums = _NO_SUMS
+        self._added = self._waiting = self._filled = 0
 
     def add(self, forest: Array, first: int = 0, stop: int | None = None) -> None:
         """Add the trees of `forest` from `first` up to `stop`."""
@@ -71,7 +77,9 @@ class Weights:
         if not last:
             self._store_sums()
         codes = self._weigh(np.array(probabilities, np.float64))
-        return self._levels.take(codes, mode="clip")
+        values = np.empty(codes.shape, self._levels.dtype)
+        _look_up(self._levels, codes.ravel(), values.ravel())
+        return values
 
     def mean(self) -> Array:
         self._store_sums()
@@ -116,6 +124,13 @@ class Weights:
         if len(self._sums) == len(self._order):
             self._waiting = self._filled = 0
         return codes
+
+
+@kernel
+def _look_up(levels: Array, codes: Array, values: Array) -> None:
+    """NumPy's `take` would first widen the codes, and is several times slower."""
+    for index in range(len(codes)):
+        pointer(values)[index] = pointer(levels)[min(codes[index], len(levels) - 1)]
 
 
 @step

@@ -125,13 +125,14 @@ def forest_quantiles(
     """
     values = read_arrays(folder / forest["coding"])["levels"].astype(np.float32)
     results = [np.empty((len(features), len(levels)), np.float32) for _ in tree_counts]
+    weights = Weights(features[:ROWS_AT_ONCE], values)
     for start in range(0, len(features), ROWS_AT_ONCE):
         rows = slice(start, start + ROWS_AT_ONCE)
-        weights = Weights(features[rows], values)
+        if start:
+            weights.restart(features[rows])
         for result, added, count in zip(results, [0, *tree_counts], tree_counts, strict=False):
             weights.add_each(_trees(folder, forest, added, count, len(features)))
             result[rows] = weights.quantiles(levels, last=result is results[-1])
-        del weights  # before the next is made
     return results
 
 
