@@ -1,5 +1,6 @@
 """What Windows and macOS need, as far as Linux can show it."""
 
+import mmap
 import ntpath
 import os
 import subprocess
@@ -29,7 +30,8 @@ def test_mapped_files_do_not_count_where_only_the_resident_size_is_known(tmp_pat
     view = map_array(tmp_path / "block.npy")[1:]
     assert view.min() == 1
     assert abs(used() - before) < 20e6
-    copy = view.copy()
+    copy = mmap.mmap(-1, len(view))  # malloc might reuse memory that is resident already
+    copy.write(view)
     assert used() - before > 60e6
     del view, copy
     assert mapped_bytes() == others
