@@ -129,6 +129,12 @@ def svg_texts(drawn, folder):
     return ["".join(node.itertext()) for node in root.iter("{http://www.w3.org/2000/svg}text")]
 
 
+def drawn_tables(chart, column):
+    """The tables of an Altair chart that have this column, in the order drawn."""
+    texts = chart.to_dict(validate=False)["datasets"].values()
+    return [table for text in texts if column in (table := pd.read_csv(io.StringIO(text)))]
+
+
 def drawn_table(chart):
     """The largest table of an Altair chart."""
     return pd.read_csv(

@@ -30,7 +30,7 @@ kind = "local"                 # or slurm, pbs, sge, lsf, oar, htcondor
 # memory = "4GB"               # for each worker
 """
 _METHODS = """\
-# Others: qrf-local, qrf-region, qrf-basic, knn, blend, lstm-cmal, ... (docs/methods.md)
+# Others: qrf-local, qrf-region, qrf-basic, knn, blend, lstm-cmal, ... (docs/which-method.md)
 [methods.qrf-plus]             # the one we recommend
 """
 _YARDSTICK = """
@@ -45,7 +45,7 @@ _FORECAST_METHODS = """\
 [methods.ehup]
 """
 _CATCHMENTS = (
-    '# catchments = "ids.txt"       # a file of ids, or a list; default: all that can serve\n'
+    '# catchments = "ids.txt"       # a file of ids, or a list; default: all that are usable\n'
 )
 _LEADS = "# leads = [0, 48, 144]         # in hours; needed for `hydrodask forecast`\n"
 _MODEL = 'name = "gr6j"                  # or gr4j; or external, for your own q_sim\nsnow = {}'

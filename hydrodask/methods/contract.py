@@ -147,6 +147,13 @@ class Method(Settings):
         """Return settings that train half as long, where two such fits are needed."""
         return self
 
+    def without_sampling(self) -> "Method | None":
+        """Return what predicts one value a step from the same fit, if the method has such a form.
+
+        That is scored for its accuracy, and never stored as a band.
+        """
+        return None
+
     @abstractmethod
     def cost(self, catchments: Catchments, steps: int, memory: int) -> Cost:
         """Estimate a fit and `steps` predicted a catchment. Refuse too little `memory`."""

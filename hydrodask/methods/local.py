@@ -24,6 +24,12 @@ class LocalFit:
     trials: list[Trial] = field(default_factory=list)
     importance: dict[str, float] = field(default_factory=dict)
 
+    @classmethod
+    def read(cls, saved: Saved, catchment: str) -> "LocalFit":
+        own = saved.catchments[catchment]
+        with np.load(saved.folder / own["file"]) as archive:
+            return cls(own["state"], {name: archive[key] for name, key in own["arrays"].items()})
+
 
 class LocalMethod(Method):
     @property
@@ -56,10 +62,7 @@ class LocalMethod(Method):
         self, saved: Saved, catchments: Sequence[Catchment], steps: np.ndarray
     ) -> Iterator[np.ndarray]:
         for catchment in catchments:
-            own = saved.catchments[catchment.id]
-            with np.load(saved.folder / own["file"]) as archive:
-                arrays = {name: archive[key] for name, key in own["arrays"].items()}
-            yield self.predict_one(LocalFit(own["state"], arrays), catchment, steps)
+            yield self.predict_one(LocalFit.read(saved, catchment.id), catchment, steps)
 
 
 def fit_block(method: LocalMethod, block: Catchments, seed: int, path: Path) -> list[Any]:

@@ -14,7 +14,7 @@ from hydrodask.methods.contract import STEPS_A_TASK, Fitted, Method
 from hydrodask.methods.updating.updater import Updater
 from hydrodask.pipeline.bands import Bands, Part, parts_by_block, predicted_bands, published_steps
 from hydrodask.products.baselines import Baselines
-from hydrodask.products.scores import band_values, prediction_rows
+from hydrodask.products.scores import band_values, point_row, prediction_rows
 from hydrodask.runner import Runner
 from hydrodask.scores import LEVELS, quantile_at
 from hydrodask.store.axis import part_of
@@ -155,6 +155,11 @@ def predict_block(
             out[block.ids.index(site.id), steps - period.start] = as_stored(flows, store)
     for store, values in zip(stores, kept, strict=True):
         store.write("q", block.sites[0].position, values)
+    if (whole := method.without_sampling()) and not updater:
+        points = predicted_bands(whole, parts, usable, loaded, history)
+        for site, (steps, flows) in zip(usable.sites, points, strict=True):
+            q = loaded[site.id]["q"]
+            rows.append(point_row(block.columns(site), q, steps, flows[:, 0], block.layout))
     return rows
 
 

@@ -85,6 +85,14 @@ def prediction_rows(
     return rows
 
 
+def point_row(
+    columns: Row, q: np.ndarray, steps: np.ndarray, flow: np.ndarray, layout: Layout
+) -> Row:
+    """Diagnose a single flow at each of these steps. `q` is along the whole time axis."""
+    values = diagnostics.diagnose_point(q[steps], flow, layout.step_hours, steps)
+    return columns | {"point": [float(f"{values[n]:.5g}") for n in diagnostics.POINT_COLUMNS]}
+
+
 def _relative_sharpness(q: np.ndarray, flows: np.ndarray) -> float:
     """Return 1 − Σ width of the 80 % interval / Σ q, where q is known (Berthet et al. 2020)."""
     known = np.isfinite(q + flows[:, 0])
@@ -129,6 +137,7 @@ def score_tables(rows: Mapping[str, Sequence[Row]]) -> Tables:
     further = [row.get("further", {}) for own in rows.values() for row in own if "scores" in row]
     compared = _table(rows, "baselines", list(baselines.COLUMNS)).drop(columns="subset")
     optional = {"baselines": compared.astype({"n": int}), "ranks": _rank_table(rows[RAW])}
+    optional["point_predictions"] = _table(rows, "point", list(diagnostics.POINT_COLUMNS))
     return {name: table for name, table in optional.items() if len(table)} | {
         "scores": scores.assign(n=scores["n"].fillna(0).astype(int)).join(pd.DataFrame(further)),
         "reliability": _table(rows, "reliability", [f"{at:g}" for at in RELIABILITY_LEVELS]),

@@ -44,6 +44,12 @@ def gains(
     return table[method] - table[reference]
 
 
+def rank_correlation(first: pd.Series, second: pd.Series) -> float:
+    """Spearman's, over the catchments that have both. NaN with under three, or if one is flat."""
+    both = pd.concat([first, second], axis=1, ignore_index=True).dropna()
+    return both.corr("spearman").iat[0, 1] if len(both) >= 3 else np.nan
+
+
 def median_interval(values: Any, seed: int = 0) -> tuple[float, float]:
     """The 95 % percentile bootstrap interval of the median.
 

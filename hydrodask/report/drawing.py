@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from hydrodask.report.results import COLOURS, GREY, Results
-from hydrodask.scores import SCORES
+from hydrodask.scores.index import MEASURES, SCORES
 
 Spec = dict[str, Any]
 Data: TypeAlias = pd.DataFrame | Spec  # a table, or the name of one that the page's script supplies
@@ -26,6 +26,7 @@ _SHAPES = dict(
     zip(COLOURS, cycle(["circle", "square", "diamond", "triangle", "cross"]), strict=False)
 )
 _DASHES[GREY], _SHAPES[GREY] = [3, 2], "triangle-down"
+_ABOUT = SCORES | MEASURES
 
 THEME: Spec = {
     "font": "Helvetica, Arial, Liberation Sans, sans-serif",
@@ -77,7 +78,7 @@ def limits(values: Any, score: str | None = None) -> list[float]:
     """A range that shows the bulk of the values, whatever a few wild ones do."""
     values = np.asarray(values, np.float64)
     values = values[np.isfinite(values)]
-    about = SCORES[score] if score else None
+    about = _ABOUT[score] if score else None
     is_skill = about is not None and about.better == "higher"
     if is_skill and (values >= -1).any():
         values = values[values >= -1]
@@ -97,7 +98,7 @@ def limits(values: Any, score: str | None = None) -> list[float]:
 
 
 def score_title(results: Results, score: str) -> str:
-    about = SCORES[score]
+    about = _ABOUT[score]
     if about.unit == "q":
         return about.titled(results.flow_unit)
     return f"{about.title} ({'share of steps' if about.nominal else 'no unit; 1 is best'})"
@@ -174,11 +175,14 @@ def spread(values: pd.Series) -> dict[str, float]:
     return dict(zip(levels, ends.tolist(), strict=True))
 
 
-def box_layers(results: Results, table: pd.DataFrame, score: str, place: Spec) -> list[Spec]:
+def box_layers(
+    results: Results, table: pd.DataFrame, score: str, place: Spec, domain: Sequence[float] = ()
+) -> list[Spec]:
     """Boxes from rows of `spread`. `place` encodes where each lies, and its colour."""
     reach = table[["p5", "p95"]].to_numpy().ravel()
     boxes = table[["p25", "p75"]].to_numpy().ravel()
-    domain = limits(reach if (reach >= -1).all() else [*boxes, *reach[reach >= -1]], score)
+    shown = reach if (reach >= -1).all() else [*boxes, *reach[reach >= -1]]
+    domain = domain or limits(shown, score)
     numbers = {"p95": "95 %", "p75": "75 %", "median": "Median", "p25": "25 %", "p5": "5 %"}
     shared = place | {"tooltip": tooltip({"method": "Method"}, numbers)}
 
@@ -186,10 +190,30 @@ def box_layers(results: Results, table: pd.DataFrame, score: str, place: Spec) -
         return {"x": quantity(start, score_title(results, score), domain), "x2": {"field": end}}
 
     middle = shared | {"x": span("median", "median")["x"]}
-    nominal = SCORES[score].nominal
+    nominal = _ABOUT[score].nominal
     return [
         mark("rule", shared | span("p5", "p95"), strokeWidth=1.5),
         mark("bar", shared | span("p25", "p75"), size=11, cornerRadius=2),
         mark("point", middle, fill="white", size=42, strokeWidth=1.5, opacity=1),
         *([guide(x=nominal)] if nominal else []),
     ]
+
+
+def method_boxes(
+    results: Results, values: Mapping[str, pd.Series], score: str, title: str, labels: bool
+) -> Spec:
+    """A box for each method's values of a score."""
+    table = pd.DataFrame([{"method": method} | spread(own) for method, own in values.items()])
+    place = {
+        "y": category("method", list(values), labels),
+        "color": method_colour(results, list(values), legend=False),
+    }
+    return panel(table, box_layers(results, table, score, place), 255, 26 * len(values), title)
+
+
+def catchment_dots(across: pd.Series, upward: pd.Series, x: Spec, y: Spec, colour: str) -> Spec:
+    """A layer with a dot a catchment, for axes of the fields "x" and "y"."""
+    table = pd.DataFrame({"x": across, "y": upward}).dropna().rename_axis("catchment").reset_index()
+    hint = tooltip({"catchment": "Catchment"}, {"x": x["title"], "y": y["title"]})
+    style = {"color": colour, "size": 0.6 * dot_size(len(table)), "opacity": 0.6}
+    return mark("circle", {"x": x, "y": y, "tooltip": hint}, **style) | {"data": table}

@@ -146,6 +146,15 @@ def predicted_errors(
     return table.assign(q_sim=q_sim[scored], error=(q - q_sim)[scored])
 
 
+def training_pairs(study: StudyReader, catchment: str, lead: Any) -> pd.DataFrame:
+    """`q_sim` and `q` on the training period's steps that have both."""
+    store = open_store(StudyFolder(study.path).simulation)[["q", "q_sim"]]
+    steps = between(dates_of(store["time"])["date"], *study.config["periods"]["train"])
+    series = store.sel({"catchment": catchment} | ({"lead": lead} if "lead" in store.dims else {}))
+    pairs = {name: series[name].to_numpy()[steps] for name in ("q_sim", "q")}
+    return pd.DataFrame(pairs, dtype=float).dropna()
+
+
 def error_scale(study: StudyReader) -> pd.Series:
     """By catchment, the interquartile range of ln((q + δ) / (q_sim + δ)) in the training period."""
     store = open_store(StudyFolder(study.path).simulation)[["q", "q_sim"]]

@@ -52,3 +52,10 @@ SCORES: dict[str, Score] = {
     "nse": Score("NSE", "1", "higher"),
     "kge": Score("KGE", "1", "higher"),
 }
+# The columns of ungauged.csv, after Bourgin et al. 2015.
+MEASURES: dict[str, Score] = {
+    "c2m": Score("C2M", "1", "higher"),
+    "coverage_90": SCORES["coverage_90"],
+    "width_index": Score("Width index", "1", "higher"),
+    "interval_skill": Score("Interval skill", "1", "higher"),
+}

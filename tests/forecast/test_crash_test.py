@@ -8,7 +8,7 @@ import xarray as xr
 import hydrodask
 from hydrodask.errors import InputError
 from tests.generated import archive, storms
-from tests.support import run_on, sections
+from tests.support import drawn_tables, run_on, sections
 
 METHODS = {
     "ehup": {},
@@ -82,6 +82,26 @@ def test_the_held_out_floods_reach_no_fit_and_no_choice(study, tmp_path):
     assert (other.summary()["crps"] > 2 * study.summary()["crps"]).all()
 
 
+def test_hindsight_has_the_alphas_that_the_methods_scored(study):
+    rows = study.table("hindsight").set_index(["transform", "catchment"])
+    scored = study.scores.query("subset == 'all'").set_index(["method", "catchment"])["alpha"]
+    for option, method in {"best": "ehup", "none": "plain"}.items():
+        np.testing.assert_allclose(rows.loc[option, "alpha_d3"], scored[method], atol=1e-4)
+    chosen = study.table("transforms").query("transform == 'best'")
+    np.testing.assert_allclose(rows.loc["best", "alpha_d2_sup"], chosen["alpha"])
+    boxes = drawn_tables(study.plot(chart="flood-transforms"), "median")[1].set_index("method")
+    assert boxes.at["none", "median"] == pytest.approx(scored["plain"].median(), abs=1e-3)
+
+
+def test_hindsight_follows_changed_floods_in_a_rerun(study, tmp_path):
+    table = records()
+    run(table, tmp_path)
+    event = study.table("events").query("group == 'G3' and catchment == 'additive'").iloc[0]
+    table.loc[table["date"].between(event["start"], event["end"]), "q"] *= 1.7
+    before, after = study.table("hindsight"), run(table, tmp_path).table("hindsight")
+    assert (before["alpha_d3"] != after["alpha_d3"]).any()
+
+
 def test_the_study_predicts_new_data_and_knows_where_it_extrapolates(study, tmp_path, client):
     new = hydrodask.predict(study, study.config["data"], tmp_path, methods=["ehup"], client=client)
     scored = study.predictions().load()
@@ -95,7 +115,7 @@ def test_forecasts_are_crash_tested_at_each_lead(tmp_path):
     config = {"data": tmp_path / "a.csv", "output": tmp_path / "study", "methods": {"ehup": {}}}
     study = hydrodask.run(config | {"experiment": experiment})
     floods = study.table("floods")
-    assert floods["lead"].tolist() == [6, 12]
+    assert floods["lead"].tolist() == [6, 12] == study.table("hindsight")["lead"].unique().tolist()
     assert study.scores.query("method == 'ehup' and subset == 'all'")["n"].tolist() == [
         *floods["d3"]
     ]

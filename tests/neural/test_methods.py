@@ -109,7 +109,7 @@ def test_a_checkpoint_holds_all_that_the_next_update_depends_on(tmp_path):
     from hydrodask.methods.neural.windows import Batch
 
     design, random = tiny().design, np.random.default_rng(0)
-    shapes = [(8, 80, 2), (8, 1), (8, 60), (8, 60)]
+    shapes = [(8, 80, 2), (8, 1), (8, 60), (8, 60), (8, 1)]
     batch = Batch(*(random.standard_normal(shape, np.float32) for shape in shapes))
     going, resumed = Trainer(design, 3), Trainer(design, 3)
     going.update(batch, 0, random)
@@ -188,3 +188,29 @@ def test_what_cannot_work_is_refused_with_the_cure():
     )
     with pytest.raises(InputError, match="needs forcing"):
         tiny(mode="direct").cost(no_forcing, 100, 10**9)
+
+
+def test_the_nse_loss_divides_each_catchments_squared_errors_by_its_variance():
+    from hydrodask.methods.neural.training import Trainer
+    from hydrodask.methods.neural.windows import Batch
+
+    quiet = {"flow_noise": 0.0, "input_noise": 0.0, "loss": "nse"}
+    trainer = Trainer(tiny("lstm-mcd", **quiet).design, 3)
+    zeros = {name: np.zeros_like(values) for name, values in trainer.network.arrays().items()}
+    trainer.network.restore(zeros)  # so that it predicts 0
+    target = np.full((2, 60), np.nan, np.float32)
+    target[0, :3], target[1, 5] = 2, 3
+    inputs = (np.zeros(shape, np.float32) for shape in [(2, 80, 2), (2, 1)])
+    batch = Batch(*inputs, target, np.zeros_like(target), np.float32([[0.9], [2.9]]))
+    loss = trainer.update(batch, 0, np.random.default_rng(0))
+    assert loss == pytest.approx((3 * (2 / 1) ** 2 + (3 / 3) ** 2) / 4)
+
+
+def test_the_whole_network_is_one_value_a_step_amid_its_samples(tmp_path):
+    method = tiny("lstm-mcd", transform="none", recalibrate=False, members=2)
+    saved, (catchment, _) = fit(method, known_catchments(), tmp_path), river(2)
+    sampled = predict(method, saved, catchment)
+    (whole,) = method.without_sampling().predict(saved, [catchment], TEST)
+    wet = sampled[:, 0] > 0  # where no sample is cut off
+    assert whole.shape == (len(TEST), 1) and wet.mean() > 0.5
+    assert (abs(whole[:, 0] - sampled.mean(axis=1)) < 0.2 * sampled.std(axis=1))[wet].all()

@@ -111,6 +111,26 @@ def test_the_benchmarks_tables_hold_the_diagnostics(study):
     assert len(resolution.rows) == len(METHODS) + 1
 
 
+def test_without_sampling_dropout_scores_as_its_mean_does_when_nothing_is_dropped(config, tmp_path):
+    # The head is linear, so with almost no dropout the mean of the samples is the whole network's.
+    faint = TINY | {"kind": "lstm-mcd", "dropout": 1e-6, "recalibrate": False, "transform": "none"}
+    methods = {"faint": faint, "strong": faint | {"dropout": 0.8, "loss": "nse"}}
+    study = hydrodask.run(config | {"output": str(tmp_path), "methods": methods})
+    points = study.table("point_predictions").set_index(["method", "catchment"])
+    flows = study.predictions("faint", quantiles=[0.5]).squeeze().compute()
+    q = study.simulation["q"].sel(time=flows.time).compute()
+    nse = 1 - ((flows - q) ** 2).mean("time") / q.var("time")
+    np.testing.assert_allclose(points.loc["faint", "nse"], nse, atol=1e-3)
+    np.testing.assert_allclose(points.loc["faint", "r"], xr.corr(flows, q, "time"), atol=1e-3)
+    _, accuracy = blocks_of(benchmark, study, Table)
+    row = next(row for row in accuracy.rows if row[0].text == "strong, without sampling")
+    assert float(row[1].replace("−", "-")) == round(points.loc["strong", "nse"].median(), 3)
+
+
+def test_only_a_dropout_network_has_a_point_prediction(study):
+    assert set(study.table("point_predictions")["method"]) == {"lstm-mcd"}
+
+
 def test_the_figures_draw_and_date_their_steps(study, tmp_path):
     figures = {f.name: f for part in (benchmark, networks) for f in blocks_of(part, study, Figure)}
     assert set(figures) == {"probability", "learning", "mixture"}

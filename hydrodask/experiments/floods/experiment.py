@@ -1,6 +1,6 @@
 """The crash test's settings, and its design: each catchment's floods at each lead."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -12,7 +12,7 @@ from hydrodask.experiments.case import Case, CatchmentSet
 from hydrodask.experiments.contract import Design, Experiment, Screened
 from hydrodask.experiments.floods.events import Sizes
 from hydrodask.experiments.floods.holdout import FloodHoldout, rounded
-from hydrodask.features.catchment import Site
+from hydrodask.features.catchment import Series, Site
 from hydrodask.methods.blend import Blend
 from hydrodask.methods.contract import Method
 from hydrodask.methods.forecast.ehup import EmpiricalProcessor
@@ -83,11 +83,14 @@ class FloodDesign(Design):
         super().__init__(runner)
         self._settings, self._methods = settings, methods
         self._floods: dict[Lead, dict[str, Row]] = {}  # by catchment, from `FloodHoldout.describe`
+        self._holdouts: dict[Lead, FloodHoldout] = {}
 
     def hold_out(self, screened: Screened) -> tuple[Screened, list[CatchmentSet]]:
         settings, axis = self._settings, screened.store.axis
         sizes = Sizes.of(settings.min_flood_hours, settings.min_top_hours, axis.step / 3600)
-        holdouts = dict.fromkeys(screened.catchments.source.leads, FloodHoldout(sizes))
+        self._holdouts = holdouts = dict.fromkeys(
+            screened.catchments.source.leads, FloodHoldout(sizes)
+        )
         screened = self._find_floods(self.runner, screened, holdouts)
         if settings.hold_out_everywhere:
             for lead, floods in self._floods.items():
@@ -117,13 +120,7 @@ class FloodDesign(Design):
         catchments, leads = screened.catchments, list(holdouts)
         if not catchments.source.is_calibrated:
             catchments = replace(catchments, split=replace(catchments.split, calibration=()))
-        # A task a catchment, so that setting some aside repeats nothing.
-        common = catchments.with_sites(()), list(holdouts.items())
-        batches = [
-            [Task("floods", f"floods-{site.id}", floods_of, (*common, site)) for site in batch]
-            for batch in catchments.batches()
-        ]
-        results = dict(zip(catchments.ids, runner.run_in_batches(batches), strict=True))
+        results = _by_catchment(runner, "floods", floods_of, catchments, holdouts)
         self._floods = {
             lead: {id: by_lead[number] for id, by_lead in results.items()}
             for number, lead in enumerate(leads)
@@ -156,6 +153,7 @@ class FloodDesign(Design):
                 for name, table in rows.items():
                     table += [{"catchment": site.id} | lead.columns(site) | x for x in listed[name]]
         tables = {name: pd.DataFrame(table) for name, table in rows.items()}
+        tables |= self._in_hindsight(catchments)
         pooled = [label for label, method in self._methods.items() if method.needs.other_gauges]
         share, gauges = tables["floods"][["learnt_elsewhere", "gauges_learning"]].mean()
         if pooled and share:
@@ -167,18 +165,58 @@ class FloodDesign(Design):
             )
         return tables
 
+    def _in_hindsight(self, catchments: CatchmentSet) -> Tables:
+        results = _by_catchment(self.runner, "hindsight", hindsight_of, catchments, self._holdouts)
+        rows = [
+            {"catchment": site.id} | lead.columns(site) | row
+            for number, lead in enumerate(self._holdouts)
+            for site in catchments.sites
+            for row in results[site.id][number]
+        ]
+        return {"hindsight": pd.DataFrame(rows)} if rows else {}
+
+
+def _by_catchment(
+    runner: Runner,
+    stage: str,
+    function: Callable[..., list[Any]],
+    catchments: CatchmentSet,
+    holdouts: Mapping[Lead, FloodHoldout],
+) -> dict[str, Any]:
+    """Run a task a catchment, so that setting some aside repeats nothing."""
+    common = catchments.with_sites(()), list(holdouts.items())
+    batches = [
+        [Task(stage, f"{stage}-{site.id}", function, (*common, site)) for site in batch]
+        for batch in catchments.batches()
+    ]
+    return dict(zip(catchments.ids, runner.run_in_batches(batches), strict=True))
+
 
 def floods_of(
     common: CatchmentSet, holdouts: Sequence[tuple[Lead, FloodHoldout]], sites: Sequence[Site]
 ) -> list[list[Row]]:
     """Describe each site's floods at each lead."""
-    described, split = [], common.split
+    return [
+        [holdout.describe(site, series, common.split) for holdout, series in by_lead]
+        for site, by_lead in _simulated(common, holdouts, sites)
+    ]
+
+
+def hindsight_of(
+    common: CatchmentSet, holdouts: Sequence[tuple[Lead, FloodHoldout]], sites: Sequence[Site]
+) -> list[list[list[Row]]]:
+    return [
+        [holdout.in_hindsight(site, series, common.split) for holdout, series in by_lead]
+        for site, by_lead in _simulated(common, holdouts, sites)
+    ]
+
+
+def _simulated(
+    common: CatchmentSet, holdouts: Sequence[tuple[Lead, FloodHoldout]], sites: Sequence[Site]
+) -> Iterator[tuple[Site, Iterator[tuple[FloodHoldout, Series]]]]:
     for site, raw in common.with_sites(sites).raw():
-        by_lead = zip(holdouts, common.source.simulate(raw, site, split), strict=True)
-        described.append(
-            [holdout.describe(site, series, split) for (_, holdout), series in by_lead]
-        )
-    return described
+        by_lead = common.source.simulate(raw, site, common.split)
+        yield site, zip((holdout for _, holdout in holdouts), by_lead, strict=True)
 
 
 def _learnt_elsewhere(floods: Sequence[Row], length: int) -> list[Row]:

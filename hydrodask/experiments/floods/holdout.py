@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hydrodask.experiments.case import Holdout, Steps
+from hydrodask.experiments.floods import hindsight
 from hydrodask.experiments.floods.events import (
     D1,
     D2_INF,
@@ -23,6 +24,7 @@ from hydrodask.periods import Split
 from hydrodask.sources.limits import Screening
 from hydrodask.spans import Spans, mask_of, spans_of
 from hydrodask.store.axis import date_of
+from hydrodask.store.tables import Row
 
 _SUBSETS = {"d1": D1, "d2_inf": D2_INF, "d2_sup": D2_SUP, "d3": D3}
 
@@ -98,6 +100,23 @@ class FloodHoldout(Holdout):
                 for name, trial in chosen.items()
             ],
         }
+
+    def in_hindsight(self, site: Site, series: Series, split: Split) -> list[Row]:
+        """Return a catchment's rows of hindsight.csv."""
+        q_sim, q = pairs = np.array([series["q_sim"], series["q"]], np.float64)
+        try:
+            subset = self._selection(site, q_sim, np.isfinite(q), split).subset
+        except TooFewFloodsError:
+            return []
+        small, middle, learnt, largest = (
+            pairs[:, np.isin(subset, codes)] for codes in (D1, D2_SUP, (D1, D2_INF, D2_SUP), D3)
+        )
+        rare_flood = hindsight.twenty_year_flood(q[split.test], split.axis.step / 3600)
+        signs = hindsight.warning_signs(middle, learnt, largest, rare_flood)
+        return [
+            {key: x if isinstance(x, str) else rounded(x) for key, x in (row | signs).items()}
+            for row in hindsight.transformation_rows(small, middle, learnt, largest)
+        ]
 
 
 def rounded(value: float) -> float:

@@ -5,6 +5,7 @@ transformation. So a trial needs no prediction, and one search serves every meth
 """
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,14 +62,18 @@ def candidates(flows: np.ndarray, largest: float) -> list[Candidate]:
     ]
 
 
-def try_all(small: np.ndarray, large: np.ndarray) -> list[Trial]:
-    """Each is (forecast, observation) by step: of D1, and of D2sup."""
-    edges = group_edges(small[0], GROUPS)
-    top = small[:, np.searchsorted(edges, small[0]) == len(edges)]
+def top_group(pairs: np.ndarray) -> np.ndarray:
+    edges = group_edges(pairs[0], GROUPS)
+    return pairs[:, np.searchsorted(edges, pairs[0]) == len(edges)]
+
+
+def try_all(small: np.ndarray, large: np.ndarray, tried: Sequence[Candidate] = ()) -> list[Trial]:
+    """Each is (forecast, observation) by step: those learnt from, and those predicted."""
+    top = top_group(small)
     both, count = np.concatenate([top, large], axis=1), top.shape[1]
     uniform = np.linspace(0, 1, large.shape[1])
     trials = []
-    for candidate in candidates(small[1], float(large[0].max())):
+    for candidate in tried or candidates(small[1], float(large[0].max())):
         forecast, observed = candidate.transform.forward(both)
         error = observed - forecast
         quantiles = empirical_quantiles(error[:count])

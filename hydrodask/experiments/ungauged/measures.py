@@ -17,12 +17,12 @@ from hydrodask.methods.contract import Saved, clip_and_sort
 from hydrodask.methods.ungauged.transfer import Transfer
 from hydrodask.runner import Runner
 from hydrodask.scores import score_quantiles
+from hydrodask.scores.index import MEASURES
 from hydrodask.sources.daily import DailyModel
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import RAW, Row
 from hydrodask.tasks import Task
 
-MEASURES = ["c2m", "coverage_90", "width_index", "interval_skill"]
 _BAND = np.array([0.05, 0.95])
 
 

@@ -42,8 +42,11 @@ class ConditionalMethod(LocalMethod):
         return LocalFit({"transform": saved}, self.learn(forecast, forward(q) - forecast))
 
     def predict_one(self, fit: LocalFit, catchment: Catchment, steps: np.ndarray) -> np.ndarray:
+        return self.flows(fit, catchment.q_sim[steps].astype(np.float64))
+
+    def flows(self, fit: LocalFit, q_sim: np.ndarray) -> np.ndarray:
+        """Return the quantiles that go with these forecasts, by (forecast, level)."""
         transform = self.transform.load(fit.state["transform"])
-        q_sim = catchment.q_sim[steps].astype(np.float64)
         known = np.isfinite(q_sim)
         forecast = transform.forward(q_sim[known])
         flows = np.full((len(q_sim), len(LEVELS)), np.nan, np.float32)

@@ -58,13 +58,17 @@ class GaussianRegression(Regression):
         return learnt
 
     def errors(self, learnt: Arrays, forecast: np.ndarray) -> np.ndarray:
-        x, y = (
+        x, y = self.normalisers(learnt)
+        return y.inverse(super().errors(learnt, x.forward(forecast)))
+
+    def normalisers(self, learnt: Arrays) -> list[NormalQuantile]:
+        """Return the transforms to normal scores: of the forecast, and of the error."""
+        return [
             TRANSFORMS["nqt"].load(
                 {k.removeprefix(f"{name}_"): v.tolist() for k, v in learnt.items()}
             )
             for name in ("forecast", "error")
-        )
-        return y.inverse(super().errors(learnt, x.forward(forecast)))
+        ]
 
 
 def crossing_point(lines: np.ndarray, limit: float) -> float:

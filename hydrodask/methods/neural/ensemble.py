@@ -95,3 +95,12 @@ class Ensemble:
 
     def flows(self, catchment: Catchment, own: Scaling, steps: np.ndarray) -> np.ndarray:
         return self.to_flows(catchment, own, steps, self.targets(catchment, own, steps, LEVELS))
+
+    def single_flows(self, catchment: Catchment, own: Scaling, steps: np.ndarray) -> np.ndarray:
+        """Return the mean of the members' flows, of a head that gives one value."""
+        out = np.empty((len(steps), len(self.networks)), np.float32)
+        with one_core():
+            for positions, rows, states in self._windows(catchment, own, steps):
+                for member, network in enumerate(self.networks):
+                    out[positions, member] = network.head.value(states[member]).cpu().numpy()[rows]
+        return self.inputs.target(catchment, self.common, own).flows(steps, out).mean(axis=1)

@@ -26,6 +26,10 @@ class Head(nn.Module):
     def distribution(self, states: Tensor, seed: int) -> Distribution:
         raise NotImplementedError
 
+    def value(self, states: Tensor) -> Tensor:
+        """For each step, of a head that predicts one."""
+        raise NotImplementedError
+
 
 class MixtureHead(Head):
     """A hidden layer, then the log weight, location, scale and any asymmetry of each component."""
@@ -113,7 +117,10 @@ class DropoutHead(Head):
         self.output = nn.Linear(design.cells, 1)
 
     def loss(self, states: Tensor, target: Tensor, random: np.random.Generator) -> Tensor:
-        return (self.output(states)[:, 0] - target) ** 2
+        return (self.value(states) - target) ** 2
+
+    def value(self, states: Tensor) -> Tensor:
+        return self.output(states)[:, 0]
 
     def distribution(self, states: Tensor, seed: int) -> Samples:
         weights = self.output.weight.expand(_SUBNETWORKS, -1)

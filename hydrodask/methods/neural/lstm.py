@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from importlib.util import find_spec
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -10,9 +10,12 @@ from pydantic import Field
 from hydrodask.errors import InputError
 from hydrodask.features.catchment import Catchment, Layout
 from hydrodask.methods.contract import Catchments, Cost, Count, Fitted, Saved, Work
-from hydrodask.methods.neural.inputs import Inputs, SimulationInputs
+from hydrodask.methods.neural.inputs import Inputs, Scaling, SimulationInputs
 from hydrodask.methods.neural.settings import LstmSettings
 from hydrodask.methods.neural.windows import READ_BYTES
+
+if TYPE_CHECKING:
+    from hydrodask.methods.neural.ensemble import Ensemble
 
 _TORCH_BYTES = 150 * 10**6
 # Seconds of one core, for rough estimates: a weight and a step in an update, and a predicted step.
@@ -77,7 +80,12 @@ class Lstm(LstmSettings):
                     f"{self.kind} was not fitted to catchment {catchment.id}. "
                     'Only mode = "direct" predicts a catchment that it has not seen.'
                 )
-            yield ensemble.flows(catchment, saved.catchments.get(catchment.id, {}), steps)
+            yield self._flows(ensemble, catchment, saved.catchments.get(catchment.id, {}), steps)
+
+    def _flows(
+        self, ensemble: "Ensemble", catchment: Catchment, own: Scaling, steps: np.ndarray
+    ) -> np.ndarray:
+        return ensemble.flows(catchment, own, steps)
 
     def _require_torch(self) -> None:
         if find_spec("torch") is None:
@@ -130,3 +138,20 @@ class Dropout(Lstm):
     dropout: float = Field(
         0.5, strict=True, gt=0, lt=1, description="The share of the LSTM's outputs that is dropped."
     )
+    loss: Literal["mse", "nse"] = Field(
+        "mse",
+        description='"nse" divides a catchment\'s squared errors by its variance, so that all '
+        "weigh alike (Kratzert et al. 2019).",
+    )
+
+    def without_sampling(self) -> "WholeNetwork":
+        return WholeNetwork(**dict(self))
+
+
+class WholeNetwork(Dropout):
+    """The same networks with nothing dropped: the paper's MCDp and, by their settings, LSTMp."""
+
+    def _flows(
+        self, ensemble: "Ensemble", catchment: Catchment, own: Scaling, steps: np.ndarray
+    ) -> np.ndarray:
+        return ensemble.single_flows(catchment, own, steps)[:, None]

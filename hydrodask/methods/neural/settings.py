@@ -28,6 +28,7 @@ class Design:
     dropout: float
     flow_noise: float
     input_noise: float
+    loss: str
 
 
 class LstmSettings(Method):
@@ -97,7 +98,7 @@ class LstmSettings(Method):
 
     @property
     def design(self) -> Design:
-        settings: dict[str, Any] = {"head": self.head, "components": 1} | dict(self)
+        settings: dict[str, Any] = {"head": self.head, "components": 1, "loss": ""} | dict(self)
         return Design(**{field.name: settings[field.name] for field in fields(Design)})
 
     @property

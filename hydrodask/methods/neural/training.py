@@ -18,6 +18,7 @@ AVERAGE = "average."  # starts the names of the weights that predict
 _AVERAGED_UPDATES = 500
 _VALIDATION_WINDOWS, _VALIDATION_STEPS = 16_384, 300_000
 _VALIDATION_LEVELS = np.arange(0.1, 1, 0.2)
+_DEVIATION_OFFSET = 0.1  # or a river that hardly varies would swamp the others
 
 
 class Trainer:
@@ -40,8 +41,12 @@ class Trainer:
         )
         noise = design.flow_noise * random.standard_normal(batch.target.shape, np.float32)
         states = self.network.states(series, constants, self.coarse)
-        states, target = _observed(states, batch.target + noise * batch.slope)
+        noisy = batch.target + noise * batch.slope
+        states, target = _observed(states, noisy)
         loss = self.network.head.loss(drop(states, design.dropout, random), target, random)
+        if design.loss == "nse":
+            scale = np.broadcast_to(batch.deviation + _DEVIATION_OFFSET, noisy.shape)
+            loss = loss / loss.new_tensor(scale.T[np.isfinite(noisy.T)]) ** 2
         self.adam.zero_grad()
         (loss.sum() / batch.target.size).backward()
         torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)

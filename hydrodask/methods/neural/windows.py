@@ -45,6 +45,7 @@ def write_block(
             **{name: np.where(getattr(one, name), values, np.nan)[kept] for name in PERIODS},
             # How far a relative change of the flow moves the target: noise is put on flows.
             "slope": ((target.of(one.q * (1 + _NUDGE)) - values) / _NUDGE)[kept],
+            "deviation": np.array([values[one.train].std()]),
         }
         layout = [(name, np.float32, part.shape) for name, part in parts.items()]
         records.append(np.array([tuple(parts.values())], layout))
@@ -65,6 +66,7 @@ class Batch(NamedTuple):
     constants: np.ndarray
     target: np.ndarray
     slope: np.ndarray
+    deviation: np.ndarray  # of the target in the catchment's training steps, by (window, 1)
 
 
 @dataclass(frozen=True)
@@ -116,8 +118,8 @@ class Blocks:
             series, target = records["series"][rows, inside], records[period][rows, inside]
             series[steps != inside], target[steps != inside] = 0, np.nan
             slope = records["slope"][rows, inside[:, design.warm_up :]]
-            constants = records["constants"][rows[:, 0]]
-            parts.append((series, constants, target[:, design.warm_up :], slope))
+            constants, deviation = (records[key][rows[:, 0]] for key in ("constants", "deviation"))
+            parts.append((series, constants, target[:, design.warm_up :], slope, deviation))
         order = np.argsort(np.argsort(block, kind="stable"))
         return Batch(*(np.concatenate(part)[order] for part in zip(*parts, strict=True)))
 

@@ -140,15 +140,24 @@ def _resolution(results: Results, own: dict[str, pd.DataFrame]) -> Table:
 
 
 def _accuracy(results: Results, own: dict[str, pd.DataFrame]) -> Table:
+    def medians(scores: pd.DataFrame) -> list[str]:
+        return [number(scores[name].dropna().median(), s) for name, (_, s) in _ACCURACY.items()]
+
     rows: list[list[str | Cell]] = []
-    for method, table in own.items():
-        scores = table.join(results.of(method)[["nse", "kge"]])
-        cells = [number(scores[name].dropna().median(), s) for name, (_, s) in _ACCURACY.items()]
-        rows.append([method_cell(results, method), *cells])
+    table = results.table("point_predictions")
+    points = dict(list(table.groupby("method"))) if len(table) else {}
+    for method, diagnosed in own.items():
+        label = method_cell(results, method)
+        rows.append([label, *medians(diagnosed.join(results.of(method)[["nse", "kge"]]))])
+        if method in points:
+            whole = replace(label, text=f"{method}, without sampling")
+            rows.append([whole, *medians(points[method])])
     caption = "Medians over catchments. " * (not results.single) + (
         "NSE, KGE, the correlation r and the ratio of spreads α-NSE are "
         "best at 1. The rest are best at 0: β-NSE is the bias in standard deviations, and FHV, FLV "
         "and FMS are the biases of the highest 2 % of flows, of the lowest 30 %, and of the slope "
         "of the flow duration curve between them."
     )
+    if points:
+        caption += " Without sampling, a dropout network predicts one value with all its cells."
     return Table(["Method", *(title for title, _ in _ACCURACY.values())], rows, caption)

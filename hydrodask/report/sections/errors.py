@@ -40,12 +40,17 @@ def content(results: Results) -> list[Block]:
     return [Figure("errors", views, caption)]
 
 
+def thinned(table: pd.DataFrame) -> pd.DataFrame:
+    """Few enough rows to draw, with the last among them."""
+    count = len(table)
+    even = np.linspace(0, count - 1, min(count, _MOST_POINTS * 4 // 5)).astype(int)
+    return table.iloc[np.union1d(even, np.arange(count)[-_MOST_POINTS // 5 :])]
+
+
 def _panel(results: Results, catchment: str, method: str, exact: bool) -> Spec:
     table = predicted_errors(results.folder, method, catchment, results.lead, _LEVELS)
     table = results.factor * table.sort_values("q_sim", kind="stable", ignore_index=True)
-    count = len(table)
-    even = np.linspace(0, count - 1, min(count, _MOST_POINTS * 4 // 5)).astype(int)
-    shown = table.loc[np.union1d(even, np.arange(count)[-_MOST_POINTS // 5 :])]
+    count, shown = len(table), thinned(table)
     # Each group has half the steps of the one below, so that the lines reach the largest flows.
     halves = np.log2(np.arange(count, 0, -1).clip(min=_SMALLEST_GROUP)).astype(int)
     curves = shown if exact else table.groupby(halves).mean()

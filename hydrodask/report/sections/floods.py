@@ -1,7 +1,5 @@
 """The crash test: how the bands hold in floods larger than any that was learnt from."""
 
-import pandas as pd
-
 from hydrodask.report import drawing
 from hydrodask.report.blocks import Block, Cell, Figure, Finding, Heading, Listing, Table, View
 from hydrodask.report.calibration import coverage_panel, pit_figure
@@ -79,15 +77,8 @@ def flood_cautions(results: Results) -> list[Finding]:
 
 
 def _boxes(results: Results, score: str) -> Spec:
-    table = pd.DataFrame(
-        [{"method": m} | drawing.spread(results.of(m)[score].dropna()) for m in results.ranked]
-    )
-    place = {
-        "y": drawing.category("method", results.ranked, labels=score == "alpha"),
-        "color": drawing.method_colour(results, results.ranked, legend=False),
-    }
-    layers = drawing.box_layers(results, table, score, place)
-    return drawing.panel(table, layers, 255, 26 * len(results.ranked), _SHOWN[score])
+    values = {method: results.of(method)[score] for method in results.ranked}
+    return drawing.method_boxes(results, values, score, _SHOWN[score], labels=score == "alpha")
 
 
 def _choices(results: Results) -> list[Block]:

@@ -7,15 +7,12 @@ from hydrodask.report import drawing
 from hydrodask.report.blocks import Block, Cell, Figure, Heading, Listing, Table, View
 from hydrodask.report.drawing import Spec, mark, quantity
 from hydrodask.report.results import Results
+from hydrodask.report.sections.ungauged_charts import over_catchments
 from hydrodask.report.wording import method_cell, number, percent
+from hydrodask.scores.index import MEASURES
 from hydrodask.store.tables import RAW
 
-_TITLES = {
-    "c2m": "C2M",
-    "coverage_90": "90 % coverage",
-    "width_index": "Width index",
-    "interval_skill": "Interval skill",
-}
+_TITLES = {name: about.title for name, about in MEASURES.items()}
 _COLUMNS = {
     "catchment": "Catchment",
     "donors": "Donors",
@@ -37,6 +34,7 @@ def content(results: Results) -> list[Block]:
     return [
         *_introduction(results, donors),
         _medians(results, measures),
+        *over_catchments(results, measures, donors.set_index("catchment")),
         *_desert(results, results.table("desert")),
         *_donors(results, donors),
     ]
@@ -91,7 +89,8 @@ def _desert(results: Results, desert: pd.DataFrame) -> list[Block]:
     panels = [_curve(desert, name, results.colours[method]) for name in shown]
     caption = (
         f"{method} with every gauge within some distance of a catchment taken away. The line is "
-        "the median catchment, and the shade holds half of them. C2M is that of the simulation."
+        "the median catchment; the darker shade holds half of them, and the lighter nine in ten. "
+        "C2M is that of the simulation."
     )
     if counts.min() < counts.max():
         caption += (
@@ -106,14 +105,17 @@ def _curve(desert: pd.DataFrame, name: str, colour: str) -> Spec:
     table = pd.DataFrame([{"km": km} | drawing.spread(values) for km, values in groups])
     x = quantity("km", "No gauge within (km)", [0, table["km"].max()])
     nominal = [0.9] * (name == "coverage_90")
-    low, high = min([*table["p25"], *nominal]), max([*table["p75"], *nominal])
+    low, high = min([*table["p5"], *nominal]), max([*table["p95"], *nominal])
     domain = [max(low - 0.03, -1), min(max(high, 0) + 0.03, 1)]
     numbers = {"km": "Distance (km)", "p75": "75 %", "median": "Median", "p25": "25 %"}
-    shade = {"x": x, "y": quantity("p25", None, domain), "y2": {"field": "p75"}}
+    shades = [
+        {"x": x, "y": quantity(start, None, domain), "y2": {"field": end}}
+        for start, end in (("p5", "p95"), ("p25", "p75"))
+    ]
     line = {"x": x, "y": quantity("median", None, domain)}
     dots = line | {"tooltip": drawing.tooltip({}, numbers)}
     layers = [
-        mark("area", shade, color=colour, opacity=0.16),
+        *(mark("area", shade, color=colour, opacity=0.13) for shade in shades),
         mark("line", line, color=colour, strokeWidth=2),
         mark("circle", dots, color=colour, size=40, opacity=1),
         *(drawing.guide(y=level) for level in nominal),
