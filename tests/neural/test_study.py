@@ -14,6 +14,7 @@ from hydrodask.report.sections import benchmark, networks
 from hydrodask.store.reader import StudyReader
 from tests.generated import demo_data
 from tests.neural.support import TINY
+from tests.support import sections
 
 pytest.importorskip("torch")
 pytestmark = pytest.mark.slow  # each worker must load PyTorch
@@ -125,6 +126,25 @@ def test_without_sampling_dropout_scores_as_its_mean_does_when_nothing_is_droppe
     _, accuracy = blocks_of(benchmark, study, Table)
     row = next(row for row in accuracy.rows if row[0].text == "strong, without sampling")
     assert float(row[1].replace("−", "-")) == round(points.loc["strong", "nse"].median(), 3)
+
+
+@pytest.mark.parametrize(
+    "experiment",
+    [
+        {"kind": "split"},
+        {"kind": "ungauged", "folds": 2},
+        {"kind": "extrapolation", "min_flood_hours": 240, "min_top_hours": 120},
+    ],
+    ids=lambda experiment: experiment["kind"],
+)
+def test_a_study_of_direct_networks_alone_has_a_report(experiment, config, tmp_path):
+    methods = {kind: TINY | {"kind": kind, "mode": "direct"} for kind in ("lstm-cmal", "lstm-mcd")}
+    changes = {"output": str(tmp_path), "methods": methods, "experiment": experiment}
+    study = hydrodask.run(config | changes)
+    shown = set(sections(study.path / "report.html"))
+    assert "q_sim" not in study.simulation or experiment["kind"] == "extrapolation"
+    assert {"benchmark", "networks"} <= shown and "error-scale" not in shown
+    assert study.table("point_predictions")["nse"].notna().sum() == study.catchments["kept"].sum()
 
 
 def test_only_a_dropout_network_has_a_point_prediction(study):

@@ -19,6 +19,8 @@ def content(results: Results) -> list[Block]:
         return []
     if results.of_floods or results.variable != "Flow":  # no training period, or no logarithm
         return []
+    if not results.model:
+        return []
     scale, best = error_scale(results.study), results.best
     if (scale > 0).sum() < _FEWEST:
         return []

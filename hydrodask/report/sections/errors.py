@@ -19,7 +19,7 @@ def content(results: Results) -> list[Block]:
     exact = [label for label, kind in kinds.items() if kind in OF_THE_FORECAST]
     every = results.of_floods or (results.leads and results.folder.table("leads").exists())
     methods = (results.ranked if every else exact)[:_MOST_METHODS]
-    if not methods:
+    if not (methods and results.model):
         return []
     leads = [results.at(lead) for lead in results.some_leads(_MOST_LEADS)] or [results]
     views = [
