@@ -8,12 +8,14 @@ import sys
 import tarfile
 import tempfile
 import time
+import tomllib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import psutil
 
 import hydrodask
@@ -46,6 +48,18 @@ def run_parts(
     with tempfile.TemporaryDirectory(dir=CACHE) as folder:
         for name in options.parts or parts:
             parts[name](Path(folder), options.quick)
+
+
+def from_file(path: Path) -> dict:
+    """Return a study's config, with its data where the file means it."""
+    config = tomllib.loads(path.read_text(encoding="utf-8"))
+    return config | {"data": (path.parent / config["data"]).resolve()}
+
+
+def spread(values: pd.Series, places: int = 3) -> str:
+    """Return the median, and the range of eight values in ten."""
+    median, low, high = (f"{end:.{places}f}" for end in values.quantile([0.5, 0.1, 0.9]))
+    return f"{median} ({low} to {high})"
 
 
 def cpu_seconds(job: Callable[[], object]) -> float:

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import hydrodask
-from benchmarks.common import SHARED, british, run_parts, swiss, watched_run
+from benchmarks.common import SHARED, british, run_parts, spread, swiss, watched_run
 from hydrodask.scores.spread import fair_share
 
 LEADS = {"leads": [0, 48, 144]}
@@ -29,10 +29,6 @@ def plus(config: dict, output: Path, quick: bool) -> dict:
     methods = {"qrf-plus": {"trees": 5, "epochs": 1} if quick else {}}
     config = {"data": str(SHARED / "data/france")} if quick else config
     return config | {"output": str(output), "methods": methods, "cluster": {"workers": 2}}
-
-
-def spread(values: pd.Series) -> str:
-    return "{:.3f} ({:.3f} to {:.3f})".format(*values.quantile([0.5, 0.1, 0.9]))
 
 
 def compare(config: dict, folder: Path, quick: bool) -> None:

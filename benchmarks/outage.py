@@ -4,13 +4,12 @@ Each study predicts its own test period again, with no observation from the star
 """
 
 import shutil
-import tomllib
 
 import pandas as pd
 import xarray as xr
 
 import hydrodask
-from benchmarks.common import CACHE, FEW_LEVELS, ROOT, SHARED
+from benchmarks.common import CACHE, FEW_LEVELS, ROOT, SHARED, from_file
 
 METHODS = {name: {} for name in ("ehup", "lqr", "knn", "qrf-local", "qrf-plus")}
 # For each study: its data, the table in it that holds the flows, and their column.
@@ -29,7 +28,7 @@ def band(flows: xr.DataArray, q: xr.DataArray) -> tuple[float, float]:
 
 
 def measure(name: str) -> pd.DataFrame:
-    config = tomllib.loads((ROOT / f"benchmarks/studies/{name}.toml").read_text())
+    config = from_file(ROOT / f"benchmarks/studies/{name}.toml")
     (source, inner, column), folder = DATA[name], CACHE / f"outage-{name}"
     data, silent = SHARED / "data" / source, folder / source
     changes = {"output": folder / "study", "methods": METHODS, "predictions": FEW_LEVELS}

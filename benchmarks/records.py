@@ -16,8 +16,7 @@ import xarray as xr
 import zarr
 
 import hydrodask
-from benchmarks.common import SHARED, british, run_parts, swiss
-from benchmarks.forecasts import spread
+from benchmarks.common import SHARED, british, run_parts, spread, swiss
 from hydrodask.config.template import as_toml
 from hydrodask.scores import LEVELS, crps_by_step, quantile_at
 

@@ -1,5 +1,7 @@
 """The chart of `lqr-nqt` in normal scores, against SciPy's ranks and scikit-learn's lines."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,12 +33,12 @@ def study(archive, tmp_path_factory):
     return run_on(archive, tmp_path_factory.mktemp("nqt"), config)
 
 
-def fitted_line(x, y, level, at):
-    """Between those of the two nearest levels that a study has."""
-    near = LEVELS[np.searchsorted(LEVELS, level) - 1 :][:2]
+def fitted_line(x, y, level, at, back=np.asarray):
+    """Between those of a study's nearest levels, once the neighbours that cross are sorted."""
+    near = LEVELS[abs(LEVELS - level) < 0.08]
     fits = (QuantileRegressor(quantile=own, alpha=0).fit(x[:, None], y) for own in near)
-    below, above = (fit.predict(at[:, None]) for fit in fits)
-    return below + (above - below) * (level - near[0]) / (near[1] - near[0])
+    ordered = back(np.sort([fit.predict(at[:, None]) for fit in fits], axis=0))
+    return np.array([np.interp(level, near, values) for values in ordered.T])
 
 
 def test_the_dots_are_normal_scores_and_the_lines_their_regressions(study, archive):
@@ -49,14 +51,15 @@ def test_the_dots_are_normal_scores_and_the_lines_their_regressions(study, archi
     for level in 0.25, 0.5, 0.75:
         line = straight.query("level == @level and x > 0")
         expected = fitted_line(x, y, level, line["x"].to_numpy())
-        np.testing.assert_allclose(line["y"], expected, atol=5e-3)  # ours are sorted too
+        np.testing.assert_allclose(line["y"], expected, atol=1e-3)
 
     medians = bent[(bent["level"] == 0.5) & bent["x"].between(*np.percentile(q_sim, [50, 95]))]
     plain, gaussian = (medians[medians["method"] == name] for name in ("lqr", "lqr-nqt"))
     at = plain["x"].to_numpy()
     np.testing.assert_allclose(plain["y"], fitted_line(q_sim, error, 0.5, at), atol=1e-3)
-    back = np.interp(fitted_line(x, y, 0.5, np.interp(at, q_sim, x)), np.sort(y), np.sort(error))
-    np.testing.assert_allclose(gaussian["y"], back, atol=0.02)
+    back = partial(np.interp, xp=np.sort(y), fp=np.sort(error))
+    expected = fitted_line(x, y, 0.5, np.interp(at, q_sim, x), back)
+    np.testing.assert_allclose(gaussian["y"], expected, atol=2e-3)
     assert "normal-scores" in sections(study.path / "report.html")
 
 
