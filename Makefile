@@ -11,7 +11,7 @@ LOWEST := .venv-lowest
 INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary --editable
 FAST := -n 2 -m "not slow"
 
-.PHONY: demo test test-slow test-lowest lint benchmarks
+.PHONY: demo test test-slow test-lowest lint manual benchmarks
 
 demo: .venv/installed
 	$(BIN)/hydrodask demo
@@ -36,8 +36,11 @@ lint: .venv/installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+manual: .venv/installed-manual
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/manual
+
 benchmarks: .venv/installed-benchmarks
-	for name in forest calibration scoring regression one_river report ingest whole_study lees national scale forecasts records; do \
+	for name in forest calibration scoring regression one_river report ingest whole_study lees national scale forecasts records processors; do \
 		$(BIN)/python -m benchmarks.$$name $(ARGS) || exit; \
 	done
 

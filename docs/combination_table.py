@@ -1,6 +1,4 @@
-"""Writes combinations.md from the check that a run makes: python docs/combination_table.py"""
-
-from pathlib import Path
+"""Makes combinations.md from the check that a run makes."""
 
 from hydrodask.config.combinations import Combination
 from hydrodask.experiments import EXPERIMENTS
@@ -58,7 +56,3 @@ def page() -> str:
         parts.append(f"## `{kind}`\n\n" + "\n".join(lines) + "\n")
     listed = "".join(f"{n}. {reason[0].upper()}{reason[1:]}.\n" for reason, n in reasons.items())
     return "\n".join([*parts, f"## Reasons\n\n{listed}", FURTHER])
-
-
-if __name__ == "__main__":
-    Path(__file__).with_name("combinations.md").write_text(page(), encoding="utf-8")

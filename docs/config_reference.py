@@ -1,16 +1,19 @@
-"""Writes config.md from the schema: python docs/config_reference.py"""
-
-from pathlib import Path
+"""Makes config.md from the schema."""
 
 from pydantic import BaseModel
 from pydantic_core import PydanticUndefined, to_jsonable_python
 
+from hydrodask.config.cluster import ClusterSettings
 from hydrodask.config.schema import DEFAULT_METHODS, Config, Predictions
 from hydrodask.config.template import as_toml
 from hydrodask.experiments import EXPERIMENTS
+from hydrodask.experiments.contract import Experiment
 from hydrodask.features.transformation import Transformation
 from hydrodask.methods import METHODS
+from hydrodask.methods.contract import Method
+from hydrodask.methods.neural.settings import LstmSettings
 from hydrodask.periods import Periods
+from hydrodask.readers.options import ReadOptions
 from hydrodask.sources.grp import GrpSettings
 from hydrodask.sources.limits import Screening
 from hydrodask.sources.settings import ModelSettings, Term
@@ -20,7 +23,6 @@ INTRO = """\
 
 A study is one TOML file; `hydrodask init` writes a first one. Paths are relative to it, and unknown
 keys are errors. `--set methods.qrf-national.trees=100` changes a key for one run.
-The keys of [`[input]`](data.md#options) and [`[cluster]`](clusters.md#keys) are on their own pages.
 
 <!-- Written by config_reference.py, from the descriptions in the schema. -->
 """
@@ -38,30 +40,38 @@ def default_of(field) -> str:
     return f"`{as_toml(plain)}`"
 
 
-def table(schema: type[BaseModel], without: type[BaseModel] = BaseModel) -> str:
-    rows = [
+def rows_of(schema: type[BaseModel]) -> list[str]:
+    named = issubclass(schema, Method | Experiment)  # whose kind is the heading
+    return [
         f"| `{name}` | {default_of(field)} | {field.description} |"
         for name, field in schema.model_fields.items()
-        if field.description and name not in ("kind", *without.model_fields)
+        if field.description and not (named and name == "kind")
     ]
+
+
+def table(schema: type[BaseModel], without: type[BaseModel] = BaseModel) -> str:
+    rows = [row for row in rows_of(schema) if row not in rows_of(without)]
     return (
         "\n".join(["| Key | Default | |", "|---|---|---|", *rows]) + "\n" if rows else "No keys.\n"
     )
 
 
-def by_kind(kinds: dict[str, type[BaseModel]]) -> list[str]:
+def by_kind(kinds: dict[str, type[BaseModel]], without: type[BaseModel] = BaseModel) -> list[str]:
     alike: dict[str, list[str]] = {}
     for kind, schema in kinds.items():
-        alike.setdefault(table(schema), []).append(f"`{kind}`")
+        alike.setdefault(table(schema, without), []).append(f"`{kind}`")
     return [f"### {', '.join(names)}\n\n{keys}" for keys, names in alike.items()]
 
 
 def reference() -> str:
     defaults = " and ".join(f"`{name}`" for name in DEFAULT_METHODS)
+    lstms = {kind: own for kind, own in METHODS.items() if issubclass(own, LstmSettings)}
     return "\n".join(
         [
             INTRO,
             table(Config),
+            "## `[input]`\n\nHow [the data](data.md#options) is read.\n",
+            table(ReadOptions),
             "## `[periods]`\n\nEach is `[first, last]`, both included. Without the table, they are "
             "[fitted to the data](studies.md#periods).\n",
             table(Periods),
@@ -69,7 +79,7 @@ def reference() -> str:
             table(Screening),
             "## `[model]`\n",
             table(ModelSettings),
-            'With `name = "grp"` there are also these, for [its constants](forecasts.md):\n',
+            'With `name = "grp"` there are also these, for [its constants](models.md#grp):\n',
             table(GrpSettings, without=ModelSettings),
             'A term is written as in `objective = [{criterion = "nse", transform = 0.5}]`:\n',
             table(Term),
@@ -82,10 +92,11 @@ def reference() -> str:
             f"chooses the [method](methods.md).\nWith no such table, a study runs {defaults}.\n",
             'A `transform` is a name, or a table such as `{name = "box-cox", power = 0.3}`:\n',
             table(Transformation),
-            *by_kind(METHODS),
+            *by_kind({kind: own for kind, own in METHODS.items() if kind not in lstms}),
+            "### LSTMs\n\nAll [four](lstm.md) have these keys, and those under their names.\n",
+            table(LstmSettings),
+            *by_kind(lstms, without=LstmSettings),
+            "## `[cluster]`\n\n[Where tasks run](clusters.md).\n",
+            table(ClusterSettings),
         ]
     )
-
-
-if __name__ == "__main__":
-    Path(__file__).with_name("config.md").write_text(reference(), encoding="utf-8")

@@ -89,12 +89,20 @@ class Site:
         lines = self.on("head", *QUEUE[self.kind]).splitlines()
         return [line for line in lines if line.strip()[:1].isdigit()]
 
+    def share_kernels(self):
+        for node in self.nodes:
+            share_kernels(self.folder / "disks" / node, self.home.stat().st_uid)
+
+    def as_user(self, *command):
+        """What a command prints, run on the head by the ordinary user, at home."""
+        command = [script_of(self.kind), "login", self.folder, *command]
+        return subprocess.check_output(command, env=user_environment(), text=True, timeout=PATIENCE)
+
     def submit(self, data, **cluster):
         """Start `hydrodask run` on the head. Returns the process that waits for it."""
         if not (self.home / "data").exists():
             shutil.copytree(data, self.home / "data")
-            for node in self.nodes:
-                share_kernels(self.folder / "disks" / node, self.home.stat().st_uid)
+            self.share_kernels()
         preload = json.dumps([str(Path(__file__).with_name("pacing.py"))])
         prologue = [
             f"export PACING={self.pacing}",

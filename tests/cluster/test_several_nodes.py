@@ -1,13 +1,26 @@
 """A study on a real Slurm of three nodes equals a local one, whatever befalls it."""
 
+import subprocess
+import sys
 import time
 
 import psutil
 import pytest
 
+import hydrodask
 from tests.cluster.sites import SHARDS
+from tests.manual_pages import GUIDES, ROOT, script
 
 pytestmark = pytest.mark.parametrize("site", ["slurm"], indirect=True)
+
+
+def test_the_guide_to_slurm_works_as_written(site):
+    subprocess.run([sys.executable, ROOT / "examples/generate.py", site.home], check=True)
+    site.share_kernels()
+    nodes_own_disk = f"TMPDIR={site.folder / 'scratch'}"
+    said = site.as_user("env", nodes_own_disk, "bash", "-euc", script(GUIDES / "cluster.md"))
+    assert "#SBATCH" in said
+    assert hydrodask.open_study(site.home / "on-slurm").summary().at["qrf-plus", "crpss"] > 0.5
 
 
 def test_a_stage_outlasts_the_walltime(site, site_data, local_study):

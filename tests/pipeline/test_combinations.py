@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 import hydrodask
-from docs.combination_table import page
 from hydrodask.experiments import EXPERIMENTS
 from hydrodask.methods import METHODS
 from hydrodask.methods.updating import training
@@ -186,7 +185,3 @@ def test_every_method_fills_a_record(results_of, tmp_path, monkeypatch):
     assert (tested["crps"] < 1.1 * tested["crps_without"]).all()
     for method in filled.methods:
         assert filled.predictions(method).sel(time=slice("2018", None)).notnull().all()
-
-
-def test_the_manuals_table_follows_the_check():
-    assert page() == MANUAL, "run: python docs/combination_table.py"

@@ -1,0 +1,15 @@
+"""The manual as a site that needs no network, to build or to read: make manual"""
+
+from hydrodask import __version__
+
+project = html_title = "hydrodask"
+release = __version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+myst_heading_anchors = 3
+highlight_language = "text"
+autodoc_typehints = "none"  # the docstrings give them, with units
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True  # some attributes are also listed as properties
+napoleon_use_rtype = False
+html_theme = "furo"
+html_show_copyright = html_copy_source = False
