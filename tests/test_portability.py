@@ -6,6 +6,8 @@ import os
 import subprocess
 import sys
 import tomllib
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -21,7 +23,7 @@ from tests.generated import YEARS, rivers, saved
 from tests.support import predict_on, run_on
 
 
-def test_mapped_files_do_not_count_where_only_the_resident_size_is_known(tmp_path):
+def check_that_a_copy_counts_and_a_map_does_not(tmp_path):
     def used():
         return _own_memory(SimpleNamespace(rss=psutil.Process().memory_info().rss))
 
@@ -35,6 +37,12 @@ def test_mapped_files_do_not_count_where_only_the_resident_size_is_known(tmp_pat
     assert used() - before > 60e6
     del view, copy
     assert mapped_bytes() == others
+
+
+def test_mapped_files_do_not_count_where_only_the_resident_size_is_known(tmp_path):
+    # In this process, what earlier tests left behind may be freed between two readings.
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+        fresh.submit(check_that_a_copy_counts_and_a_map_does_not, tmp_path).result()
 
 
 @pytest.mark.parametrize("throughout", [False, True])
