@@ -27,6 +27,11 @@ def mean_flow(flows: np.ndarray) -> float:
     return max(float(np.mean(flows, dtype=np.float64)), _LEAST_MEAN)
 
 
+def dry_share(flows: np.ndarray) -> float:
+    """Return the share of flows that are under a hundredth of their mean."""
+    return float(np.mean(flows < mean_flow(flows) / 100))
+
+
 @dataclass(frozen=True)
 class Identity:
     @classmethod
@@ -42,13 +47,18 @@ class Identity:
 
 @dataclass(frozen=True)
 class Log:
-    """ln(q + δ), with δ a hundredth of the mean flow (Pushpalatha et al. 2012)."""
+    """ln(q + δ), with δ a hundredth of the mean flow (Pushpalatha et al. 2012).
+
+    Where more than a hundredth of the flows lie below that, δ is the mean flow times their share.
+    Otherwise the step from a dry bed to a trickle would be a larger error than any in a flood.
+    """
 
     offset: float
 
     @classmethod
     def fit(cls, flows: np.ndarray) -> "Log":
-        return cls(mean_flow(flows) / 100)
+        mean = mean_flow(flows)
+        return cls(max(mean / 100, mean * dry_share(flows)))
 
     def forward(self, flow: np.ndarray) -> np.ndarray:
         return np.log(np.maximum(flow, 0) + self.offset)

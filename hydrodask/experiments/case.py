@@ -228,6 +228,12 @@ class CatchmentSet:
             asked &= present & (series[RECENT] == (self.gauge == "live"))
         return Steps(train & usable, validation & usable, asked)
 
+    def highest_flow(self, site: Site, series: Series) -> float:
+        """Return the record of the flows in training, with or without a simulation."""
+        q, inputs = series["q"], {name: own for name, own in series.items() if name != "q"}
+        train, _, test = self.holdout.divide(site, inputs, np.isfinite(q), self.split)
+        return float(np.fmax.reduce(q[train & ~test], initial=np.nan))
+
     def to_fit(self, site: Site, series: Series) -> Catchment:
         """Show a catchment with its training and validation flows only."""
         train, validation, _ = self.steps(site, series)

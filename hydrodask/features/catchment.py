@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from hydrodask.spans import Spans, mask_of
+from hydrodask.transforms import dry_share
 
 Series = dict[str, np.ndarray]  # of one catchment, by name
 FORCING = ("precip", "temp", "pet")
@@ -15,6 +16,7 @@ LAST_KNOWN = ("q_last", "q_sim_last")
 RECENT = "observed_recently"  # 0 where a forecast was issued in an outage of the gauge
 SPREAD = "q_sim_spread"  # the standard deviation of an ensemble, whose mean is q_sim
 OPEN_LOOP = "q_sim_open_loop"  # the flow of a forecasting model that no observation updates
+_OFTEN_DRY = 0.05  # of the steps
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,7 @@ class Site:
     first_new: int = 0
     # Of `predict`, by lead: how old the last observation usually was in training, in hours.
     usual_ages: tuple[float, ...] = ()
+    highest_flow: float = np.nan  # in training, once it is simulated
     further_hash: str = ""  # of its further forcings, which `data` leaves out
     # Neither makes a fit stale: its row in the store that it is read from, and a hash of all its
     # flows for the tasks that score.
@@ -140,6 +143,11 @@ class Catchment:
             name: getattr(self, name)[:stop] for name in ("day_of_year", "q", "train", "validation")
         }
         return replace(self, series=series, drivers=drivers, **arrays)
+
+    @property
+    def runs_dry(self) -> bool:
+        """Whether it has next to no flow on many of the steps that are learnt from."""
+        return not self.layout.is_level and dry_share(self.q[self.train]) > _OFTEN_DRY
 
     @property
     def present(self) -> np.ndarray:

@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from hydrodask.features.catchment import LAST_KNOWN, SPREAD, Catchment, Layout, Series
-from hydrodask.features.series import change, robust_scale, trailing_mean
+from hydrodask.features.series import (
+    LEAST_ERROR_SCALE,
+    change,
+    error_scale,
+    robust_scale,
+    trailing_mean,
+)
 from hydrodask.features.transformation import Transformation
 from hydrodask.transforms import Transform
 
@@ -14,6 +20,9 @@ from hydrodask.transforms import Transform
 Scaling = dict[str, Any]
 SINCE_ISSUE = ("last_error", "rise")
 _SCALE_FEATURES = ("error_median", "error_iqr", "q_median", "q_sim_median")
+# The interquartile range of a normal law, in standard deviations. A dry river's errors have long
+# tails, which with a smaller scale the pool would lend to every other river.
+_NORMAL_RANGE = 1.35
 
 
 def transformed_spread(series: Series, transform: Transform) -> list[np.ndarray]:
@@ -73,7 +82,9 @@ class FeatureSet:
         train = catchment.train
         q, q_sim = catchment.q[train], catchment.q_sim[train]
         scaling: Scaling = {"transform": self.transform.fit(q, catchment.site.transforms)}
-        scaling["error"] = robust_scale(self.error(catchment, scaling)[train])
+        errors = self.error(catchment, scaling)[train]
+        least = _NORMAL_RANGE if catchment.runs_dry else LEAST_ERROR_SCALE
+        scaling["error"] = error_scale(errors, least)
         scaling["flows"] = float(np.median(q)), float(np.median(q_sim))
         columns = self.dynamic(catchment, scaling)
         scaling["dynamic"] = [robust_scale(column[train]) for column in columns]

@@ -7,7 +7,7 @@ import numpy as np
 
 from hydrodask.features.catchment import LAST_KNOWN, RECENT, SPREAD, Catchment, Layout
 from hydrodask.features.feature_set import SINCE_ISSUE, FeatureSet, Scaling, transformed_spread
-from hydrodask.features.series import change, exponential_mean, robust_scale, shifted, trailing_mean
+from hydrodask.features.series import change, error_scale, exponential_mean, shifted, trailing_mean
 from hydrodask.models.pet import by_day_of_year
 
 Columns = dict[str, np.ndarray]
@@ -59,10 +59,7 @@ class RichFeatures(FeatureSet):
         train = catchment.train
         q = catchment.q[train].astype(np.float64)
         scaling: Scaling = {"transform": self.transform.fit(q, catchment.site.transforms)}
-        errors = self.error(catchment, scaling)[train]
-        centre, spread = robust_scale(errors)
-        # A river that is mostly dry has hardly any interquartile range, and would swamp the pool.
-        scaling["error"] = centre, max(spread, float(errors.std()) / 2)
+        scaling["error"] = error_scale(self.error(catchment, scaling)[train])
         mean = float(q.mean())
         scaling["flows"] = mean, float(np.median(q)) / (mean or 1), float(np.mean(q == 0))
         return scaling, train

@@ -4,6 +4,8 @@ import numpy as np
 
 from hydrodask.compiled import kernel
 
+LEAST_ERROR_SCALE = 0.5  # standard deviations
+
 
 def change(series: np.ndarray, steps: int = 1) -> np.ndarray:
     """The difference from `steps` earlier; zero where that is not known."""
@@ -31,6 +33,16 @@ def robust_scale(values: np.ndarray) -> tuple[float, float]:
     # A store that is empty most of the year has a range that is tiny, though not quite zero.
     spread = high - low if high - low > 1e-6 * deviation else deviation
     return float(median), float(spread) or 1.0
+
+
+def error_scale(errors: np.ndarray, least: float = LEAST_ERROR_SCALE) -> tuple[float, float]:
+    """The errors' median and interquartile range, but at `least` so many standard deviations.
+
+    In a river that is mostly dry, and simulated so, the quartiles say nothing of the errors.
+    Divided by that range they would be millions, and swamp those of every other river in a pool.
+    """
+    centre, spread = robust_scale(errors)
+    return centre, max(spread, least * float(errors.std()))
 
 
 @kernel

@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 
 from hydrodask.features.catchment import Catchment
 from hydrodask.fingerprint import fingerprint
-from hydrodask.methods.contract import Catchments, Cost, Fitted, Method, Saved, Work, clip_and_sort
+from hydrodask.methods.contract import Catchments, Cost, Fitted, Method, Saved, Work, as_bands
 from hydrodask.methods.needs import Needs
 from hydrodask.scores import LEVELS, crps_by_step
 from hydrodask.tasks import Task
@@ -135,7 +135,7 @@ def _member(
     known = {id: entry for id, entry in entries.items() if entry is not None}
     own = Saved(saved.folder / member["folder"], member["common"], known)
     for catchment, flows in zip(catchments, method.predict(own, catchments, steps), strict=True):
-        yield clip_and_sort(flows, catchment.present[steps], catchment.layout.floor)
+        yield as_bands(flows, catchment, steps)
 
 
 def try_weights(saved: Saved, block: Catchments) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from hydrodask.features.catchment import Catchment, Layout, Site
+from hydrodask.features.ceiling import NO_CEILING, flow_ceiling
 from hydrodask.features.transformation import Transformation
 from hydrodask.files import read_stored, write_json
 from hydrodask.methods.needs import Needs
@@ -169,10 +170,20 @@ class Method(Settings):
         """Yield, on a worker, each catchment's flows by (step, level) at `scores.LEVELS`."""
 
 
-def clip_and_sort(quantiles: np.ndarray, present: np.ndarray, floor: float = 0.0) -> np.ndarray:
-    """Make quantiles ordered, finite and no lower than `floor`; NaN unless `present`."""
-    flows = np.clip(quantiles, floor, 1e30).astype(np.float32, copy=False)
+def as_bands(quantiles: np.ndarray, catchment: Catchment, steps: np.ndarray) -> np.ndarray:
+    """Make a method's quantiles for these steps into flows that the catchment could have."""
+    ceiling = flow_ceiling(catchment.site, catchment.series, catchment.layout)[steps]
+    return clip_and_sort(quantiles, catchment.present[steps], catchment.layout.floor, ceiling)
+
+
+def clip_and_sort(
+    quantiles: np.ndarray, present: np.ndarray, floor: float, ceiling: np.ndarray
+) -> np.ndarray:
+    """Order each step's quantiles, between `floor` and its `ceiling`; NaN unless `present`."""
+    flows = np.clip(quantiles, floor, NO_CEILING).astype(np.float32, copy=False)
     crossing = (flows[:, 1:] < flows[:, :-1]).any(axis=1)
     flows[crossing] = np.sort(flows[crossing], axis=1)
+    beyond = flows[:, -1] > ceiling
+    flows[beyond] = np.minimum(flows[beyond], ceiling[beyond, None])
     flows[~present] = np.nan
     return flows

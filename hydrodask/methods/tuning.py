@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hydrodask.features.catchment import Catchment
-from hydrodask.methods.contract import clip_and_sort
+from hydrodask.methods.contract import as_bands
 from hydrodask.scores import LEVELS, score_quantiles
 
 Trial = dict[str, Any]
@@ -22,7 +22,7 @@ def candidates(setting: Any) -> list[Any]:
 def trial(catchment: Catchment, settings: dict[str, Any], flows: np.ndarray) -> Trial:
     """A row of tuning.csv, from the flows predicted for the catchment's validation steps."""
     steps = catchment.validation
-    flows = clip_and_sort(flows, catchment.present[steps], catchment.layout.floor)
+    flows = as_bands(flows, catchment, steps)
     scores = score_quantiles(catchment.q[steps], flows, LEVELS, catchment.q[catchment.train])
     alpha, crpss = (scores.table["all"][name] for name in ("alpha", "crpss"))
     return {

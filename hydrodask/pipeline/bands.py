@@ -8,13 +8,13 @@ import numpy as np
 
 from hydrodask.experiments.case import Case, CatchmentSet
 from hydrodask.features.catchment import Series, Site, present_steps
+from hydrodask.features.ceiling import flow_ceiling
 from hydrodask.fingerprint import quick_fingerprint
-from hydrodask.methods.contract import Fitted, Method, Saved, clip_and_sort
+from hydrodask.methods.contract import Fitted, Method, Saved, as_bands
 from hydrodask.methods.updating.errors import Days
 from hydrodask.scores import LEVELS
 from hydrodask.spans import spans_of
 from hydrodask.store.axis import day_of_year
-from hydrodask.store.catchments import TimeAxis
 
 Part = tuple[CatchmentSet, Saved | None]  # what a case predicts of a block, and its fit
 
@@ -23,13 +23,14 @@ class Bands(NamedTuple):
     steps: np.ndarray
     flows: np.ndarray  # by (step, level); NaN where there is no band
 
-    def as_days(self, span: range, series: Series, axis: TimeAxis) -> Days:
+    def as_days(self, span: range, block: CatchmentSet, site: Site, series: Series) -> Days:
         """Lay the bands out on consecutive steps, which must hold all of theirs."""
-        flows = np.full((len(span), len(LEVELS)), np.nan, np.float32)
+        flows = np.full((len(span), self.flows.shape[1]), np.nan, np.float32)
         flows[self.steps - span.start] = self.flows
         within = slice(span.start, span.stop)
         inputs = {name: values[within] for name, values in series.items() if name != "q"}
-        return Days(flows, series["q"][within], inputs, day_of_year(axis)[within])
+        days, ceiling = day_of_year(block.split.axis), flow_ceiling(site, series, block.layout)
+        return Days(flows, series["q"][within], inputs, days[within], ceiling[within])
 
 
 def parts_by_block(
@@ -69,9 +70,10 @@ def predicted_bands(
         for id, asked, own in quantiles(method, saved, targets, loaded) if saved else ():
             flows[id][asked[masks[id]]] = own
     for site in block.sites:
-        steps, layout = np.flatnonzero(masks[site.id]), block.layout
-        published = published_steps(site, loaded[site.id], history, layout.step_hours)[steps]
-        yield Bands(steps, clip_and_sort(flows.pop(site.id), published, layout.floor))
+        steps, own = np.flatnonzero(masks[site.id]), flows.pop(site.id)
+        published = published_steps(site, loaded[site.id], history, block.layout.step_hours)
+        own[~published[steps]] = np.nan
+        yield Bands(steps, own)
 
 
 def quantiles(
@@ -94,9 +96,9 @@ def quantiles(
         steps = np.flatnonzero(np.any(list(masks.values()), axis=0))
         show = targets.to_validate if validation else targets.to_predict
         shown = [show(site, loaded[site.id]) for site in sites]
-        for site, flows in zip(sites, method.predict(saved, shown, steps), strict=True):
-            wanted = masks[site.id][steps]
-            yield site.id, masks[site.id], flows if wanted.all() else flows[wanted]
+        for one, flows in zip(shown, method.predict(saved, shown, steps), strict=True):
+            mask, wanted = masks[one.id], masks[one.id][steps]
+            yield one.id, mask, as_bands(flows if wanted.all() else flows[wanted], one, mask)
 
 
 def published_steps(site: Site, series: Series, history: int, step_hours: float) -> np.ndarray:

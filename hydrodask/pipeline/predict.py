@@ -172,7 +172,7 @@ def _updated(
     series: Series,
 ) -> Iterator[Issued]:
     span = block.split.with_lead_in
-    days, valid = bands.as_days(span, series, block.split.axis), steps - span.start
+    days, valid = bands.as_days(span, block, site, series), steps - span.start
     delays = [lead.delay(site, block.layout.step_hours) for lead in block.source.updated_leads]
     baselines = Baselines(days, updater.traits(site.id), valid)
     for updated in updater.update(site.id, days, valid, delays):

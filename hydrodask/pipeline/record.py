@@ -72,7 +72,13 @@ def record_block(record: Record) -> list[tuple[Site, Ranges]]:
     arrays = {name: record.read(name)[:, train] for name in _inputs(layout)} | {
         "q": record.read("q")
     }
-    return [(s, {name: range_of(v[n]) for name, v in arrays.items()}) for n, s in enumerate(sites)]
+    return [
+        (
+            site.changed(highest_flow=range_of(arrays["q"][n, train])[1]),
+            {name: range_of(values[n]) for name, values in arrays.items()},
+        )
+        for n, site in enumerate(sites)
+    ]
 
 
 def _inputs(layout: Layout) -> list[str]:

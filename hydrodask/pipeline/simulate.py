@@ -50,7 +50,10 @@ def simulate(
         summaries = [summary for block in results for summary in block[number]]
         pairs = list(zip(catchments.sites, summaries, strict=True))
         rows, days = (sum(summary[name] for summary in summaries) for name in ("rows", "days"))
-        sites = tuple(s.changed(rows=one["rows"], position=n) for n, (s, one) in enumerate(pairs))
+        sites = tuple(
+            site.changed(rows=one["rows"], highest_flow=one["highest_flow"], position=n)
+            for n, (site, one) in enumerate(pairs)
+        )
         excluded = {site.id: one["reason"] for site, one in pairs if one["reason"]}
         rows_a_day = max(1, round(rows / days)) if days else 1
         stored.append(
@@ -106,6 +109,7 @@ def _further_gaps(block: CatchmentSet, site: Site, series: Series) -> Row:
 def _summary(block: CatchmentSet, site: Site, series: Series, limits: Screening) -> Row:
     reason, split = block.excluded.get(site.id, ""), block.split
     summary = {"reason": reason, "rows": 0, "days": 0, "scores": [], "flows": range_of(series["q"])}
+    summary["highest_flow"] = block.highest_flow(site, series) if split.train else site.highest_flow
     if block.layout.further_forcing and not reason:
         summary |= _further_gaps(block, site, series)
     if reason or not split.train:

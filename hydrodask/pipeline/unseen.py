@@ -6,7 +6,7 @@ import numpy as np
 
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.features.catchment import Series, Site
-from hydrodask.methods.contract import Method, clip_and_sort
+from hydrodask.methods.contract import Method
 from hydrodask.methods.updating.errors import Days
 from hydrodask.pipeline.bands import Bands, Part, quantiles
 from hydrodask.scores import LEVELS
@@ -20,8 +20,7 @@ def unseen_bands(
     for number, (targets, saved) in enumerate(parts):
         assert saved
         for id, mask, flows in quantiles(method, saved, targets, loaded, validation=not number):
-            whole = clip_and_sort(flows, np.ones(len(flows), bool))
-            pieces[id].append(Bands(np.flatnonzero(mask), whole))
+            pieces[id].append(Bands(np.flatnonzero(mask), flows))
     nothing = Bands(np.empty(0, int), np.empty((0, len(LEVELS)), np.float32))
     for id in loaded:
         yield Bands(*map(np.concatenate, zip(nothing, *pieces.pop(id), strict=True)))
@@ -39,5 +38,5 @@ def out_of_sample(
     for site, bands in zip(block.sites, unseen_bands(method, parts, loaded), strict=True):
         span = range(bands.steps.min(), bands.steps.max() + 1) if len(bands.steps) else range(0)
         q = block.to_fit(site, loaded[site.id]).q
-        days = bands.as_days(span, loaded[site.id] | {"q": q}, block.split.axis)
+        days = bands.as_days(span, block, site, loaded[site.id] | {"q": q})
         yield site, span, days, q[q >= 0]

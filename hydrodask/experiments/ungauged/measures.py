@@ -13,7 +13,7 @@ import pandas as pd
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.experiments.ungauged.network import GaugeNetwork, TooFewDonorsError, named
 from hydrodask.features.catchment import Series, Site, present_steps
-from hydrodask.methods.contract import Saved, clip_and_sort
+from hydrodask.methods.contract import Saved, as_bands
 from hydrodask.methods.ungauged.transfer import Transfer
 from hydrodask.runner import Runner
 from hydrodask.scores import score_quantiles
@@ -131,7 +131,7 @@ def desert_block(
     )
     for site, series in block.series():
         q, remote = _scored_flows(site, series, block.split.test), block.to_predict(site, series)
-        band = clip_and_sort(method.flows(records, remote, steps, _BAND), remote.present[steps])
+        band = as_bands(method.flows(records, remote, steps, _BAND), remote, steps)
         scores = score_quantiles(q, band, _BAND, q).table["all"]
         values = [scores[f"{name}_90"] for name in ("coverage", "width_skill", "winkler_skill")]
         measures = zip(MEASURES, [_efficiency(q, remote.q_sim[steps]), *values], strict=True)

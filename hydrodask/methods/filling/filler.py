@@ -10,12 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from hydrodask.methods.contract import clip_and_sort
 from hydrodask.methods.filling.neighbours import Estimate
 from hydrodask.methods.perceptron import Network, as_inputs
 from hydrodask.methods.traces.drawing import bridge
 from hydrodask.methods.updating import predictors as forecast
-from hydrodask.methods.updating.errors import Errors, Traits, autocorrelation
+from hydrodask.methods.updating.errors import KNOTS, MEDIAN, Errors, Traits, autocorrelation
 from hydrodask.methods.updating.predictors import Predictors, last_observed
 from hydrodask.methods.updating.training import as_rows, drawn_days
 from hydrodask.methods.updating.updater import moved_by
@@ -92,7 +91,8 @@ class Evidence:
         """Return the flows by (day, level) on the days `valid`, which the method gave `bands`."""
         given, transform = self.predictors(valid), self.known.transform
         moved = moved_by(networks, given, transform.forward(bands), self.traits.scale)
-        return clip_and_sort(transform.inverse(moved), np.ones(len(valid), bool))
+        # The median now holds what the gap's edges and the neighbours have seen.
+        return self.known.flows(moved, valid, moved[:, KNOTS[MEDIAN]])
 
 
 def _edge(

@@ -78,7 +78,8 @@ class Emos(LocalMethod):
         )
         gains = plain.log_crps - corrected.log_crps
         error = gains.std() / np.sqrt(max(1, len(gains) - 1))
-        best = corrected if gains.mean() > _CLEAR_GAIN * error else plain
+        # A model that flows while the bed is dry does so every year.
+        best = corrected if catchment.runs_dry or gains.mean() > _CLEAR_GAIN * error else plain
 
         q = catchment.q[catchment.train].astype(np.float64)
         saved = best.transformation.fit(q, catchment.site.transforms)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hydrodask.features.catchment import Catchment, Layout, Site
-from hydrodask.features.series import change, robust_scale
+from hydrodask.features.series import change, error_scale, robust_scale
 from hydrodask.features.transformation import Transformation
 from hydrodask.transforms import Transform, mean_flow
 
@@ -107,9 +107,7 @@ class SimulationInputs(Inputs):
         own["mean_flow"] = mean_flow(q)
         simulated = self._simulated(catchment, own)
         error = self.transform.load(own["transform"]).forward(q) - simulated[train]
-        centre, spread = robust_scale(error)
-        # In a river that is mostly dry, and simulated so, the quartiles say nothing of the errors.
-        own["error"] = centre, max(spread, float(error.std()) / 2)
+        own["error"] = error_scale(error)
         states = [catchment.series[name] for name in _states(catchment)]
         own["series"] = [_moments(one[train]) for one in (simulated, change(simulated), *states)]
         return own

@@ -23,7 +23,7 @@ from hydrodask.methods.contract import (
     Saved,
     Share,
     Work,
-    clip_and_sort,
+    as_bands,
 )
 from hydrodask.methods.forest_settings import Counts, ForestSettings
 from hydrodask.methods.needs import Needs
@@ -255,7 +255,7 @@ def validation_ranks(
     wanted = [(one, one.validation & ~one.train) for one in block.load()]
     histograms = []
     for (one, steps), flows in zip(wanted, method.flows(saved, wanted), strict=True):
-        q, flows = one.q[steps], clip_and_sort(flows, one.present[steps], one.layout.floor)
+        q, flows = one.q[steps], as_bands(flows, one, steps)
         quarters, ties = _quarters(one, starts)[steps], seed_for(seed, one.id)
         whole, *by_quarter = (
             score_quantiles(q[rows], flows[rows], LEVELS, one.q[one.train], ties).ranks[0]

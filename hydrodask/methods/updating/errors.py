@@ -8,6 +8,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from hydrodask.features.catchment import Series
+from hydrodask.features.ceiling import ALWAYS_POSSIBLE
+from hydrodask.methods.contract import clip_and_sort
 from hydrodask.scores import LEVELS
 from hydrodask.stored import Schema
 from hydrodask.transforms import BoxCox, mean_flow
@@ -61,6 +63,7 @@ class Days:
     q: np.ndarray
     series: Series  # the forcing and the model's states
     day_of_year: np.ndarray
+    ceiling: np.ndarray  # the highest flow that the weather allows
 
     @classmethod
     def end_to_end(cls, parts: Sequence["Days"], stride: int) -> "Days":
@@ -76,11 +79,13 @@ class Days:
             laid_out([part.q for part in parts]),
             {name: laid_out([part.series[name] for part in parts]) for name in parts[0].series},
             laid_out([part.day_of_year for part in parts]),
+            laid_out([part.ceiling for part in parts]),
         )
 
     def backwards(self) -> "Days":
         series = {name: values[::-1] for name, values in self.series.items()}
-        return Days(self.bands[::-1], self.q[::-1], series, self.day_of_year[::-1])
+        days, ceiling = self.day_of_year[::-1], self.ceiling[::-1]
+        return Days(self.bands[::-1], self.q[::-1], series, days, ceiling)
 
 
 @dataclass(frozen=True)
@@ -137,6 +142,15 @@ class Errors:
     def sound(self) -> np.ndarray:
         """The errors if every suspect flow is a fault."""
         return np.where(self.suspect, np.nan, self.believed)
+
+    def flows(self, values: np.ndarray, valid: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """Turn transformed quantiles of the days `valid` into flows that the catchment could have.
+
+        A flow that was `seen` nearby, also transformed, shows water that the weather may not.
+        """
+        possible = ALWAYS_POSSIBLE * self.transform.inverse(seen)
+        ceiling = np.fmax(self.days.ceiling[valid], possible).astype(np.float32)
+        return clip_and_sort(self.transform.inverse(values), np.ones(len(valid), bool), 0, ceiling)
 
 
 def traits_of(days: Days, flows: np.ndarray) -> Traits:

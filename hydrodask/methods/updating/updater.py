@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrodask.methods.contract import Saved, clip_and_sort
+from hydrodask.methods.contract import Saved
 from hydrodask.methods.perceptron import Network, read_network
 from hydrodask.methods.updating.errors import TRAITS, Days, Errors, Traits
 from hydrodask.methods.updating.predictors import MEMORY, Predictors, last_observed, predictors
@@ -101,5 +101,5 @@ class Updater:
         fading = valid - last > _FADING
         faded = (valid - last - _FADING)[fading, None] / (FORGOTTEN - _FADING)
         moved[fading] += faded * (values[fading] - moved[fading])
-        flows[rows] = clip_and_sort(known.transform.inverse(moved), np.ones(len(moved), bool))
+        flows[rows] = known.flows(moved, valid, known.median[last] + errors[last])
         return flows

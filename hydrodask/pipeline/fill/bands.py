@@ -20,7 +20,6 @@ from hydrodask.pipeline.unseen import unseen_bands
 from hydrodask.pipeline.warm_up import unsettled_spans
 from hydrodask.scores import LEVELS
 from hydrodask.spans import Spans
-from hydrodask.store.axis import day_of_year
 from hydrodask.store.catchments import CHUNK
 from hydrodask.store.results import ResultStore
 from hydrodask.store.study import StudyFolder
@@ -56,7 +55,7 @@ class Workings:
     def banded(self, block: CatchmentSet) -> Iterator[Banded]:
         arrays = read_arrays(self.file("bands", block))
         for n, (site, series) in enumerate(block.series()):
-            days = _days(block, series, arrays[f"knots_{n}"])
+            days = _days(block, site, series, arrays[f"knots_{n}"])
             wanted = Bands(arrays[f"steps_{n}"], arrays[f"flows_{n}"])
             yield Banded(site, days, arrays[f"cuts_{n}"], wanted)
 
@@ -127,7 +126,9 @@ def write_bands(
         testable = banded & observed & block.split.mask(block.split.test)
         cuts = cut_lengths(testable, seed_for(seed, site.id))
         wanted = (banded & (~observed | (cuts > 0)))[steps]
-        one = Banded(site, _days(block, series, knots), cuts, Bands(steps[wanted], flows[wanted]))
+        one = Banded(
+            site, _days(block, site, series, knots), cuts, Bands(steps[wanted], flows[wanted])
+        )
         learnt = one.without_cuts
         traits.append(traits_of(learnt, learnt.q[learnt.q >= 0]))
         gauges.append([*Gauge.of(Errors.of(one.days, traits[-1])), cuts])
@@ -144,6 +145,5 @@ def _test_bands(path: Path, block: CatchmentSet) -> np.ndarray:
     return np.asarray(zarr.open_array(path, mode="r", zarr_format=2)[rows])
 
 
-def _days(block: CatchmentSet, series: Series, knots: np.ndarray) -> Days:
-    inputs = {name: values for name, values in series.items() if name != "q"}
-    return Days(knots, series["q"], inputs, day_of_year(block.split.axis))
+def _days(block: CatchmentSet, site: Site, series: Series, knots: np.ndarray) -> Days:
+    return Bands(np.arange(len(knots)), knots).as_days(range(len(knots)), block, site, series)

@@ -63,7 +63,8 @@ def fill_study(request: Request, client: "Client | None" = None) -> None:
         memory = task_memory(runner.executor.worker_memory())
         for label in request.labels:  # refuses a method that no worker can fit
             config.methods[label].lighter().cost(studied, 0, memory)
-        ranges, studied = read_record(runner, record)[1], _surveyed(runner, studied)
+        known, ranges = read_record(runner, record)
+        studied = _surveyed(runner, studied.with_sites(known.values()))
 
         begin(folder, request)
         _copy_record(runner, studied, folder)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hydrodask.experiments.case import CatchmentSet
-from hydrodask.features.catchment import Series, Site, present_steps
-from hydrodask.methods.contract import STEPS_A_TASK, Method, Saved, clip_and_sort
+from hydrodask.features.catchment import Series, Site
+from hydrodask.methods.contract import STEPS_A_TASK, Method, Saved, as_bands
 from hydrodask.methods.needs import Needs
 from hydrodask.methods.traces.normal_scores import scores_of
 from hydrodask.methods.updating.updater import Updated, Updater
@@ -136,14 +136,14 @@ def _mixed(
     before, ahead = np.arange(span.start, days.start), np.arange(days.start, days.stop)
     before, shown = before[published[before]], [block.to_predict(site, own) for own in members]
     (past,) = method.predict(forecaster.saved, shown[:1], before)
-    past, updates = clip_and_sort(past, np.ones(len(past), bool)), []
+    past, updates = as_bands(past, shown[0], before), []
     size = max(1, STEPS_A_TASK // len(span))
     for batch in (slice(start, start + size) for start in range(0, len(members), size)):
         predicted, known = method.predict(forecaster.saved, shown[batch], ahead), []
-        for series, flows in zip(members[batch], predicted, strict=True):
-            flows = np.vstack([past, clip_and_sort(flows, present_steps(series)[ahead])])
+        for series, member, flows in zip(members[batch], shown[batch], predicted, strict=True):
+            flows = np.vstack([past, as_bands(flows, member, ahead)])
             bands = Bands(np.append(before, ahead), flows)
-            known.append(bands.as_days(span, series, block.split.axis))
+            known.append(bands.as_days(span, block, site, series))
         valid, delays = ahead - span.start, ahead - days.start + 1
         updates += forecaster.updater.update_members(site.id, known, valid, delays)
     flows = np.array([updated.flows for updated in updates])
