@@ -12,6 +12,7 @@ from hydrodask.features.ceiling import flow_ceiling
 from hydrodask.fingerprint import quick_fingerprint
 from hydrodask.methods.contract import Fitted, Method, Saved, as_bands
 from hydrodask.methods.updating.errors import Days
+from hydrodask.methods.updating.flat_spells import stuck_chances
 from hydrodask.scores import LEVELS
 from hydrodask.spans import spans_of
 from hydrodask.store.axis import day_of_year
@@ -30,7 +31,8 @@ class Bands(NamedTuple):
         within = slice(span.start, span.stop)
         inputs = {name: values[within] for name, values in series.items() if name != "q"}
         days, ceiling = day_of_year(block.split.axis), flow_ceiling(site, series, block.layout)
-        return Days(flows, series["q"][within], inputs, days[within], ceiling[within])
+        stuck = stuck_chances(series["q"], series.get("q_sim", series.get("precip")), span)
+        return Days(flows, series["q"][within], inputs, days[within], ceiling[within], stuck)
 
 
 def parts_by_block(

@@ -22,6 +22,7 @@ MEDIAN = 4  # among KNOTS
 NORMAL_SCORES = ndtri(LEVELS)
 # A flow is suspect this many standard deviations outside the outermost quantiles.
 _SUSPECT = 2
+SUSPECT_CHANCE = 0.5  # of a fault, from which a flow is named, and left out once it is past
 _LEAST_WIDTH = 0.4  # of a catchment's usual one: a dry river's band has none
 _LEAST_SCALE = 0.01
 _MOST_BELIEVED = 2  # times the largest flow that was learnt from
@@ -64,6 +65,7 @@ class Days:
     series: Series  # the forcing and the model's states
     day_of_year: np.ndarray
     ceiling: np.ndarray  # the highest flow that the weather allows
+    stuck: np.ndarray  # the chance that the gauge is
 
     @classmethod
     def end_to_end(cls, parts: Sequence["Days"], stride: int) -> "Days":
@@ -80,12 +82,13 @@ class Days:
             {name: laid_out([part.series[name] for part in parts]) for name in parts[0].series},
             laid_out([part.day_of_year for part in parts]),
             laid_out([part.ceiling for part in parts]),
+            laid_out([part.stuck for part in parts]),
         )
 
     def backwards(self) -> "Days":
         series = {name: values[::-1] for name, values in self.series.items()}
-        days, ceiling = self.day_of_year[::-1], self.ceiling[::-1]
-        return Days(self.bands[::-1], self.q[::-1], series, days, ceiling)
+        others = self.day_of_year[::-1], self.ceiling[::-1], self.stuck[::-1]
+        return Days(self.bands[::-1], self.q[::-1], series, *others)
 
 
 @dataclass(frozen=True)
@@ -126,10 +129,14 @@ class Errors:
         return self.transform.forward(self.days.q.astype(np.float64))
 
     @cached_property
-    def suspect(self) -> np.ndarray:
+    def far_outside(self) -> np.ndarray:
         """Mark the flows so far outside their band that the gauge may be at fault."""
         outside = np.maximum(self.knots[:, 0] - self.observed, self.observed - self.knots[:, -1])
         return outside > _SUSPECT * self.width
+
+    @cached_property
+    def suspect(self) -> np.ndarray:
+        return self.far_outside | (self.days.stuck >= SUSPECT_CHANCE)
 
     @cached_property
     def believed(self) -> np.ndarray:

@@ -64,8 +64,12 @@ def stretched(values: np.ndarray, stretch: Stretch, scale: float) -> np.ndarray:
 def at_knots(outputs: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Stretch]:
     """Return the error's quantiles at the knots, for rows of shifts and COLUMNS."""
     stretch = stretch_of(outputs, rows[:, _SHIFTS], rows[:, _CARRIED])
-    gaps = stretch.own * rows[:, _GAPS] + stretch.normal * _NORMAL_GAPS
-    return stretch.shift[:, None] + gaps @ _SIDES, stretch
+    return knots_of(stretch, rows[:, _GAPS]), stretch
+
+
+def knots_of(stretch: Stretch, gaps: np.ndarray) -> np.ndarray:
+    """Return the error's quantiles at the knots, from the method's gaps, in units of the scale."""
+    return stretch.shift[:, None] + (stretch.own * gaps + stretch.normal * _NORMAL_GAPS) @ _SIDES
 
 
 def pinball_loss(outputs: np.ndarray, rows: np.ndarray) -> np.ndarray:

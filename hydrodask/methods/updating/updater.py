@@ -9,9 +9,16 @@ import numpy as np
 
 from hydrodask.methods.contract import Saved
 from hydrodask.methods.perceptron import Network, read_network
-from hydrodask.methods.updating.errors import TRAITS, Days, Errors, Traits
-from hydrodask.methods.updating.predictors import MEMORY, Predictors, last_observed, predictors
-from hydrodask.methods.updating.stretching import stretch_of, stretched
+from hydrodask.methods.updating.errors import SUSPECT_CHANCE, TRAITS, Days, Errors, Traits
+from hydrodask.methods.updating.faults import Faults, find_faults
+from hydrodask.methods.updating.predictors import (
+    MEMORY,
+    Predictors,
+    gaps_between_knots,
+    last_observed,
+    predictors,
+)
+from hydrodask.methods.updating.stretching import Stretch, knots_of, stretch_of, stretched
 from hydrodask.scores.mixture import mixed_quantiles
 
 # The update fades between these ages of the last observation, in days.
@@ -25,12 +32,16 @@ class Updated(NamedTuple):
     suspect: np.ndarray  # whether that observation is
 
 
+def stretch_by(networks: Sequence[Network], given: Predictors) -> Stretch:
+    outputs = np.mean([network.predict(given.inputs, 0) for network in networks], axis=0)
+    return stretch_of(outputs, given.shifts, given.carried)
+
+
 def moved_by(
     networks: Sequence[Network], given: Predictors, values: np.ndarray, scale: float
 ) -> np.ndarray:
     """Move and stretch transformed quantiles by the networks' mean output."""
-    outputs = np.mean([network.predict(given.inputs, 0) for network in networks], axis=0)
-    return stretched(values, stretch_of(outputs, given.shifts, given.carried), scale)
+    return stretched(values, stretch_by(networks, given), scale)
 
 
 @dataclass(frozen=True)
@@ -45,29 +56,48 @@ class Updater:
         """Where a catchment had too few days to tell a trait, it gets the study's median."""
         return TRAITS.load(self.saved.common["traits"] | self.saved.catchments[catchment])
 
+    def faults(self, catchment: str, days: Days) -> Faults:
+        traits = self.traits(catchment)
+        known = Errors.of(days, traits)
+
+        def expected(last: np.ndarray, valid: np.ndarray) -> np.ndarray:
+            given = predictors(known, known.sound, traits, last, valid)
+            stretch = stretch_by(self._networks, given)
+            return traits.scale * knots_of(stretch, gaps_between_knots(known, valid))
+
+        return find_faults(known, expected)
+
     def update(
-        self, catchment: str, days: Days, valid: np.ndarray, delays: Sequence[int | np.ndarray]
+        self,
+        catchment: str,
+        days: Days,
+        valid: np.ndarray,
+        delays: Sequence[int | np.ndarray],
+        faults: Faults | None = None,
     ) -> list[Updated]:
         """Forecast the days `valid` at each delay, from flows at least that many days earlier.
 
-        If the last flow is suspect, the forecast is an even mixture of one that believes it and one
-        that takes it for a fault. Once a sound flow has followed, it counts as a fault.
+        Where the last flow may be a fault, the forecast is a mixture of one that accepts it and one
+        that starts from the last sound flow.
         """
-        traits = self.traits(catchment)
+        traits, faults = self.traits(catchment), faults or self.faults(catchment, days)
         known, results = Errors.of(days, traits), []
         bands = days.bands[valid]
         values = known.transform.forward(bands)
+        history = np.where(faults.found, np.nan, known.believed)
+        sound = np.where(faults.chance > 0, np.nan, history)
         for delay in delays:
             last = last_observed(known.believed, valid, delay)
             last[(valid - last >= FORGOTTEN) | np.isnan(bands[:, 0])] = -1
-            suspect = (last >= 0) & known.suspect[last]
-            sound = last_observed(known.sound, valid, delay)
-            flows = self._flows(known, known.sound, traits, sound, valid, values)
-            if suspect.any():
-                some = (own[suspect] for own in (last, valid, values))
-                believing = self._flows(known, known.believed, traits, *some)
-                flows[suspect] = mixed_quantiles(np.stack([flows[suspect], believing]))
-            results.append(Updated(flows, last, suspect))
+            chance = np.where(last >= 0, faults.chance[last], 0)
+            start, doubted = last_observed(sound, valid, delay), chance > 0
+            flows = self._flows(known, history, traits, start, valid, values)
+            if doubted.any():
+                some = (own[doubted] for own in (last, valid, values))
+                both = flows[doubted], self._flows(known, known.believed, traits, *some)
+                weights = np.array([chance[doubted], 1 - chance[doubted]])
+                flows[doubted] = mixed_quantiles(np.stack(both), weights)
+            results.append(Updated(flows, last, chance >= SUSPECT_CHANCE))
         return results
 
     def update_members(
@@ -76,8 +106,9 @@ class Updater:
         """Forecast the same days of each member. They share their flows, and are done at once."""
         stride, count = len(members[0].q) + max(0, HISTORY - valid[0]), len(members)
         every = (stride * np.arange(count)[:, None] + valid).ravel()
-        days = Days.end_to_end(members, stride)
-        (updated,) = self.update(catchment, days, every, [np.tile(delays, count)])
+        days, faults = Days.end_to_end(members, stride), self.faults(catchment, members[0])
+        faults = Faults(*(np.tile(np.pad(own, (0, stride - len(own))), count) for own in faults))
+        (updated,) = self.update(catchment, days, every, [np.tile(delays, count)], faults)
         updated = updated._replace(last=np.where(updated.last < 0, -1, updated.last % stride))
         return list(map(Updated, *(np.split(values, count) for values in updated)))
 
