@@ -24,10 +24,10 @@ RELEASE = "86fb6ec"
 Commands = Mapping[str, list[str]]
 
 
-def released_source() -> Path:
-    folder = CACHE / f"release-{RELEASE}"
+def released_source(commit: str = RELEASE) -> Path:
+    folder = CACHE / f"release-{commit}"
     if not (folder / "hydrodask").is_dir():
-        archive = subprocess.check_output(["git", "archive", RELEASE, "hydrodask"], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit, "hydrodask"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             extract(files, folder)
     return folder

@@ -15,6 +15,7 @@ FORCING = ("precip", "temp", "pet")
 LAST_KNOWN = ("q_last", "q_sim_last")
 RECENT = "observed_recently"  # 0 where a forecast was issued in an outage of the gauge
 SPREAD = "q_sim_spread"  # the standard deviation of an ensemble, whose mean is q_sim
+RAIN_FILLED = "precip_filled"  # in a store: 1 where a gap in the precipitation was filled
 OPEN_LOOP = "q_sim_open_loop"  # the flow of a forecasting model that no observation updates
 _OFTEN_DRY = 0.05  # of the steps
 
@@ -88,6 +89,7 @@ class Site:
     first_new: int = 0
     # Of `predict`, by lead: how old the last observation usually was in training, in hours.
     usual_ages: tuple[float, ...] = ()
+    unknown_rain: Spans = ()  # the gaps in its precipitation that ingest filled with zero
     highest_flow: float = np.nan  # in training, once it is simulated
     further_hash: str = ""  # of its further forcings, which `data` leaves out
     # Neither makes a fit stale: its row in the store that it is read from, and a hash of all its

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from hydrodask.errors import InputError
-from hydrodask.features.catchment import SPREAD
+from hydrodask.features.catchment import RAIN_FILLED, SPREAD
 from hydrodask.files import is_full
 from hydrodask.ingestion.duplicates import flag_duplicates
 from hydrodask.ingestion.in_memory import Copy
@@ -103,7 +103,9 @@ def ingest(
         archive = _archive(receipts, [lead * axis.step / 3600 for lead in leads], source)
         present |= {"q_sim"} if archive else set()
         variables = [
-            name for name in (*SERIES, *options.further, *options.extra) if name in present
+            name
+            for name in (*SERIES, RAIN_FILLED, *options.further, *options.extra)
+            if name in present
         ]
         variables += [SPREAD] if archive and members else []
         curves = [catalogue.hypsometry.get(name) for name in ids]

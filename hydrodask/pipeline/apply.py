@@ -28,6 +28,7 @@ from hydrodask.pipeline.record import (
 )
 from hydrodask.pipeline.screen import Rules, screen, usable_sites
 from hydrodask.pipeline.simulate import simulate
+from hydrodask.pipeline.unknown_rain import rain_cautions
 from hydrodask.pipeline.warm_up import with_warm_up
 from hydrodask.pipeline.workspace import finish, working_in
 from hydrodask.plurals import counted
@@ -116,7 +117,7 @@ def finish_prediction(
     """Add the tables of cautions and catchments, and mark the output as whole."""
     catchments, reasons, folder = screened.catchments, screened.reasons, request.config.output
     flows, axis = {id: one["q"] for id, one in ranges.items()}, catchments.split.axis
-    others = [*_northern_seasons(catchments), *cautions]
+    others = [*_northern_seasons(catchments), *rain_cautions(catchments), *cautions]
     tables["cautions"] = caution_table(
         tables.pop("bands"), flows, catchments.layout, axis, others, gaps
     )

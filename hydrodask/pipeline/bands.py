@@ -31,7 +31,7 @@ class Bands(NamedTuple):
         within = slice(span.start, span.stop)
         inputs = {name: values[within] for name, values in series.items() if name != "q"}
         days, ceiling = day_of_year(block.split.axis), flow_ceiling(site, series, block.layout)
-        stuck = stuck_chances(series["q"], series.get("q_sim", series.get("precip")), span)
+        stuck = stuck_chances(series["q"], series["q_sim" if "q_sim" in series else "precip"], span)
         return Days(flows, series["q"][within], inputs, days[within], ceiling[within], stuck)
 
 

@@ -13,6 +13,7 @@ from hydrodask.fingerprint import seed_for
 from hydrodask.methods.contract import STEPS_A_TASK, Fitted, Method
 from hydrodask.methods.updating.updater import Updater
 from hydrodask.pipeline.bands import Bands, Part, parts_by_block, predicted_bands, published_steps
+from hydrodask.pipeline.unknown_rain import UnknownRain
 from hydrodask.products.baselines import Baselines
 from hydrodask.products.scores import band_values, point_row, prediction_rows
 from hydrodask.runner import Runner
@@ -112,6 +113,8 @@ def predict(
         row = block.sites[0].position
         place = row // store.chunk, block.ids, block.split.test.start
         predicted = {member: StoredBands(own, *place) for member, own in members.items()}
+        if any(site.unknown_rain for site in block.sites):  # their stored bands are widened already
+            predicted = {}
         parts = [(own, saved and replace(saved, predicted=predicted)) for own, saved in parts]
         updater = updating and Updater(updating.saved.select(block.ids))
         args = (method, parts, updater, block, stores, config.seed, history, block.flow_hashes)
@@ -144,9 +147,12 @@ def predict_block(
             outage = (published & (series[RECENT] == 0))[bands.steps]
         masks = block.steps(site, series)
         climatology = series["q"][block.holdout.climatology(masks)]
-        by_lead: Iterable[Issued] = [Issued(bands, outage)]
+        rain = UnknownRain.of(block, site, series)
+        by_lead: Iterable[Issued]
         if updater:
-            by_lead = _updated(updater, bands, np.flatnonzero(masks.test), block, site, series)
+            by_lead = _updated(updater, bands, rain, block, site, series)
+        else:
+            by_lead = [Issued(rain.widened(bands) if rain else bands, outage)]
         for out, store, columns, issued in zip(
             kept, stores, block.result_columns(site), by_lead, strict=True
         ):
@@ -166,16 +172,24 @@ def predict_block(
 def _updated(
     updater: Updater,
     bands: Bands,
-    steps: np.ndarray,
+    rain: UnknownRain | None,
     block: CatchmentSet,
     site: Site,
     series: Series,
 ) -> Iterator[Issued]:
-    span = block.split.with_lead_in
+    span, steps = block.split.with_lead_in, np.flatnonzero(block.steps(site, series).test)
     days, valid = bands.as_days(span, block, site, series), steps - span.start
     delays = [lead.delay(site, block.layout.step_hours) for lead in block.source.updated_leads]
     baselines = Baselines(days, updater.traits(site.id), valid)
-    for updated in updater.update(site.id, days, valid, delays):
+    by_lead = updater.update(site.id, days, valid, delays)
+    if rain:
+        by_lead = rain.updated(
+            by_lead,
+            span,
+            valid,
+            lambda moved, rows: updater.update(site.id, moved(days), valid[rows], delays),
+        )
+    for updated in by_lead:
         outage = (updated.last < 0) & np.isfinite(updated.flows[:, 0])
         suspect = int(updated.suspect.sum())
         yield Issued(Bands(steps, updated.flows), outage, suspect, baselines.row(updated))

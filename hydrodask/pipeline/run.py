@@ -13,6 +13,7 @@ from hydrodask.pipeline.estimate import Estimate, estimate
 from hydrodask.pipeline.loop import fit_and_predict
 from hydrodask.pipeline.prepare import check_inputs, prepare
 from hydrodask.pipeline.simulate import simulate
+from hydrodask.pipeline.unknown_rain import rain_cautions
 from hydrodask.pipeline.workspace import finish, looking, working_in
 from hydrodask.products.cautions import caution_table
 from hydrodask.store.study import STUDY, StudyFolder
@@ -43,7 +44,8 @@ def run_study(config: Config, client: "Client | None" = None, frame: Frame | Non
         tables = fit_and_predict(runner, prepared, simulation, folder, folder)
         bands, axis = tables.pop("bands"), catchments.split.axis
         flows, gaps = simulation.flow_ranges, simulation.gaps_by_method(config)
-        tables["cautions"] = caution_table(bands, flows, catchments.layout, axis, gaps=gaps)
+        others = rain_cautions(catchments)
+        tables["cautions"] = caution_table(bands, flows, catchments.layout, axis, others, gaps)
         finish(folder, runner, tables)
 
 

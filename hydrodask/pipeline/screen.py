@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrodask.features.catchment import FORCING, Series, Site
+from hydrodask.features.catchment import FORCING, RAIN_FILLED, Series, Site
 from hydrodask.features.climate import climate_indices
 from hydrodask.fingerprint import fingerprint
 from hydrodask.periods import WARM_UP_DAYS, Period, Split
@@ -68,6 +68,8 @@ def screen(
 
 def screen_block(data: Path, rows: Sequence[Row], rules: Rules) -> list[Verdict]:
     store, positions = CatchmentStore(data), [row["position"] for row in rows]
+    filled = store.read(positions, [RAIN_FILLED])[RAIN_FILLED] == 1
+    rows = [row | {"unknown_rain": spans_of(own)} for row, own in zip(rows, filled, strict=True)]
     each = zip(rows, rules.source.read(store, positions), store.hypsometry(positions), strict=True)
     return [_judge(row, raw, curve, store.descriptors, rules) for row, raw, curve in each]
 
@@ -86,6 +88,7 @@ def _judge(
     forced = source.forced_steps(raw, oudin)
     warm_up = extent(forced).start + split.warm_up * source.has_warm_up
     site = replace(site, oudin=oudin, warm_up=warm_up, position=row["position"])
+    site = replace(site, unknown_rain=row["unknown_rain"])
     reasons = source.exclusions(raw, site, split, limits) if limits else [""] * len(source.leads)
     if all(reasons):
         return Verdict(reasons)

@@ -11,7 +11,7 @@ from hydrodask.models.settling import LONGEST_YEARS, recovering, unsettled_steps
 from hydrodask.periods import Split
 from hydrodask.runner import Runner
 from hydrodask.sources.contract import Source
-from hydrodask.spans import Spans, as_spans, extent, spans_of
+from hydrodask.spans import Spans, as_spans, extent, mask_of, spans_of
 from hydrodask.store.axis import steps_a_year
 from hydrodask.tasks import Task
 
@@ -53,7 +53,9 @@ def unsettled_spans(
     forced, year = source.forced_steps(raw, site.oudin), steps_a_year(split.axis)
     record, asked = extent(forced), forced & split.mask(split.with_lead_in)
     reach = split.with_lead_in.start - LONGEST_YEARS * year
-    if reach > record.start and forced[reach : min(record.stop, split.test.stop)].all():
+    # With a model, the bands allow for unknown rain. With none, it is a gap like any other.
+    known = forced if source.parameters else forced & ~mask_of(site.unknown_rain, len(forced))
+    if reach > record.start and known[reach : min(record.stop, split.test.stop)].all():
         return ()  # the start and every gap lie too far back to matter
     if rerun := source.rerun(raw, site, split.axis):
         weather, flow_of = rerun
@@ -64,6 +66,6 @@ def unsettled_spans(
                 unknown = unsettled_steps(flow_of, weather, forced[record], year, with_past)
                 unsettled[record] |= unknown & steps[record]
     else:
-        unsettled = recovering(forced, _RECOVERY_DAYS * 86400 // split.axis.step)
+        unsettled = ~known | recovering(known, _RECOVERY_DAYS * 86400 // split.axis.step)
     unsettled[record.start : site.warm_up] = True
     return spans_of(unsettled & asked)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hydrodask.errors import InputError
+from hydrodask.features.catchment import RAIN_FILLED
 from hydrodask.readers import steps
 from hydrodask.readers.choice import no_series
 from hydrodask.readers.columns import Series, check_asked_columns
@@ -70,8 +71,12 @@ def make_record(
             record.flags += column.flags
     temperature_from_extremes(record, series)
     blanks_as_none(record, series, options)
+    rain_filled = np.zeros(length, bool)
     for name, members in series.items():  # before a gap in the snowfall blanks a day's rain
+        missing = np.isnan(members[0])
         _fill(record, name, members, options)
+        if options.components.get(name, name) == "precip":
+            rain_filled |= missing & ~np.isnan(members[0])
     precipitation_from_parts(record, parts, series, options)
     if not series:
         raise no_series(parts[0].path, parts[0].headers)
@@ -79,6 +84,8 @@ def make_record(
         raise InputError(f"{parts[0].path}: every value is missing. Check the data.")
     for name, members in series.items():
         record.series |= with_members(unmarked(name), members)
+    if rain_filled.any() and count == 1:
+        record.series[RAIN_FILLED] = np.where(rain_filled, 1.0, np.nan)
     record.suspect += implausible_means(record.series, step, in_mm=not flow_unit)
     record.suspect += doubts_of_a_bare_flow(parts, record, area) + _doubted(record, options)
     if step < DAY and len({part.in_utc for part in parts}) > 1:

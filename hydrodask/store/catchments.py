@@ -15,7 +15,7 @@ import zarr
 from zarr.storage import MemoryStore
 
 from hydrodask.errors import InputError
-from hydrodask.features.catchment import SPREAD
+from hydrodask.features.catchment import RAIN_FILLED, SPREAD
 from hydrodask.files import write_files
 from hydrodask.stored import Schema
 from hydrodask.stored_unit import MM
@@ -46,6 +46,7 @@ _LONG_NAMES = {
     "q": "observed flow",
     "q_sim": "flow simulated by an outside model",
     SPREAD: "standard deviation of the members",
+    RAIN_FILLED: "1 where a gap in the precipitation was filled with zero",
     "problem": "why the catchment could not be read",
     "suspect": "what looks wrong in its data",
     "first_step": "position on the time axis of the first value",

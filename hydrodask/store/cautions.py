@@ -28,8 +28,8 @@ CAUTIONS = {
         f"The 95 % band reaches over {FAR_BEYOND} times the largest flow ever observed there",
     ),
     "suspect-last-flow": Caution(
-        "Last flow far outside its band",
-        "It may be a gauge fault or a flood, and the bands allow for both: check the gauge",
+        "Last flow in doubt",
+        "It may be real or a fault of the gauge, and the bands allow for both: check the gauge",
     ),
     "suspect-weather": Caution("Suspect weather", "The forecast looked wrong when it was read"),
     "fewer-members": Caution("Members missing", "Some of its weather's members have gaps"),
@@ -47,8 +47,13 @@ CAUTIONS = {
         "An earlier release gave its snow layers the lapse rates of the northern year",
     ),
     "suspect-flows": Caution(
-        "Flows far outside their band",
-        "Each may be a gauge fault or a flood, so the forecasts that start from it allow for both",
+        "Flows in doubt",
+        "Each jumps, stays flat or lies far outside its band, and forecasts allow for a fault",
+        grave=False,
+    ),
+    "unknown-rain": Caution(
+        "Gap in the precipitation",
+        "The bands after it are wider, as they allow for any rain that is usual in that season",
         grave=False,
     ),
     "warm-up": Caution(

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from hydrodask.features.catchment import Layout, Site
 from hydrodask.files import read_stored, write_json
+from hydrodask.spans import as_spans
 from hydrodask.store.study import StudyFolder
 from hydrodask.stored import Schema
 
@@ -39,6 +40,7 @@ _SITE = Schema(
         "parameters": "parameters",
         "response_time": "response_time",
         "southern": "southern",  # from format 2: format 1 was fitted with northern seasons
+        "unknown_rain": "unknown_rain",
     },
 )
 
@@ -51,5 +53,8 @@ def load_sites(study: StudyFolder) -> tuple[Layout, list[Site]]:
     """Each site's position is its row in simulation.zarr."""
     content = read_stored(study.sites)
     layout = {k: tuple(v) if isinstance(v, list) else v for k, v in content["layout"].items()}
-    sites = [replace(_SITE.load(site), position=n) for n, site in enumerate(content["sites"])]
+    sites = [
+        replace(site, position=n, unknown_rain=as_spans(site.unknown_rain))
+        for n, site in enumerate(map(_SITE.load, content["sites"]))
+    ]
     return _LAYOUT.load(layout), sites

@@ -7,9 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydrodask.features.series import trailing_mean
 from hydrodask.methods.contract import Saved
 from hydrodask.methods.perceptron import Network, read_network
-from hydrodask.methods.updating.errors import SUSPECT_CHANCE, TRAITS, Days, Errors, Traits
+from hydrodask.methods.updating.errors import (
+    KNOTS,
+    MEDIAN,
+    SUSPECT_CHANCE,
+    TRAITS,
+    Days,
+    Errors,
+    Traits,
+)
 from hydrodask.methods.updating.faults import Faults, find_faults
 from hydrodask.methods.updating.predictors import (
     MEMORY,
@@ -24,12 +33,15 @@ from hydrodask.scores.mixture import mixed_quantiles
 # The update fades between these ages of the last observation, in days.
 _FADING, FORGOTTEN = 45, 90
 HISTORY = FORGOTTEN + MEMORY  # the days before a forecast's valid day that can bear on it
+WEEK = 7
+_FLOOD_MARGIN = 0.75
 
 
 class Updated(NamedTuple):
     flows: np.ndarray  # by (forecast, level)
     last: np.ndarray  # the day of the observation that each starts from, or −1
     suspect: np.ndarray  # whether that observation is
+    likelihood: np.ndarray  # of the week of observations up to it, as a logarithm
 
 
 def stretch_by(networks: Sequence[Network], given: Predictors) -> Stretch:
@@ -42,6 +54,15 @@ def moved_by(
 ) -> np.ndarray:
     """Move and stretch transformed quantiles by the networks' mean output."""
     return stretched(values, stretch_by(networks, given), scale)
+
+
+def _with_flood_margin(flows: np.ndarray, stuck: np.ndarray) -> np.ndarray:
+    """Stretch the upper half of each band, as far as its gauge is likely to be `stuck`.
+
+    This is caution, not calibration: a flood may be what jammed the gauge, and none would show.
+    """
+    above = np.maximum(flows - flows[:, [KNOTS[MEDIAN]]], 0)
+    return flows + _FLOOD_MARGIN * stuck[:, None] * above
 
 
 @dataclass(frozen=True)
@@ -86,6 +107,8 @@ class Updater:
         values = known.transform.forward(bands)
         history = np.where(faults.found, np.nan, known.believed)
         sound = np.where(faults.chance > 0, np.nan, history)
+        # Student's law with four degrees of freedom, whose long tails forgive a fault.
+        likelihood = -2.5 * WEEK * trailing_mean(np.log1p(faults.surprise**2 / 4), WEEK)
         for delay in delays:
             last = last_observed(known.believed, valid, delay)
             last[(valid - last >= FORGOTTEN) | np.isnan(bands[:, 0])] = -1
@@ -94,10 +117,12 @@ class Updater:
             flows = self._flows(known, history, traits, start, valid, values)
             if doubted.any():
                 some = (own[doubted] for own in (last, valid, values))
-                both = flows[doubted], self._flows(known, known.believed, traits, *some)
+                ignoring = _with_flood_margin(flows[doubted], days.stuck[last[doubted]])
+                both = ignoring, self._flows(known, known.believed, traits, *some)
                 weights = np.array([chance[doubted], 1 - chance[doubted]])
                 flows[doubted] = mixed_quantiles(np.stack(both), weights)
-            results.append(Updated(flows, last, chance >= SUSPECT_CHANCE))
+            fit = np.where(last >= 0, likelihood[last], 0)
+            results.append(Updated(flows, last, chance >= SUSPECT_CHANCE, fit))
         return results
 
     def update_members(

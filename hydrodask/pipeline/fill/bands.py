@@ -16,6 +16,7 @@ from hydrodask.methods.filling.cuts import cut_lengths
 from hydrodask.methods.filling.neighbours import Gauge
 from hydrodask.methods.updating.errors import KNOTS, TRAITS, Days, Errors, traits_of
 from hydrodask.pipeline.bands import Bands, Part, published_steps
+from hydrodask.pipeline.unknown_rain import UnknownRain
 from hydrodask.pipeline.unseen import unseen_bands
 from hydrodask.pipeline.warm_up import unsettled_spans
 from hydrodask.scores import LEVELS
@@ -115,7 +116,9 @@ def write_bands(
     arrays, gauges, traits = dict[str, np.ndarray](), [], []
     each = zip(block.sites, unseen_bands(method, parts, loaded), strict=True)
     tested = _test_bands(stored, block) if stored else None
-    for n, (site, (steps, flows)) in enumerate(each):
+    for n, (site, bands) in enumerate(each):
+        rain = UnknownRain.of(block, site, loaded[site.id])
+        steps, flows = rain.widened(bands) if rain else bands
         if tested is not None:
             steps, flows = np.append(steps, block.split.test), np.vstack([flows, tested[n]])
         series, knots = loaded[site.id], np.full((length, len(KNOTS)), np.nan, np.float32)

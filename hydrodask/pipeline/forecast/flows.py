@@ -1,6 +1,6 @@
 """On a worker: simulating each member, giving it the model's own error, and mixing them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,12 +10,15 @@ from hydrodask.features.catchment import Series, Site
 from hydrodask.methods.contract import STEPS_A_TASK, Method, Saved, as_bands
 from hydrodask.methods.needs import Needs
 from hydrodask.methods.traces.normal_scores import scores_of
+from hydrodask.methods.updating.errors import Days
 from hydrodask.methods.updating.updater import Updated, Updater
+from hydrodask.periods import Split
 from hydrodask.pipeline.bands import Bands, published_steps
 from hydrodask.pipeline.forecast.members import days_ahead, from_step, member_run
 from hydrodask.pipeline.forecast.weather import Weather
 from hydrodask.pipeline.predict import Issued, as_stored, score_rows
 from hydrodask.pipeline.record import Ranges, shares_outside
+from hydrodask.pipeline.unknown_rain import UnknownRain
 from hydrodask.readers.members import mean_of
 from hydrodask.scores import LEVELS
 from hydrodask.scores.mixture import mixed_quantiles
@@ -87,7 +90,8 @@ def forecast_block(
         outside = shares_outside(
             {name: own[served] for name, own in ahead.items()}, ranges[site.id]
         )
-        mixtures = [_mixed(own, block, site, whole, members) for own in forecasters]
+        rain = UnknownRain.of(block, site, whole)
+        mixtures = [_mixed(own, block, site, whole, members, rain) for own in forecasters]
         updates = [updated for updated, _ in mixtures]
         q, columns = whole["q"], block.columns(site)
         no_climatology = q[:0]  # new data has no training period
@@ -121,6 +125,7 @@ def _mixed(
     site: Site,
     whole: Series,
     coming: Sequence[Series],
+    rain: UnknownRain | None,
 ) -> tuple[Updated, np.ndarray]:
     """Return the mixture of the members' forecasts, and their medians' scores in it.
 
@@ -132,6 +137,7 @@ def _mixed(
     published = (published_steps(site, whole, history, 24) & ~skipped)[first:]
     members = [_joined(whole, slice(first, block.split.test.start), own) for own in coming]
     block = replace(block, split=from_step(block.split, first))
+    rain = rain and UnknownRain(rain.shifts[:, first:])
     days, span = block.split.test, block.split.with_lead_in
     before, ahead = np.arange(span.start, days.start), np.arange(days.start, days.stop)
     before, shown = before[published[before]], [block.to_predict(site, own) for own in members]
@@ -140,12 +146,11 @@ def _mixed(
     size = max(1, STEPS_A_TASK // len(span))
     for batch in (slice(start, start + size) for start in range(0, len(members), size)):
         predicted, known = method.predict(forecaster.saved, shown[batch], ahead), []
-        for series, member, flows in zip(members[batch], shown[batch], predicted, strict=True):
-            flows = np.vstack([past, as_bands(flows, member, ahead)])
+        for series, one, flows in zip(members[batch], shown[batch], predicted, strict=True):
+            flows = np.vstack([past, as_bands(flows, one, ahead)])
             bands = Bands(np.append(before, ahead), flows)
             known.append(bands.as_days(span, block, site, series))
-        valid, delays = ahead - span.start, ahead - days.start + 1
-        updates += forecaster.updater.update_members(site.id, known, valid, delays)
+        updates += _updated(forecaster.updater, site, known, block.split, rain)
     flows = np.array([updated.flows for updated in updates])
     ages = np.where(updates[0].last < 0, -1, days.start - span.start - updates[0].last)
     mixed = flows[0] if len(flows) == 1 else mixed_quantiles(flows)
@@ -153,6 +158,19 @@ def _mixed(
     for member, medians in enumerate(flows[:, :, len(LEVELS) // 2]):
         scores[:, member] = scores_of(medians, mixed)
     return updates[0]._replace(flows=mixed, last=ages), scores
+
+
+def _updated(
+    updater: Updater, site: Site, members: Sequence[Days], split: Split, rain: UnknownRain | None
+) -> list[Updated]:
+    span, delays = split.with_lead_in, np.arange(len(split.test)) + 1
+    valid = np.asarray(split.test) - span.start
+
+    def update(moved: Callable[[Days], Days], rows: np.ndarray) -> list[Updated]:
+        return updater.update_members(site.id, list(map(moved, members)), valid[rows], delays[rows])
+
+    plain = updater.update_members(site.id, members, valid, delays)
+    return rain.updated(plain, span, valid, update) if rain else plain
 
 
 def _issued(updated: Updated, days: range) -> Issued:
@@ -170,6 +188,7 @@ def _start(
         "last_flow": float(f"{q[step]:.6g}") if age > 0 else np.nan,
         "age": age if age > 0 else np.nan,
         "far_outside": any(updated.suspect[0] for updated in updates),
+        "repeats": int(np.argmax(q[step::-1] != q[step])) - 1 if age > 0 else 0,
         "members": int(members[0]),
         "members_at_end": int(members[-1]),
         "high_flow": float(f"{np.quantile(known, _HIGH_FLOW):.3g}") if known.size else np.nan,

@@ -198,7 +198,8 @@ def _cautions(
     for start in starts.itertuples():
         last, notes = f"{in_words(start.last_flow, layout)} on {start.last_date}", {}
         if start.far_outside:
-            notes["suspect-last-flow"] = last
+            stuck = f", the same for {start.repeats + 1} days: the gauge may be stuck"
+            notes["suspect-last-flow"] = last + stuck if start.repeats else last
         if not start.last_date:
             notes["outage"] = f"no flow in {FORGOTTEN - 1} days, so these are the bands without any"
         elif start.age > 1:
