@@ -14,7 +14,7 @@ from hydrodask.experiments.case import CatchmentSet
 from hydrodask.features.catchment import RECENT, Series, Site
 from hydrodask.features.series import trailing_mean
 from hydrodask.methods.updating.errors import POWER, Days
-from hydrodask.methods.updating.updater import WEEK, Updated
+from hydrodask.methods.updating.updater import Updated
 from hydrodask.pipeline.bands import Bands
 from hydrodask.scores.mixture import mixed_quantiles
 from hydrodask.sources.forecasting import later
@@ -28,7 +28,7 @@ _CUTS = np.array([0, 18, 28, 34, 37, 39, _RUNS])
 _WEIGHTS = np.diff(_CUTS) / _RUNS
 _SEASON = 45  # days on each side of a gap's date
 _NEGLIGIBLE = 0.02  # of the simulation's root, which is 6 % of the flow
-_EVIDENCE = 0.5  # the power of the flows' likelihood, as a run has the rain's sum but not its days
+_ERRORS_READ = 7  # days of errors before a forecast that its start rests on
 _NAMED_DAYS = 30  # before the first band, within which a gap is named
 
 
@@ -60,7 +60,7 @@ class UnknownRain:
         flows, rows = bands.flows.copy(), self.shifts[-1, bands.steps] > 0
         if rows.any():
             moved = [_moved(flows[rows], own[bands.steps[rows], None]) for own in self.shifts]
-            flows[rows] = _mixed(moved, np.ones(rows.sum()))
+            flows[rows] = _mixed(moved)
         return Bands(bands.steps, flows)
 
     def updated(
@@ -72,18 +72,16 @@ class UnknownRain:
     ) -> list[Updated]:
         """Mix the forecasts of the days `valid` of `span` over the possible rain.
 
-        `update` makes those of some of the days again, with a change to their `Days`. A run counts
-        for more the better it explains the last flows.
+        `update` makes those of some of the days again, with a change to their `Days`. Each run has
+        its own errors, so the last flows draw all of them toward the rain that did fall.
         """
         shifts = self.shifts[:, span.start : span.stop]
-        rows = trailing_mean(shifts[-1], WEEK)[valid] > 0
+        rows = trailing_mean(shifts[-1], _ERRORS_READ)[valid] > 0
         if not rows.any():
             return plain
         runs = [update(partial(_moved_days, shift=own), rows) for own in shifts]
         for one, each in zip(plain, zip(*runs, strict=True), strict=True):
-            fits = np.array([own.likelihood for own in each])
-            weights = np.exp(_EVIDENCE * (fits - fits.max(axis=0)))
-            one.flows[rows] = _mixed([own.flows for own in each], weights)
+            one.flows[rows] = _mixed([own.flows for own in each])
             one.suspect[rows] = np.all([own.suspect for own in each], axis=0)
         return plain
 
@@ -121,8 +119,8 @@ def _moved_days(days: Days, shift: np.ndarray) -> Days:
     return replace(days, bands=_moved(days.bands, shift[:, None]), ceiling=ceiling)
 
 
-def _mixed(runs: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
-    return mixed_quantiles(np.stack(runs), _WEIGHTS[:, None] * weights)
+def _mixed(runs: list[np.ndarray]) -> np.ndarray:
+    return mixed_quantiles(np.stack(runs), np.repeat(_WEIGHTS[:, None], len(runs[0]), axis=1))
 
 
 def rain_cautions(catchments: CatchmentSet) -> Iterator[Row]:

@@ -32,7 +32,6 @@ class Faults(NamedTuple):
 
     chance: np.ndarray  # as it seemed on that day
     found: np.ndarray  # the faults, as they seem once the next reading is known
-    surprise: np.ndarray  # standard deviations from its forecast of the day before
 
 
 def find_faults(known: Errors, forecast: Forecast) -> Faults:
@@ -60,7 +59,7 @@ def find_faults(known: Errors, forecast: Forecast) -> Faults:
     surprise[later] = np.maximum(surprise[later], lasting)
 
     chance = np.where(known.far_outside, _EVEN, np.interp(surprise, _SURPRISES, (0, _EVEN)))
-    return Faults(np.maximum(chance, known.days.stuck), found, surprise)
+    return Faults(np.maximum(chance, known.days.stuck), found)
 
 
 def _in_usual_flat_spells(days: Days) -> np.ndarray:
