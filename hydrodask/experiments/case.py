@@ -25,7 +25,7 @@ from hydrodask.sources.contract import Source
 from hydrodask.sources.leads import NO_LEAD, Lead
 from hydrodask.sources.limits import Screening
 from hydrodask.spans import mask_of
-from hydrodask.store.axis import day_numbers, day_of_year
+from hydrodask.store.axis import day_numbers, day_of_year, steps_a_year
 from hydrodask.store.catchments import CHUNK, CatchmentStore, catchments_within
 from hydrodask.store.results import ResultStore
 from hydrodask.store.tables import Row
@@ -228,11 +228,14 @@ class CatchmentSet:
             asked &= present & (series[RECENT] == (self.gauge == "live"))
         return Steps(train & usable, validation & usable, asked)
 
-    def highest_flow(self, site: Site, series: Series) -> float:
-        """Return the record of the flows in training, with or without a simulation."""
+    def training_record(self, site: Site, series: Series) -> Row:
+        """Return the fields of a site that describe its training flows, simulated or not."""
         q, inputs = series["q"], {name: own for name, own in series.items() if name != "q"}
         train, _, test = self.holdout.divide(site, inputs, np.isfinite(q), self.split)
-        return float(np.fmax.reduce(q[train & ~test], initial=np.nan))
+        if not (steps := np.flatnonzero(train & ~test & np.isfinite(q))).size:
+            return {}
+        years = np.ptp(steps) / steps_a_year(self.split.axis)
+        return {"highest_flow": float(q[steps].max()), "training_years": float(years)}
 
     def to_fit(self, site: Site, series: Series) -> Catchment:
         """Show a catchment with its training and validation flows only."""

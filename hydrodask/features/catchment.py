@@ -90,7 +90,9 @@ class Site:
     # Of `predict`, by lead: how old the last observation usually was in training, in hours.
     usual_ages: tuple[float, ...] = ()
     unknown_rain: Spans = ()  # the gaps in its precipitation that ingest filled with zero
-    highest_flow: float = np.nan  # in training, once it is simulated
+    # Of its flows in training, once it is simulated: the record, and from the first to the last.
+    highest_flow: float = np.nan
+    training_years: float = np.nan
     further_hash: str = ""  # of its further forcings, which `data` leaves out
     # Neither makes a fit stale: its row in the store that it is read from, and a hash of all its
     # flows for the tasks that score.

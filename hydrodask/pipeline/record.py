@@ -74,7 +74,7 @@ def record_block(record: Record) -> list[tuple[Site, Ranges]]:
     }
     return [
         (
-            site.changed(highest_flow=range_of(arrays["q"][n, train])[1]),
+            site.changed(**block.training_record(site, {"q": arrays["q"][n]})),
             {name: range_of(values[n]) for name, values in arrays.items()},
         )
         for n, site in enumerate(sites)

@@ -51,7 +51,7 @@ def simulate(
         pairs = list(zip(catchments.sites, summaries, strict=True))
         rows, days = (sum(summary[name] for summary in summaries) for name in ("rows", "days"))
         sites = tuple(
-            site.changed(rows=one["rows"], highest_flow=one["highest_flow"], position=n)
+            site.changed(rows=one["rows"], position=n, **one["record"])
             for n, (site, one) in enumerate(pairs)
         )
         excluded = {site.id: one["reason"] for site, one in pairs if one["reason"]}
@@ -109,7 +109,7 @@ def _further_gaps(block: CatchmentSet, site: Site, series: Series) -> Row:
 def _summary(block: CatchmentSet, site: Site, series: Series, limits: Screening) -> Row:
     reason, split = block.excluded.get(site.id, ""), block.split
     summary = {"reason": reason, "rows": 0, "days": 0, "scores": [], "flows": range_of(series["q"])}
-    summary["highest_flow"] = block.highest_flow(site, series) if split.train else site.highest_flow
+    summary["record"] = block.training_record(site, series)
     if block.layout.further_forcing and not reason:
         summary |= _further_gaps(block, site, series)
     if reason or not split.train:

@@ -19,6 +19,8 @@ from hydrodask.features.catchment import (
     Series,
     Site,
 )
+from hydrodask.features.series import exponential_mean
+from hydrodask.methods.updating.flat_spells import MOST_LIKELY, stuck_chances
 from hydrodask.periods import Split
 from hydrodask.sources.contract import Source, single
 from hydrodask.sources.leads import Lead
@@ -74,15 +76,18 @@ class Forecasting(Source):
         raise NotImplementedError
 
     def simulate(self, raw: Series, site: Site, split: Split) -> Iterator[Series]:
-        hours, by_lead = split.axis.step / 3600, self.forecasts(raw, site, split.axis)
+        hours = split.axis.step / 3600
+        q = _without_stuck(raw, site, hours)
+        by_lead = self.forecasts(raw | {"q": q}, site, split.axis)
         for number, (lead, (series, latest)) in enumerate(zip(self.leads, by_lead, strict=True)):
-            delay, q = lead.delay(site, hours), raw["q"]
+            delay = lead.delay(site, hours)
             series = single(series | {"q": q} | last_known(q, latest, delay, STALE_HOURS / hours))
             ages = _observation_ages(series, delay, hours)
             usual = (
                 site.usual_ages[number] if site.usual_ages else _usual(series, ages, split.train)
             )
-            yield series | {RECENT: self._observed_recently(series, ages, usual, delay, hours)}
+            recent = self._observed_recently(series, ages, usual, delay, hours)
+            yield series | single({RECENT: recent, "q": raw["q"]})
 
     def resumed(self, site: Site, lead: Lead, series: Series, split: Split) -> Site:
         hours = split.axis.step / 3600
@@ -106,6 +111,13 @@ class Forecasting(Source):
             unsure = np.arange(len(ages)) < start + delay + STALE_HOURS / step_hours
             flags[unsure & ~recent & (ages > STALE_HOURS)] = np.nan
         return flags
+
+
+def _without_stuck(raw: Series, site: Site, step_hours: float) -> np.ndarray:
+    """Return the flows that a forecast may start from. A stuck gauge is one that is out."""
+    q = raw["q"]
+    moving = raw["q_sim"] if "q_sim" in raw else exponential_mean(raw["precip"], site.response_time)
+    return np.where(stuck_chances(q, moving, range(len(q)), step_hours) >= MOST_LIKELY, np.nan, q)
 
 
 def last_known(q: np.ndarray, latest: np.ndarray, delay: int, oldest: float) -> Series:

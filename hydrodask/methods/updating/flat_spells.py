@@ -11,38 +11,47 @@ from hydrodask.compiled import kernel
 
 _PRIOR = 0.01  # the odds that a gauge is stuck, against a flat spell that is certain
 _COMMON = 0.1  # a share of flat spells from which the gauge is not doubted at all
-_MOST_LIKELY = 0.8  # so that a band still reaches the reading, as a river may do something new
-_LONGEST = 7  # repeats that are compared
-_PAST = 3650  # readings
+MOST_LIKELY = 0.8  # so that a band still reaches the reading, as a river may do something new
+# The shortest spell that is doubted, the longest that is compared, and the past that is searched.
+_HOURS = 18, 7 * 24, 3650 * 24
 _LIKE_FLOW = 2  # within this factor
 _BORROWED = 5  # the weight of all spells at such a flow, in spells with as much movement
 _ENOUGH = 30  # of those that were flat, to tell their share
 
 
-def stuck_chances(q: np.ndarray, simulated: np.ndarray, span: range) -> np.ndarray:
+def stuck_chances(
+    q: np.ndarray, simulated: np.ndarray, span: range, step_hours: float
+) -> np.ndarray:
     """Return the chance for each step of `span`, from the flows up to that step."""
     steps = np.flatnonzero(np.isfinite(q[: span.stop]))
-    flows, first = q[steps].astype(np.float32), int(np.searchsorted(steps, span.start))
+    flows = q[steps].astype(np.float32)
     order = np.arange(len(flows))
     repeats = order - np.maximum.accumulate(np.where(np.diff(flows, prepend=np.nan), order, 0))
     roots = np.sqrt(np.abs(simulated[steps], dtype=np.float64))
     moved = np.nancumsum(np.abs(np.diff(roots, prepend=np.nan)))
     chances = np.zeros(len(span), np.float32)
-    chances[steps[first:] - span.start] = _chances(flows, repeats, moved, first)
+    shortest, longest, past = (max(1, int(hours / step_hours)) for hours in _HOURS)
+    doubted = np.flatnonzero((repeats >= shortest) & (steps >= span.start))
+    chances[steps[doubted] - span.start] = _chances(flows, repeats, moved, doubted, longest, past)
     return chances
 
 
 @kernel
-def _chances(flows: np.ndarray, repeats: np.ndarray, moved: np.ndarray, first: int) -> np.ndarray:
+def _chances(
+    flows: np.ndarray,
+    repeats: np.ndarray,
+    moved: np.ndarray,
+    doubted: np.ndarray,
+    longest: int,
+    past: int,
+) -> np.ndarray:
     """`moved` is the simulation's movement so far, up and down."""
-    chances = np.zeros(len(flows) - first)
-    for now in range(first, len(flows)):
-        if not repeats[now]:
-            continue
-        length = min(repeats[now], _LONGEST)
+    chances = np.zeros(len(doubted))
+    for place, now in enumerate(doubted):
+        length = min(repeats[now], longest)
         flow, movement = abs(flows[now]), moved[now] - moved[now - length]
         like = flat = like_moving = flat_moving = 0
-        for end in range(now - repeats[now], max(length, now - _PAST), -1):
+        for end in range(now - repeats[now], max(length, now - past), -1):
             if not flow / _LIKE_FLOW <= abs(flows[end - length]) <= flow * _LIKE_FLOW:
                 continue
             is_flat = repeats[end] >= length
@@ -54,5 +63,5 @@ def _chances(flows: np.ndarray, repeats: np.ndarray, moved: np.ndarray, first: i
         usual = (flat + _PRIOR) / (like + 1)
         share = (flat_moving + _BORROWED * usual) / (like_moving + _BORROWED)
         if share < _COMMON:
-            chances[now - first] = min(_PRIOR / (_PRIOR + share), _MOST_LIKELY)
+            chances[place] = min(_PRIOR / (_PRIOR + share), MOST_LIKELY)
     return chances
