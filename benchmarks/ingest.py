@@ -1,4 +1,4 @@
-"""Ingesting real data, against release 0.1.0 in the same run."""
+"""Ingesting real data, against the first release in the same run."""
 
 import tempfile
 from pathlib import Path

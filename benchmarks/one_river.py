@@ -1,4 +1,4 @@
-"""One river of 20 years through the commands, against release 0.1.0 in the same run."""
+"""One river of 20 years through the commands, against the first release in the same run."""
 
 import tempfile
 from pathlib import Path

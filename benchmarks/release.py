@@ -1,4 +1,4 @@
-"""Timing commands against release 0.1.0 in the same run.
+"""Timing commands against the first release in the same run.
 
 The release is taken from this clone's history. Each side first goes through the commands once, so
 that its kernels are compiled, and then the two take turns.

@@ -1,4 +1,4 @@
-"""Whole studies with default settings, beside release 0.1.0: python -m benchmarks.whole_study
+"""Whole studies with default settings, beside the first release: python -m benchmarks.whole_study
 
 `swiss` and `british` go from the raw files to the report, with kernels compiled. `first-run` is
 what compiling adds to a small study.

@@ -26,7 +26,7 @@ class Finding(NamedTuple):
     obstacle: str | None
     scratch: str
     scratch_filesystem: str
-    code: str = ""  # a worker with release 0.1.0 sends none
+    code: str = ""  # a worker with the first release sends none
 
 
 def _look(marker: str, dask_worker: Any) -> Finding:

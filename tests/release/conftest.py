@@ -1,4 +1,4 @@
-import json
+import functools
 from pathlib import Path
 
 import pytest
@@ -8,11 +8,11 @@ from tests.support import unpacked
 
 @pytest.fixture(scope="package")
 def release(tmp_path_factory):
-    """The folder of what release 0.1.0 wrote. A test that changes any of it takes a copy."""
-    return unpacked(Path(__file__).with_name("0.1.0.tar.xz"), tmp_path_factory.mktemp("release"))
+    """The folder of what was written in a format. A test that changes any of it takes a copy."""
 
+    @functools.cache
+    def of_format(number):
+        archive = Path(__file__).with_name(f"format-{number}.tar.xz")
+        return unpacked(archive, tmp_path_factory.mktemp("release"))
 
-@pytest.fixture(scope="package")
-def calls(release):
-    """The arguments with which the release wrote each store, prediction and export."""
-    return json.loads((release / "calls.json").read_text())
+    return of_format

@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -5,6 +6,16 @@ import numpy as np
 import xarray as xr
 
 import hydrodask
+
+
+def calls(folder):
+    """The arguments with which a release wrote each store, result and export."""
+    return json.loads((folder / "calls.json").read_text())
+
+
+def stored(folder, method):
+    """Read without hydrodask, so that a fault in its reader cannot cancel out."""
+    return xr.open_zarr(folder / "predictions" / f"{method}.zarr")["q"].load()
 
 
 def assert_same_flows(today, released, label=""):

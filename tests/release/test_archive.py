@@ -1,4 +1,4 @@
-"""Today's code on the files that release 0.1.0 wrote, which make_archive.py describes."""
+"""Today's code on the files that earlier releases wrote, which make_format_N.py describe."""
 
 import json
 
@@ -8,26 +8,21 @@ import pytest
 import xarray as xr
 
 import hydrodask
-from tests.release.support import assert_same_flows
+from tests.release.support import assert_same_flows, calls, stored
 from tests.support import content, sections
 
-STUDIES = [
-    "split",
-    "lstm",
-    "ungauged",
-    "lstm-ungauged",
-    "extrapolation",
-    "external",
-    "archive",
-    "level",
-    "grp",
-]
-STORES = ["daily", "external", "archive", "level", "grp"]
+
+def cases(*by_format):
+    return [(number, name) for number, names in enumerate(by_format, 1) for name in names.split()]
 
 
-def stored(folder, method):
-    """Read without hydrodask, so that a fault in its reader cannot cancel out."""
-    return xr.open_zarr(folder / "predictions" / f"{method}.zarr")["q"].load()
+STUDIES = cases(
+    "split lstm ungauged lstm-ungauged extrapolation external archive level grp",
+    "split leads ungauged external archive ensemble grp",
+)
+STORES = cases("daily external archive level grp", "daily external ensemble")
+RESULTS = [(n, f"{kind}/{name}") for n, name in STUDIES for kind in ("studies", "predictions")]
+RESULTS += [(2, "forecasts/leads"), (2, "filled/split")]
 
 
 def labels(folder):
@@ -47,20 +42,17 @@ def assert_holds_table(today, path):
             assert today[name][known].tolist() == column[known].tolist(), (path.name, name)
 
 
-def assert_predicts_as_released(release, name, data, calls, output, client):
-    released = release / "predictions" / name
-    new = hydrodask.predict(
-        release / "studies" / name, data, output, client=client, **calls["predictions"][name]
-    )
+def assert_predicts_as_released(root, name, data, output, client):
+    released, options = root / "predictions" / name, calls(root)["predictions"][name]
+    new = hydrodask.predict(root / "studies" / name, data, output, client=client, **options)
     assert new.methods == labels(released)
     for method in new.methods:
         assert_same_flows(new.predictions(method), stored(released, method), method)
 
 
-@pytest.mark.parametrize("name", STUDIES)
-@pytest.mark.parametrize("kind", ["studies", "predictions"])
-def test_it_opens_with_the_same_numbers(release, kind, name):
-    folder = release / kind / name
+@pytest.mark.parametrize(("format", "name"), RESULTS)
+def test_it_opens_with_the_same_numbers(release, format, name):
+    folder = release(format) / name
     study = hydrodask.open_study(folder)
     assert study.methods == labels(folder)
     for method in study.methods:
@@ -71,56 +63,64 @@ def test_it_opens_with_the_same_numbers(release, kind, name):
     for path in folder.glob("*.csv"):
         assert_holds_table(study.table(path.stem), path)
     assert len(study.stages) and study.catchments["kept"].all()
-    if kind == "studies":
+    if name.startswith("studies"):
         scores = pd.read_csv(folder / "scores.csv").query("subset == 'all'")
         medians = scores.groupby([key for key in ("method", "lead") if key in scores])["crps"]
         np.testing.assert_allclose(study.summary()["crps"].sort_index(), medians.median())
 
 
-@pytest.mark.parametrize("name", STUDIES)
-@pytest.mark.parametrize("kind", ["studies", "predictions"])
-def test_it_reports(release, kind, name, tmp_path):
-    study = hydrodask.open_study(release / kind / name)
+@pytest.mark.parametrize(("format", "name"), RESULTS)
+def test_it_reports(release, format, name, tmp_path):
+    study = hydrodask.open_study(release(format) / name)
     path = study.report(tmp_path / "report.html")
-    assert "summary" in sections(path) and content(path)["catchments"]["templates"]
+    assert "summary" in sections(path)
+    if name.startswith("forecasts"):  # whose views are fans
+        assert "forecast" in sections(path)
+    else:
+        assert content(path)["catchments"]["templates"]
     assert all(method in path.read_text() for method in study.methods)
 
 
-def test_it_exports_the_same_numbers(release, calls, tmp_path):
-    for file, (folder, options) in calls["exports"].items():
-        path = hydrodask.open_study(release / folder).export(tmp_path / file, **options)
-        released = release / "exports" / file
+@pytest.mark.parametrize("format", [1, 2])
+def test_it_exports_the_same_numbers(release, format, tmp_path):
+    root = release(format)
+    for file, (folder, options) in calls(root)["exports"].items():
+        path = hydrodask.open_study(root / folder).export(tmp_path / file, **options)
+        released = root / "exports" / file
         if path.suffix == ".csv":
             assert_holds_table(pd.read_csv(path, dtype={"catchment": str}), released)
         elif path.suffix == ".parquet":
             table = pd.read_parquet(released)
             pd.testing.assert_frame_equal(pd.read_parquet(path)[table.columns], table, rtol=1e-5)
         else:
-            today = xr.load_dataset(path).drop_vars(["lat", "lon", "area"])  # added for CF
-            for name, values in xr.load_dataset(released).items():
+            today, earlier = xr.load_dataset(path), xr.load_dataset(released)
+            today = today.drop_vars({"lat", "lon", "area"} - {*earlier.variables})  # added for CF
+            for name, values in earlier.items():
                 xr.testing.assert_allclose(today[name], values)
 
 
-@pytest.mark.parametrize("name", STUDIES)
-def test_a_study_predicts_the_same_numbers(release, calls, name, tmp_path, client):
+@pytest.mark.parametrize(("format", "name"), [case for case in STUDIES if case[1] != "leads"])
+def test_a_study_predicts_the_same_numbers(release, format, name, tmp_path, client):
     if "lstm" in name:
         pytest.importorskip("torch")
-    data = hydrodask.open_study(release / "studies" / name).config["data"]
-    source = release / data.removeprefix("/generated/")
-    assert_predicts_as_released(release, name, source, calls, tmp_path, client)
+    root = release(format)
+    data = hydrodask.open_study(root / "studies" / name).config["data"]
+    source = root / data.removeprefix("/generated/")
+    assert_predicts_as_released(root, name, source, tmp_path, client)
 
 
-@pytest.mark.parametrize("store", STORES)
-def test_a_store_gives_the_same_predictions(release, calls, store, tmp_path, client):
-    name = "ungauged" if store == "daily" else store
-    data = release / "stores" / f"{store}.zarr"
-    assert_predicts_as_released(release, name, data, calls, tmp_path, client)
+@pytest.mark.parametrize(("format", "store"), STORES)
+def test_a_store_gives_the_same_predictions(release, format, store, tmp_path, client):
+    root, name = release(format), "ungauged" if store == "daily" else store
+    assert_predicts_as_released(root, name, root / "stores" / f"{store}.zarr", tmp_path, client)
 
 
-def test_a_store_runs_as_its_source_does(release, tmp_path, client):
-    config = hydrodask.open_study(release / "studies/external").config
+@pytest.mark.parametrize("format", [1, 2])
+def test_a_store_runs_as_its_source_does(release, format, tmp_path, client):
+    root = release(format)
+    config = hydrodask.open_study(root / "studies/external").config
     source, store = (
-        hydrodask.run(config | {"data": release / data, "output": tmp_path / data}, client)
+        hydrodask.run(config | {"data": root / data, "output": tmp_path / data}, client)
         for data in ("data/external.csv", "stores/external.zarr")
     )
     xr.testing.assert_equal(store.predictions(), source.predictions())

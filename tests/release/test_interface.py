@@ -1,4 +1,4 @@
-"""What release 0.1.0 offered. Additions pass; a line here is never changed or removed."""
+"""What the first release offered. Additions pass; a line here is never changed or removed."""
 
 import inspect
 import tomllib

@@ -20,13 +20,12 @@ def haswell(tmp_path_factory):
             yield client
 
 
-def assert_independent_of_the_period(study, methods, release, folder, client):
+def assert_independent_of_the_period(root, study, methods, folder, client):
     periods = [("2020-01-01", "2020-12-31"), ("2019-11-06", "2020-08-31"), ("2020-03-02",) * 2]
     wanted = {"methods": methods, "catchments": ["G0002", "G0004"], "client": client}
+    store = root / "stores/daily.zarr"
     year, *others = (
-        hydrodask.predict(
-            study, release / "stores/daily.zarr", folder / start, start=start, end=end, **wanted
-        )
+        hydrodask.predict(root / study, store, folder / start, start=start, end=end, **wanted)
         for start, end in periods
     )
     for other in others:
@@ -38,13 +37,13 @@ def assert_independent_of_the_period(study, methods, release, folder, client):
 
 def test_forests_and_neighbours_ignore_the_other_steps(release, tmp_path, haswell):
     methods = ["qrf-plus", "blend"]
-    assert_independent_of_the_period(release / "studies/split", methods, release, tmp_path, haswell)
+    assert_independent_of_the_period(release(1), "studies/split", methods, tmp_path, haswell)
 
 
 def test_lstms_ignore_the_other_steps(release, tmp_path, client):
     pytest.importorskip("torch")
     methods = ["lstm-cmal", "lstm-mcd"]
-    assert_independent_of_the_period(release / "studies/lstm", methods, release, tmp_path, client)
+    assert_independent_of_the_period(release(1), "studies/lstm", methods, tmp_path, client)
 
 
 def test_of_neighbours_equally_near_the_earliest_are_taken():

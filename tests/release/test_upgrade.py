@@ -55,9 +55,9 @@ def records(study):
 
 
 def test_the_releases_ledger_serves_nothing(release, tmp_path, client):
-    folder = shutil.copytree(release / "studies/external", tmp_path / "study")
-    released, old = records(folder), hydrodask.open_study(release / "studies/external")
-    config = old.config | {"data": release / "data/external.csv", "output": folder}
+    folder = shutil.copytree(release(1) / "studies/external", tmp_path / "study")
+    released, old = records(folder), hydrodask.open_study(release(1) / "studies/external")
+    config = old.config | {"data": release(1) / "data/external.csv", "output": folder}
     new = hydrodask.run(config, client)
     assert "ingest" in released and not set(released.values()) & set(records(folder).values())
     assert new.summary().at["qrf-national", "crpss"] > 0.5

@@ -1,38 +1,15 @@
-"""Write 0.1.0.tar.xz: stores, studies, predictions and exports of that release, on generated data.
+"""Write format-1.tar.xz, with the code of commit 86fb6ec and PyTorch. archiving.py says how."""
 
-It runs on the release's code only. From the root of a clone, with PyTorch installed:
-
-    git worktree add ../hydrodask-0.1.0 86fb6ec
-    PYTHONPATH="$PWD/../hydrodask-0.1.0" .venv/bin/python tests/release/make_archive.py
-
-The archive stands for what users have on their disks. When a test of it fails, mend the code.
-"""
-
-import hashlib
-import json
-import os
 import shutil
-import sys
-import tarfile
-import tempfile
-from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
+from archiving import Release, drift, storms, write_archive, write_hourly
 
-import hydrodask
-
-ARCHIVE = Path(__file__).resolve().with_name("0.1.0.tar.xz")
-RELEASED_SOURCE = "bb54b01db2c5c205b201134f39291c5a2f5af3532422a79bca1668a21a4d36d0"
-NEUTRAL_FOLDER = "/generated"
-# Ingest knows a file by its time, and tar keeps whole seconds.
-FILE_TIME = 1_600_000_000
-
+SOURCE = "bb54b01db2c5c205b201134f39291c5a2f5af3532422a79bca1668a21a4d36d0"
 IDS = [f"G{number:04}" for number in range(1, 7)]
 SOUTHERN, NEW = "G0004", "G0006"
-BAND = {"quantiles": [0.05, 0.5, 0.95]}
 YEARS = {
     "train": ["2016-01-01", "2018-12-31"],
     "validation": ["2019-01-01", "2019-12-31"],
@@ -174,14 +151,6 @@ EXPORTS = {
     "level.csv": ("studies/level", {"start": "2020-05-01", "end": "2020-05-05"}),
     "grp.csv": ("studies/grp", {"start": "2020-02-01", "end": "2020-02-02"}),
 }
-RERUN = "external"  # the one study that keeps its ledger and its ingested data
-
-
-def is_the_release():
-    digest = hashlib.sha256()
-    for path in sorted(Path(hydrodask.__file__).parent.rglob("*.py"), key=Path.as_posix):
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest() == RELEASED_SOURCE
 
 
 def write_daily():
@@ -198,15 +167,6 @@ def write_daily():
     attributes.to_csv(data / "attributes.csv")
 
 
-def storms(rng, steps, chance, memory):
-    rain = (rng.lognormal(0.5, 0.8, steps) * (rng.random(steps) < chance)).round(1)
-    return rain, lfilter([1 - memory], [1, -memory], rain)
-
-
-def drift(rng, steps, size):
-    return np.exp(lfilter([size], [1, -0.95], rng.normal(size=steps)))
-
-
 def write_external(rng):
     dates = pd.date_range("2016-01-01", "2020-03-31")
     _, soil = storms(rng, len(dates), 0.4, 0.8)
@@ -216,91 +176,14 @@ def write_external(rng):
     table.to_csv("data/external.csv", index=False, float_format="%.3f")
 
 
-def write_archive(rng, path, ids, shift):
-    dates, tables = pd.date_range("2020-01-01", "2020-06-28 12:00", freq="12h"), []
-    for id in ids:
-        q = 2 + 20 * storms(rng, len(dates), 0.15, 0.75)[1]
-        q_sim = q * drift(rng, len(dates), 0.04)
-        for lead in (12, 24):
-            noisy = q_sim * rng.lognormal(0, 0.003 * lead, len(dates))
-            times = {"issued": dates - pd.Timedelta(hours=lead), "date": dates}
-            flows = {"q_sim": noisy + shift, "q": q + shift}
-            tables.append(pd.DataFrame({"catchment": id} | times | flows))
-    pd.concat(tables).to_csv(path, index=False, float_format="%.2f")
-
-
-def write_hourly(rng):
-    dates = pd.date_range("2019-01-01", "2020-02-20 23:00", freq="h")
-    precip, runoff = storms(rng, len(dates), 0.07, 0.95)
-    q = 0.01 + 0.6 * lfilter(np.hanning(9) / 4, [1], runoff) * drift(rng, len(dates), 0.02)
-    columns = {"date": dates, "precip": precip, "pet": 0.05, "q": q.round(3)}
-    pd.DataFrame({"catchment": "H1"} | columns).to_csv("data/hourly.csv", index=False)
-
-
 def write_data():
     rng = np.random.default_rng(0)
-    Path("data").mkdir()
     write_daily()
     write_external(rng)
     write_archive(rng, "data/flows.csv", ["A", "B"], shift=0)
     write_archive(rng, "data/levels.csv", ["L"], shift=-5)
     write_hourly(rng)
-    for path in Path("data").rglob("*"):
-        os.utime(path, (FILE_TIME, FILE_TIME))
-
-
-def write_results(client):
-    for name, options in STORES.items():
-        hydrodask.ingest(store=f"stores/{name}.zarr", client=client, **options)
-    for name, config in STUDIES.items():
-        study = hydrodask.run({"output": f"studies/{name}", "predictions": BAND} | config, client)
-        new = hydrodask.predict(
-            study, config["data"], f"predictions/{name}", client=client, **PREDICTIONS[name]
-        )
-        assert study.catchments["kept"].all() and new.catchments["kept"].all(), name
-        assert all(np.isfinite(new.predictions(method)).all() for method in new.methods), name
-    Path("exports").mkdir()
-    for file, (folder, options) in EXPORTS.items():
-        hydrodask.open_study(folder).export(f"exports/{file}", **options)
-    calls = {"predictions": PREDICTIONS, "stores": STORES, "exports": EXPORTS}
-    Path("calls.json").write_text(json.dumps(calls, indent=1))
-
-
-def trim(root):
-    """Leave out what is not needed, and every path of the machine."""
-    for folder in [*root.glob("studies/*"), *root.glob("predictions/*")]:
-        unused = ["report.html", "logs", ".lock"]
-        if folder != root / "studies" / RERUN:
-            unused += ["ledger.jsonl", "data.zarr"]
-        for path in (folder / name for name in unused):
-            shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
-        manifest = folder / "study.json"
-        manifest.write_text(manifest.read_text().replace(str(root), NEUTRAL_FOLDER))
-    places = [root.name, sys.prefix, str(Path(hydrodask.__file__).parent), f"{Path.home()}/"]
-    for path in filter(Path.is_file, root.rglob("*")):
-        assert not any(place.encode() in path.read_bytes() for place in places), path
-
-
-def anonymous(entry):
-    return entry.replace(uid=0, gid=0, uname="", gname="", mtime=FILE_TIME, deep=False)
-
-
-def main():
-    if not is_the_release():
-        sys.exit(f"{Path(hydrodask.__file__).parent} is not the release's code.\n\n{__doc__}")
-    from hydrodask.cluster import connect
-    from hydrodask.config.cluster import ClusterSettings
-
-    with tempfile.TemporaryDirectory() as work, tempfile.TemporaryDirectory() as logs, chdir(work):
-        write_data()
-        with connect(ClusterSettings(workers=2, memory="2GB"), Path(logs)) as client:
-            write_results(client)
-        trim(Path.cwd())
-        with tarfile.open(ARCHIVE, "w:xz", preset=9) as tar:
-            for path in sorted(Path().iterdir()):
-                tar.add(path, filter=anonymous)
-    print(f"Wrote {ARCHIVE}: {ARCHIVE.stat().st_size / 1e6:.2f} MB")
 
 
 if __name__ == "__main__":
-    main()
+    Release(1, SOURCE, write_data, STORES, STUDIES, PREDICTIONS, EXPORTS, rerun="external").pack()
