@@ -11,15 +11,17 @@ import pandas as pd
 
 from hydrodask.errors import InputError
 from hydrodask.readers.limits import MAX_ID_LENGTH
-from hydrodask.readers.names import ATTRIBUTES, RESERVED, called, key, split_unit
+from hydrodask.readers.names import ATTRIBUTES, RESERVED, key, split_unit
 from hydrodask.readers.parse_options import DEGREES, ParseOptions
 from hydrodask.readers.tables.files import open_table
 from hydrodask.readers.tables.numbers import is_missing, is_numeric, missing_codes, numbers
 from hydrodask.readers.tables.table import Table, first, listed, no_column
-from hydrodask.readers.units import area_unit
+from hydrodask.readers.units import area_unit, elevation_unit
 
 PERCENTILES = np.arange(101)
 OF_ONE_RIVER = ("area", "lat", "lon")
+_LARGEST_AREA = 1e7  # km², beyond the Amazon's
+_SOUTH_OR_WEST = re.compile(r"(°|deg(rees?)?)?[ _.]*(S|W|south|west)", re.IGNORECASE)
 _TEXT = ("name", "region")
 _TRUTH = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "lake", "vrai", "wahr"), True)
 _TRUTH |= dict.fromkeys(("false", "no", "n", "f", "0", "0.0", "", "faux", "falsch"), False)
@@ -101,12 +103,17 @@ def standard_column(table: Table, name: str, position: int) -> np.ndarray:
         if None in flags:
             raise table.error(flags.index(None), position, "is not true or false. Correct it.")
         return np.array(flags, dtype=bool)
-    values = column_numbers(table, position)
+    values, stated = column_numbers(table, position), split_unit(table.headers[position])[1]
     if name == "area":
-        unit = table.options.units.get("area") or split_unit(table.headers[position])[1] or "km2"
+        unit = table.options.units.get("area") or stated or "km2"
         if (size := area_unit(unit)) is None:
             raise InputError(f"{table.path}: unknown unit of area {unit!r}. Set input.units.area.")
+        if (vast := values * size > _LARGEST_AREA).any():
+            complaint = f'{unit} is larger than any catchment. Set input.units.area = "m2" or "ha".'
+            raise table.error(first(vast), position, complaint)
         return np.where(values > 0, values * size, np.nan)
+    if _SOUTH_OR_WEST.fullmatch(stated or ""):
+        values = -abs(values)
     low, high = DEGREES[name.removeprefix("centroid_")]
     if (outside := (values < low) | (values > high)).any():
         raise table.error(first(outside), position, "is out of range. Give decimal degrees.")
@@ -241,8 +248,14 @@ def read_hypsometry(path: Path, options: ParseOptions) -> dict[str, np.ndarray |
         raise InputError(
             f"{path} needs the columns catchment, percentile (0 to 100) and elevation."
         )
-    unit = split_unit(table.headers[found[1]])[1] or "m"
-    metres = 0.3048 if called(["ft", "feet"], unit) else 1.0
+    size = in_metres(split_unit(table.headers[found[1]])[1], path)
     return long_hypsometry(
-        ids, column_numbers(table, found[0]), column_numbers(table, found[1]) * metres
+        ids, column_numbers(table, found[0]), column_numbers(table, found[1]) * size
     )
+
+
+def in_metres(unit: str | None, path: Path) -> float:
+    """Return the size of the unit that a hypsometry states, if it states one."""
+    if (size := elevation_unit(unit or "m")) is None:
+        raise InputError(f"{path}: {unit!r} is not a known unit of elevation. Use m, km or ft.")
+    return size

@@ -21,12 +21,11 @@ from hydrodask.readers.names import (
 )
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables.table import all_of, listed, no_column
-from hydrodask.readers.units import water_unit
+from hydrodask.readers.units import VOLUME_RATES, water_unit
 
 # A published data set's own columns: our name to their header and its unit.
 Published = Mapping[str, tuple[str, str]]
 Chosen = dict[str, tuple[int, str | None]]  # our name to a position and a unit
-_VOLUME_RATES = ("m3/s", "L/s", "ft3/s", "ML/day")
 
 
 @dataclass(frozen=True)
@@ -112,7 +111,7 @@ class Candidates:
             return not (abs(ratio - 1) < 0.02 or self._is_empty(by))
         if not unit.is_volume:  # our own name promises mm
             return abs(ratio - 1) > 0.02 and self.headers[position] != name
-        sizes = [own.to_mm(86400, 1.0) for own in map(water_unit, _VOLUME_RATES) if own]
+        sizes = [own.to_mm(86400, 1.0) for own in map(water_unit, VOLUME_RATES) if own]
         return any(abs(ratio * size / unit.to_mm(86400, 1.0) - 1) < 0.001 for size in sizes)
 
     def _is_empty(self, position: int) -> bool:

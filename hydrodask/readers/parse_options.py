@@ -62,7 +62,7 @@ class ParseOptions(BaseModel):
     )
     decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
     encoding: str | None = Field(
-        default=None, description='The code page of text that is not Unicode, as in "cp1250".'
+        default=None, description='That of text files with no byte-order mark, as in "cp1250".'
     )
     missing: list[float | str] = Field(
         default_factory=list,

@@ -3,11 +3,13 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from hydrodask.stored_unit import MM
 
 UNKNOWN = "unknown"  # the unit of a forecast archive that states none
 FLOW_UNITS = "mm, mm/day, m3/s, L/s, ft3/s or ML/day"
+VOLUME_RATES = ("m3/s", "L/s", "ft3/s", "ML/day")
 GIVE_AREA = (
     "Give it in km²: for one river with `hydrodask init --area` or input.attributes.area, and for "
     "several in attributes.csv beside the data, with the columns `catchment` and `area`."
@@ -33,9 +35,10 @@ _RATES = {1: "s-1", 3600: "h-1", 86400: "d-1"}
 _SECONDS = dict.fromkeys(("s", "sec", "second"), 1) | dict.fromkeys(("h", "hr", "hour"), 3600)
 _SECONDS |= dict.fromkeys(("d", "day", "j", "jour", "tag"), 86400)
 _PER_STEP = ("", "step", "timestep", "dt")
-_ALIASES = {"cfs": "ft3s", "cms": "m3s", "cumec": "m3s", "cumecs": "m3s"}
+_ALIASES = {"cfs": "ft3s", "cfsec": "ft3s", "cms": "m3s", "cumec": "m3s", "cumecs": "m3s"}
 _AREAS_KM2 = {"km2": 1.0, "sqkm": 1.0, "m2": 1e-6, "ha": 0.01, "mi2": 2.589988110336}
 _AREAS_KM2["sqmi"] = _AREAS_KM2["mi2"]
+_ELEVATIONS = {"k(ilo)?m": 1000.0, "cm": 0.01, "f(ee|oo)?t": _FOOT, "m(?![mi])": 1.0}
 _TEMPERATURES = {"c": (0.0, 1.0), "k": (-273.15, 1.0), "f": (-32.0, 5 / 9)}
 _TEMPERATURES |= {name: _TEMPERATURES[name[0]] for name in ("celsius", "kelvin", "fahrenheit")}
 
@@ -59,9 +62,14 @@ class WaterUnit:
         return depth * (step_seconds / self.seconds if self.seconds else 1)
 
 
+@lru_cache(maxsize=8192)
 def _bare(unit: str) -> str:
-    """Drop what varies between spellings: m³/s, m3 s-1 and m^3.s^-1 all give m3s."""
-    text = unicodedata.normalize("NFKC", unit).lower().replace("−", "-")
+    """Drop what varies between spellings: m³/s, m3 s-1 and m^3.s^-1 all give m3sec.
+
+    What only case or a slash tells is spelt out first: mL is not ML, nor is cm/s the m³/s of cms.
+    """
+    text = re.sub(r"\bmL|\bml(?=[\W_]*s)", "millilitre", unicodedata.normalize("NFKC", unit))
+    text = re.sub(r"(?<![a-z])s(?![a-z])", "sec", text.lower().replace("−", "-"))
     text = re.sub(r"-1(?!\d)|(?<![a-z])per(?![a-z])|^(en|in) (?=[lm]|ft|cfs)| swe$|^swe ", "", text)
     return re.sub(r"[\s_/.*^·⋅{}()\[\]°-]", "", text)
 
@@ -77,7 +85,8 @@ def _spell_water_units() -> dict[str, WaterUnit]:
                 units |= {
                     word + per: WaterUnit(size, times[per], is_volume, amount) for per in times
                 }
-    units["lskm2"] = units["lkm2s"] = WaterUnit(1e-6, 1, amount="L km-2")
+    for name in ("lskm2", "lseckm2", "lkm2sec"):
+        units[name] = WaterUnit(1e-6, 1, amount="L km-2")
     return units | {alias: units[name] for alias, name in _ALIASES.items()}
 
 
@@ -116,6 +125,12 @@ def area_unit(unit: str) -> float | None:
     return _AREAS_KM2.get(_bare(unit))
 
 
+def elevation_unit(unit: str) -> float | None:
+    """The unit's size in m. A datum may follow it, as in "m a.s.l." or "mAOD"."""
+    text = re.sub(r"^(en|in) ", "", unit.lower())
+    return next((size for start, size in _ELEVATIONS.items() if re.match(start, text)), None)
+
+
 def is_unit(text: str) -> bool:
     return bool(water_unit(text) or temperature_unit(text) or area_unit(text) or level_unit(text))
 
@@ -128,8 +143,8 @@ def check_unit(name: str, unit: str) -> None:
     elif name == "area":
         fits, usual = area_unit(unit) is not None, "km2, m2, ha or mi2"
     elif name in ("q", "q_sim"):
-        # Bare metres at a gauge are a water level.
-        fits, usual = water not in (None, _WATER["m"]), FLOW_UNITS
+        # At a gauge, bare metres are a water level, and cm/s a velocity.
+        fits, usual = water not in (None, _WATER["m"], _WATER["cmsec"]), FLOW_UNITS
     else:
         fits, usual = water is not None and not water.is_volume, "mm, mm/day or kg m-2 s-1"
     if not fits:

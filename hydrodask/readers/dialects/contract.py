@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 # Flags that give a reason to distrust a flow.
 DOUBTS = ("estimated", "doubtful", "poor", "unreliable", "gap-filled", "not recommended")
+ZERO_FLOW = "zero flow"  # the flag that makes a flow with no value 0
 
 
 @dataclass(frozen=True)

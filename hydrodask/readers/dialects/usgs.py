@@ -1,6 +1,6 @@
 """The US Geological Survey: RDB files, and what dataretrieval and dataRetrieval return."""
 
-from hydrodask.readers.dialects.contract import Dialect, Flags, Reads
+from hydrodask.readers.dialects.contract import ZERO_FLOW, Dialect, Flags, Reads
 
 _AREA = "the USGS site service, as drain_area_va in mi²"
 # Parameter 00060 is discharge. Statistic 00003 is a daily mean, and 00000 or none a reading.
@@ -22,9 +22,8 @@ NWIS = Dialect(
         "Mnt": "maintenance",
         "Fld": "flood damage",
         "Rat": "rating under revision",
-        "Dry": "dry",
-        "ZFl": "zero flow",
     }
+    | dict.fromkeys(("Dry", "ZFl"), ZERO_FLOW)
     | dict.fromkeys(("Ssn", "Pr", "Dis", "Tst", "***"), "not measured"),
     holds="daily means and readings of discharge (parameter 00060)",
     area_from=_AREA,
@@ -43,7 +42,10 @@ WATER_DATA = Dialect(
     ),
     flags=(
         Flags("approvals?_status", {"Approved": "approved", "Provisional": "provisional"}),
-        Flags("qualifier", {"ESTIMATED": "estimated", "ICE": "ice"}),
+        Flags(
+            "qualifier",
+            {"ESTIMATED": "estimated", "ICE": "ice", "DRY": ZERO_FLOW, "ZEROFLOW": ZERO_FLOW},
+        ),
     ),
     rows={"parameter_code": "0*60", "statistic_id": "0*(3|11)|"},
     holds=NWIS.holds,

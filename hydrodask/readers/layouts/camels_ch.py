@@ -21,7 +21,7 @@ class CamelsCH(PublishedReader):
         "temp": ("temperature_mean", "degC"),
         "q": ("discharge_spec", "mm/d"),
     }
-    encoding = "cp1252"
+    is_cp1252 = True
     gauge = GAUGE | {"area": "area", "region": "bio_geo_dominant"}
     descriptors = same_names(
         "elev_mean slope_mean p_mean aridity p_seasonality frac_snow high_prec_freq "

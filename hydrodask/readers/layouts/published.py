@@ -48,7 +48,7 @@ class PublishedReader(Reader):
     attribute_pattern: ClassVar[str]  # flow signatures are never matched
     attributes_from: ClassVar[str]  # the main file of attributes, and where it is published
     id_header: ClassVar[str] = "gauge_id"
-    encoding: ClassVar[str | None] = None  # of the attribute files that are not Unicode
+    is_cp1252: ClassVar[bool] = False  # those of its attribute files that are not Unicode
     series: ClassVar[Published]
     gauge: ClassVar[Mapping[str, str]]  # our attributes to their headers
     descriptors: ClassVar[Mapping[str, str]]  # the defaults, beside the area
@@ -133,8 +133,9 @@ class PublishedReader(Reader):
 
     def attribute_table(self, path: Path) -> Table:
         columns = {"catchment": self.id_header}  # tells the header from the lines above it
-        changes = {"columns": columns, "encoding": self.options.encoding or self.encoding}
-        return open_table(path, self.options.model_copy(update=changes))
+        table = open_table(path, self.options.model_copy(update={"columns": columns}))
+        table.guessed_encoding &= not self.is_cp1252
+        return table
 
     def id_column(self, table: Table) -> int:
         position = table.named(self.id_header)

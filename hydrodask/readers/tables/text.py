@@ -9,6 +9,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
@@ -80,15 +81,13 @@ def _encoding(path: Path, options: ParseOptions) -> tuple[str, bool]:
             return ("utf-16-le" if odd > even else "utf-16-be"), False
         if even or odd:
             raise InputError(f"{path} is not a text table. Save it as CSV, xlsx or Parquet.")
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        try:
-            decoder.decode(start)
-            while block := stream.read(2**20):
-                decoder.decode(block)
-            decoder.decode(b"", final=True)
-        except UnicodeDecodeError:
-            return options.encoding or "cp1252", options.encoding is None
-    return "utf-8", False
+    # The user's word comes first, as bytes of another encoding may happen to be valid UTF-8.
+    for name in filter(None, (options.encoding, "utf-8")):
+        with suppress(UnicodeError), path.open(encoding=name, newline="") as text:
+            while text.read(2**20):
+                pass
+            return name, False
+    return options.encoding or "cp1252", options.encoding is None
 
 
 def _read_lines(path: Path, stream: TextIO, size: int) -> str:

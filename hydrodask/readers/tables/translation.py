@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hydrodask.errors import InputError
-from hydrodask.readers.dialects import DIALECTS, Dialect, Reads
+from hydrodask.readers.dialects import DIALECTS, ZERO_FLOW, Dialect, Reads
 from hydrodask.readers.grid_references import place_of
 from hydrodask.readers.names import SERIES, called, is_rare_synonym, locate
 from hydrodask.readers.tables.numbers import is_missing
@@ -182,7 +182,10 @@ def flag_columns(table: Table) -> list[tuple[int, dict[str, str]]]:
 
 
 def flagged(table: Table, position: int, values: np.ndarray) -> tuple[Counter[str], np.ndarray]:
-    """Count the quality flags of a series, and mark the rows whose flag is among `missing`."""
+    """Count the quality flags of a series, and mark the rows whose flag is among `missing`.
+
+    Where a flag of zero flow stands in place of a number, 0 is written into `values`.
+    """
     reasons = dict(table.dialect.missing) if table.dialect else {}
     marks: dict[str, np.ndarray] = {}
     words = pc.if_else(np.isnan(values), table.text(position), "")
@@ -194,6 +197,8 @@ def flagged(table: Table, position: int, values: np.ndarray) -> tuple[Counter[st
                 is_other = counts_others and code.lower() not in ("na", "nan", "none")
                 if label := labels.get(code, f"code {code}" * is_other):
                     marks[label] = (encoded.indices.to_numpy() == number) | marks.get(label, False)
+    if ZERO_FLOW in marks:
+        values[marks[ZERO_FLOW] & ~(values >= 0)] = 0
     rejected = np.zeros(len(table), bool)
     for label in set(marks).intersection(table.options.missing):
         rejected |= marks[label]
