@@ -193,8 +193,9 @@ def _hypsometry(cube: Cube, dim: str | None, ids: list[str]) -> dict[str, np.nda
         raise InputError(f"{cube.path}: give `hypsometry` by catchment and percentile (0 to 100).")
     percentiles = variable[levels[0]].to_numpy().astype(float)
     rows = variable.transpose(..., levels[0]).to_numpy().astype(float).reshape(len(ids), -1)
+    size = attributes.in_metres(cube.unit("hypsometry"), cube.path)
     return {
-        name: attributes.hypsometric_curve(percentiles, row)
+        name: attributes.hypsometric_curve(percentiles, row * size)
         for name, row in zip(ids, rows, strict=True)
         if not np.isnan(row).all()
     }
