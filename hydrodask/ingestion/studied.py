@@ -26,6 +26,8 @@ class Studied:
     river: str = ""  # its only catchment, if it takes no others
     flow_unit: str = ""  # if that is not mm a step
     given_unit: str = MM  # in which the user gave its flows
+    flow_headers: tuple[str, ...] = ()  # of its flows, where they stated no unit or a wrong one
+    record: Path | None = None  # its simulation store
 
     def takes_for_river(self, id: str) -> bool:
         """Say whether an id that a file's name gave stands for the study's river."""

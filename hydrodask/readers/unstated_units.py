@@ -1,62 +1,108 @@
-"""Doubts about a flow whose unit its own file does not settle."""
+"""What the data say of a flow whose unit its own file does not settle.
+
+Each reading of a flow with no unit, as mm or as a volume rate, is held against the other flow, or
+else against the water balance. A misfit of 1 is about the most that a sound record shows.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from hydrodask.errors import InputError
 from hydrodask.readers.columns import Column, Series
-from hydrodask.readers.names import FLOWS
+from hydrodask.readers.names import FLOWS, meaning
 from hydrodask.readers.record import Record
-from hydrodask.readers.units import volume_rate
+from hydrodask.readers.tables.dates import DAY
+from hydrodask.readers.units import VOLUME_RATES, volume_rate
+from hydrodask.stored_unit import MM
+
+READINGS = (MM, *VOLUME_RATES)
+_LEAST_DAYS = 360  # over less, snow and groundwater upset the balance
+_MOST_RUNOFF_RATIO = 2
+_USUAL_RUNOFF, _WETTEST_CLIMATE = (10, 5000), 13000  # mm a year
+_TEMPERATE = 12  # °C, for data with neither PET nor temperature
 
 
-def _flows(files: Sequence[Series]) -> list[tuple[Series, str, Column]]:
-    return [(f, name, f.columns[name]) for f in files for name in FLOWS if name in f.columns]
+@dataclass
+class Unsettled:
+    """A catchment's flow that states no unit, or another than `input.units`.
+
+    `sizes` and `misfits` are those of the READINGS.
+    """
+
+    name: str
+    place: str  # its file and header
+    label: str  # what the like flows of other catchments, and of new data, have in common
+    override: str = ""  # how `input.units` differs from the file
+    sizes: np.ndarray = field(default_factory=lambda: np.empty(0))  # in mm; NaN with no area
+    is_documented: bool = False  # it has our own name, which promises mm
+    excess: str = ""  # why it is too large to be in mm
+    against: str = ""  # what it was held against, if anything
+    misfits: np.ndarray = field(default_factory=lambda: np.empty(0))
+    fits_area: bool = False  # over its area, only mm gives a usual runoff
 
 
-def _contradiction(name: str, column: Column) -> str:
+def unsettled_flows(files: Sequence[Series], record: Record, area: float) -> list[Unsettled]:
+    found = {n: (file.path, file.columns[n]) for file in files for n in FLOWS if n in file.columns}
+    flows = []
+    for name, (path, column) in found.items():
+        # In a table with a column a gauge, it is the file that is named after the series.
+        called = next((text for text in (column.header, path.stem) if meaning(text)), "")
+        flow = Unsettled(name, f"{path}: {column.header!r}", called)
+        if column.is_overridden:
+            flow.label = f"{called} [{column.stated}]"
+            flow.override = _override(name, column)
+            flows.append(flow)
+        elif not (column.unit or record.unit or np.isnan(record.series[name]).all()):
+            stated = {other: own.unit for other, (_, own) in found.items() if own.unit}
+            flow.is_documented = called == name and not any(map(volume_rate, stated.values()))
+            _weigh(flow, record, area, next(iter(stated), ""))
+            flows.append(flow)
+    return flows
+
+
+def _override(name: str, column: Column) -> str:
     return (
-        f"{column.header!r} is in {column.stated}, and input.units.{name} says {column.unit}. Set "
-        f'input.units.{name} = "{column.stated}", or correct the data\'s unit'
+        f"is in {column.stated}, and input.units.{name} says {column.unit}. Set "
+        f'input.units.{name} = "{column.stated}", or correct the data\'s unit.'
     )
 
 
-def refuse_contradictions(files: Sequence[Series]) -> None:
-    """New data is read with the study's `input.units`, which were given for other files."""
-    for file, name, column in _flows(files):
-        if column.is_overridden:
-            raise InputError(f"{file.path}: {_contradiction(name, column)}.")
+def _weigh(flow: Unsettled, record: Record, area: float, other: str) -> None:
+    """Add the evidence. `other` is the other flow, if that states its unit."""
+    series, values = record.series, record.series[flow.name]
+    a_year, least = 365 * DAY / record.step, _LEAST_DAYS * DAY / record.step
+    rates = filter(None, map(volume_rate, VOLUME_RATES))
+    flow.sizes = sizes = np.array([1, *(rate.to_mm(record.step, area) for rate in rates)])
+
+    def yearly(name: str, steps: np.ndarray) -> float:
+        """A sum of water in a year, or a mean temperature."""
+        return float(np.nanmean(series[name][steps]) * (1 if name == "temp" else a_year))
+
+    def steps_with(name: str) -> np.ndarray:
+        return ~np.isnan(values + series.get(name, np.nan))
+
+    known, forced, paired = steps_with(flow.name), steps_with("precip"), steps_with(other)
+    runoff = yearly(flow.name, known)
+    is_usual = (runoff * sizes > _USUAL_RUNOFF[0]) & (runoff * sizes < _USUAL_RUNOFF[1])
+    flow.fits_area = bool(area > 0 and is_usual[0] and not is_usual[1:].any())
+    if area > 0 and known.sum() >= least and runoff > _WETTEST_CLIMATE:
+        flow.excess = f"in mm it would be {runoff:,.0f} mm a year"
+    if forced.sum() >= least and (precip := yearly("precip", forced)) > 0:
+        if (runoff := yearly(flow.name, forced)) > _MOST_RUNOFF_RATIO * precip:
+            flow.excess = f"in mm it would be {runoff / precip:.3g} times the precipitation"
+        climate = {n: yearly(n, forced) for n in ("pet", "temp") if steps_with(n)[forced].any()}
+        if runoff > 0 and (expected := _turc_runoff(precip, **climate)) > 0:
+            # Rivers lose water to the ground and to irrigation more often than they gain it.
+            doublings = np.log2(runoff * sizes / expected)
+            flow.misfits = np.maximum(doublings, -doublings / 2)
+            flow.against = "the water balance"
+    if paired.any() and min(means := [yearly(n, paired) for n in (flow.name, other)]) > 0:
+        flow.misfits = abs(np.log2(means[0] * sizes / means[1]))
+        flow.against = other
 
 
-def doubts_of_new_data(files: Sequence[Series], study_unit: str) -> list[str]:
-    """`study_unit` is that in which the study's own flows were given."""
-    doubts, flows = [], _flows(files)
-    for _, name, column in flows:
-        if column.is_overridden:
-            doubts.append(_contradiction(name, column))
-        elif not any(own.unit for *_, own in flows) and volume_rate(study_unit):
-            doubts.append(
-                f"{column.header!r} states no unit and was read as mm, but the study's flows were "
-                f"given in {study_unit}: set input.units.{name}"
-            )
-    return doubts
-
-
-def doubts_of_a_bare_flow(files: Sequence[Series], record: Record, area: float) -> list[str]:
-    """Find a flow that was read as mm, and fits the other flow better in that one's unit."""
-    columns = {name: column for _, name, column in _flows(files)}
-    for bare, other in (FLOWS, FLOWS[::-1]) if len(columns) == len(FLOWS) else ():
-        rate = volume_rate(columns[other].unit)
-        if columns[bare].unit or rate is None or not {*FLOWS} <= record.series.keys():
-            continue
-        both = np.isfinite(record.series[bare] + record.series[other])
-        own, theirs = (record.series[name][both].sum() for name in (bare, other))
-        if own > 0 and theirs > 0:
-            misfit = np.log(own / theirs)
-            if abs(misfit + np.log(rate.to_mm(record.step, area))) < abs(misfit):
-                return [
-                    f"{columns[bare].header!r} states no unit and was read as mm, but it looks "
-                    f'like {columns[other].unit}: set input.units.{bare} = "{columns[other].unit}"'
-                ]
-    return []
+def _turc_runoff(precip: float, pet: float | None = None, temp: float = _TEMPERATE) -> float:
+    """Return the usual runoff of a climate in mm a year, by Turc's P − P / √(1 + (P / L)²)."""
+    demand = 300 + 25 * temp + 0.05 * temp**3 if pet is None else pet
+    return precip - precip / float(np.hypot(1, precip / max(demand, 1)))

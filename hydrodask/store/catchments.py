@@ -147,6 +147,8 @@ class CatchmentStore:
         self.is_unnamed: bool = content.get("unnamed", False)  # its one id is only a file's name
         self.members: int = content.get("members", 0)  # of an ensemble, whose means the series are
         self.given_unit: str = content.get("given_unit", MM)  # of q in the user's files
+        # Of the flows that stated no unit or a wrong one. New data may have the same.
+        self.flow_headers: list[str] = content.get("flow_headers", [])
         self.checks: int = content.get("checks", 0)
         if self.checks < CHECKS:
             self.notes += (UNCHECKED,)
@@ -333,6 +335,7 @@ def finish_store(
     flow_unit: str = "",
     given_unit: str = MM,
     is_unnamed: bool = False,
+    flow_headers: Sequence[str] = (),
 ) -> None:
     """Mark the store as whole. Until then nothing opens it.
 
@@ -346,6 +349,7 @@ def finish_store(
         "archive": archive and _ARCHIVE.dump(archive),
         "checks": CHECKS,
         "given_unit": given_unit,
+        "flow_headers": list(flow_headers),
         "duplicates": [list(group) for group in duplicates],
     }
     optional = {"members": members, "flow_unit": not archive and flow_unit, "unnamed": is_unnamed}

@@ -105,8 +105,8 @@ def test_a_table_with_no_ids_gives_its_own_area_if_that_is_one_value(tmp_path):
         stored(table, tmp_path)
 
 
-@pytest.mark.parametrize(("factor", "is_suspect"), [(1, False), (AREA / 86.4, True)])
-def test_a_simulation_with_no_unit_that_is_not_in_mm_is_suspect(tmp_path, factor, is_suspect):
-    table = in_m3s(simulated()[-400:]).assign(q_sim=lambda own: factor * own["q_sim"])
-    suspect = stored(table, tmp_path, attributes={"area": AREA})["suspect"].item()
-    assert ('set input.units.q_sim = "m³/s"' in suspect) == is_suspect
+def test_a_simulation_with_no_unit_that_is_not_in_mm_is_refused(tmp_path):
+    table, options = in_m3s(simulated()[-400:]), {"attributes": {"area": AREA}}
+    assert stored(table, tmp_path, **options)["suspect"].item() == ""
+    with pytest.raises(InputError, match=r"fits q better in m3/s.*input.units.q_sim"):
+        stored(table.assign(q_sim=table["q_sim"] * AREA / 86.4), tmp_path, **options)

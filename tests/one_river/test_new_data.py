@@ -90,22 +90,6 @@ def test_the_configs_attributes_stay_those_of_its_river(tmp_path):
     assert_same_predictions(alone, among)
 
 
-@pytest.mark.parametrize(
-    ("header", "units", "doubt"),
-    [
-        ("q [mm/day]", {}, ""),
-        ("q", {"q": "mm"}, ""),
-        ("q", {}, "states no unit and was read as mm, but the study's flows were given in m3 s-1"),
-        ("q [mm/day]", {"q": "m3/s"}, "is in mm/day, and input.units.q says m3/s"),
-    ],
-)
-def test_a_flow_whose_unit_is_in_doubt_is_suspect(bruche, tmp_path, header, units, doubt):
-    recent = river()[RECENT].rename(columns={"q": header})
-    result = hydrodask.predict(bruche, recent, tmp_path / "o", settings={"input": {"units": units}})
-    suspect = result.catchments["suspect"].item()
-    assert doubt in suspect and bool(suspect) == bool(doubt)
-
-
 def test_another_area_or_id_is_named_as_the_fault(bruche, tmp_path):
     recent = in_m3s(river())[RECENT]
     with pytest.raises(InputError, match=r"area of 2000 km². The study's catchment, bruche, has"):
