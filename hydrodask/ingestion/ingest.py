@@ -25,6 +25,7 @@ from hydrodask.ingestion.duplicates import flag_duplicates
 from hydrodask.ingestion.in_memory import Copy
 from hydrodask.ingestion.studied import Studied, add_given_attributes, name_as_studied
 from hydrodask.ingestion.units import archive_unit, given_unit, stated_units, unit_without_area
+from hydrodask.ingestion.unstated_units import settle_flow_units
 from hydrodask.locks import LockedError, locked
 from hydrodask.readers.archive import forecast_name, leads_in
 from hydrodask.readers.attributes import clean_id, descriptors_of
@@ -84,8 +85,7 @@ def ingest(
         frame = _attributes(catalogue, descriptors)
         blocks = range(0, len(ids), _WRITE_BLOCK)
         areas = frame["area"].fillna(dict(studied.areas) if studied else {}).to_dict()
-        study_unit = studied.given_unit if studied else ""
-        read = partial(_read, run, reader, catalogue, areas, scratch, study_unit)
+        read = partial(_read, run, reader, catalogue, areas, scratch)
         receipts = read(flow_unit := studied.flow_unit if studied else "")
         if not studied and (flow_unit := unit_without_area(receipts, areas)):
             receipts = read(flow_unit)
@@ -94,6 +94,7 @@ def ingest(
             raise InputError(
                 f"{source} has {listed(ids, 3)}, and the study's catchment is {river}."
             )
+        flow_headers = settle_flow_units(receipts, studied)
         axis = _common_axis(receipts, source)
         for receipt in receipts.values():
             receipt.problem = receipt.problem and reworded(receipt.problem)
@@ -129,6 +130,7 @@ def ingest(
         catchment_store.finish_store(
             building, axis, variables, descriptors, told, archive, duplicates, members,
             flow_unit=flow_unit, given_unit=given_unit(receipts), is_unnamed=catalogue.is_unnamed,
+            flow_headers=flow_headers,
         )  # fmt: skip
 
 
@@ -227,19 +229,10 @@ def _read(
     catalogue: Catalogue,
     areas: Mapping[str, float],
     scratch: Path,
-    study_unit: str,
     flow_unit: str,
 ) -> dict[str, Receipt]:
     reads = [
-        (
-            park,
-            reader,
-            part,
-            {id: areas[id] for id in part},
-            scratch / f"{n}.f8",
-            flow_unit,
-            study_unit,
-        )
+        (park, reader, part, {id: areas[id] for id in part}, scratch / f"{n}.f8", flow_unit)
         for n, part in enumerate(catalogue.parts)
     ]
     found = {id: receipt for part in run(reads) for id, receipt in part.items()}

@@ -23,7 +23,11 @@ def as_studied(study: StudyFolder, config: Config, studied: CatchmentSet) -> Stu
     areas |= {site.id: site.area for site in studied.sites}
     is_one_river = len(studied.sites) == 1 and not config.experiment.holds_out_gauges
     unit = "" if studied.layout.is_archive else studied.layout.unit
-    return Studied(areas, studied.ids[0] if is_one_river else "", unit, study.given_unit())
+    river, headers = (
+        studied.ids[0] if is_one_river else "",
+        study.manifest().get("flow_headers", ()),
+    )
+    return Studied(areas, river, unit, study.given_unit(), tuple(headers), study.simulation)
 
 
 def check_flow_unit(store: CatchmentStore, studied: CatchmentSet) -> None:

@@ -36,6 +36,7 @@ def run_study(config: Config, client: "Client | None" = None, frame: Frame | Non
 
         # Up to here an earlier result is untouched, so a run that is refused loses nothing.
         folder.begin(config.model_dump(mode="json"), prepared.screened.store.given_unit)
+        folder.update(flow_headers=prepared.screened.store.flow_headers)
         write_table(folder.table("catchments"), _catchment_table(prepared.screened))
         write_table(folder.table("parameters"), parameters)
         prepared.design.save(folder, catchments)

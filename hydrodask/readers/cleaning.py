@@ -26,7 +26,6 @@ from hydrodask.readers.suspicions import implausible_means
 from hydrodask.readers.tables.dates import DAY, stamp
 from hydrodask.readers.tables.table import first
 from hydrodask.readers.tables.times import in_order
-from hydrodask.readers.unstated_units import doubts_of_a_bare_flow
 
 _YEAR = 365 * DAY
 _MANY_DOUBTS = 0.2  # of the flows
@@ -80,7 +79,7 @@ def make_record(
     for name, members in series.items():
         record.series |= with_members(unmarked(name), members)
     record.suspect += implausible_means(record.series, step, in_mm=not flow_unit)
-    record.suspect += doubts_of_a_bare_flow(parts, record, area) + _doubted(record, options)
+    record.suspect += _doubted(record, options)
     if step < DAY and len({part.in_utc for part in parts}) > 1:
         record.notes.append(
             "Times that state no zone were taken for UTC, and joined to times in UTC. If they are "

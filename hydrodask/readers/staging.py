@@ -19,7 +19,7 @@ from hydrodask.readers.duplicates import Signature, signature
 from hydrodask.readers.layouts.base import Part, Reader
 from hydrodask.readers.names import FLOWS
 from hydrodask.readers.units import volume_rate
-from hydrodask.readers.unstated_units import doubts_of_new_data, refuse_contradictions
+from hydrodask.readers.unstated_units import Unsettled, unsettled_flows
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,7 @@ class Receipt:
     is_level: bool = False
     given_unit: str = ""  # of the observed flow in its file
     signature: Signature | None = None  # of the observed flow
+    unsettled: list[Unsettled] = field(default_factory=list)
 
 
 def park(
@@ -69,12 +70,10 @@ def park(
     areas: Mapping[str, float],
     file: Path,
     flow_unit: str = "",
-    study_unit: str = "",
 ) -> dict[str, Receipt]:
     """Read and clean the catchments of `part` into `file`.
 
-    `flow_unit` is as for `make_record`. New data for a study has the `study_unit`, in which that
-    study's flows were given.
+    `flow_unit` is as for `make_record`.
     """
     try:
         read = reader.open(part)
@@ -85,11 +84,8 @@ def park(
         for name in part:
             try:
                 files = read(name)
-                if flow_unit and study_unit:
-                    refuse_contradictions(files)
                 if all(file.issued is None for file in files):
                     record = make_record(files, areas[name], reader.options, flow_unit)
-                    record.suspect += doubts_of_new_data(files, study_unit) if study_unit else []
                 else:
                     record = make_archive(files, reader.options)
             except InputError as error:
@@ -121,6 +117,7 @@ def park(
                 unit=record.unit,
                 is_level=record.is_level,
                 given_unit=record.given_unit,
+                unsettled=unsettled_flows(files, record, areas[name]),
             )
             if "q" in variables:
                 q = record.series["q"][first : last + 1]
