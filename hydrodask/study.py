@@ -143,15 +143,16 @@ class Study(StudyReader):
         start, end : datetime.date or str, optional
             A year, a month or a day, as in "2015-06". Both are included. Default: all dates.
         quantiles : sequence of float, optional
-            Levels from 0.005 to 0.995, linear between the 200 stored. Default: the median and the
-            bounds of the 50, 90 and 95 % bands. A study that kept fewer levels has those alone.
+            Levels from 0.005 to 0.995, linear between those stored. Default: the median and the
+            bounds of the 50, 90 and 95 % bands. If the study kept other levels, it is those.
         units : str, default "mm"
             "mm" keeps the study's unit: mm a step, or that of a forecast archive or of flows with
             no area. Any other unit that is read can be given, such as "m3/s", "L/s", "ft3/s" or
             "mm/h". Between depths and volumes it takes each catchment's area. A sum is a depth, or
             with "m3" or "m3/s" in m³.
         thresholds : sequence of float, optional
-            Flows, in `units`. Each adds the probability of a greater flow. Needs all 200 levels.
+            Flows, in `units`. Each adds the probability of a greater flow. Needs a study that kept
+            the percentiles, or more.
         lead : float, optional
             Of forecasts, the one lead to write: hours, or lag times with GRP's default leads.
         traces : int, optional

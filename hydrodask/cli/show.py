@@ -16,7 +16,8 @@ from hydrodask.products.filling import by_gap_length
 from hydrodask.report import pages_folder
 from hydrodask.report.series import spelt_rate
 from hydrodask.report.units import Units
-from hydrodask.scores import LEVELS, SCORES, quantile_at
+from hydrodask.scores import SCORES
+from hydrodask.scores.levels import are_dense, quantile_at
 from hydrodask.scores.spread import FAIR_COVERAGE, fair_share
 from hydrodask.store.catchments import CatchmentStore, is_store
 from hydrodask.store.cautions import caution_lines
@@ -124,7 +125,7 @@ def _show_forecast(study: Study) -> None:
     unit = spelt_rate(flows.attrs["units"])
     single, levels = flows.sizes["catchment"] == 1, flows["quantile"].to_numpy()
     flows = flows.isel(catchment=0, time=slice(_LISTED)) if single else flows.isel(time=0)
-    wanted = [0.05, 0.5, 0.95] if len(levels) == len(LEVELS) else levels[:_LISTED]
+    wanted = [0.05, 0.5, 0.95] if are_dense(levels) else levels[:_LISTED]
     values = quantile_at(flows.compute(scheduler="synchronous"), levels, wanted).tolist()
     names = flows["time"].dt.strftime("%Y-%m-%d") if single else flows["catchment"]
     what = f"of {flows['catchment'].item()}" if single else f"for {study._forecast['first_day']}"

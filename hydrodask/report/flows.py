@@ -9,7 +9,7 @@ import pandas as pd
 
 from hydrodask.errors import InputError
 from hydrodask.report.series import DAY, Day, band_levels, between, dates_of, has_level, open_store
-from hydrodask.scores import LEVELS, quantile_at
+from hydrodask.scores.levels import are_dense, quantile_at
 from hydrodask.store.results import LeadStore, ResultStore
 from hydrodask.store.selection import exceedance
 from hydrodask.store.study import StudyFolder
@@ -118,11 +118,11 @@ class FlowReader:
     def chances(
         self, catchment: str, threshold: float, start: Day = None, end: Day = None
     ) -> np.ndarray | None:
-        """Return the chance of a greater flow at each step, if all the levels were kept."""
-        if len(self.levels) < len(LEVELS) or np.isnan(threshold):
+        """Return the chance of a greater flow at each step, if enough levels were kept."""
+        if not are_dense(self.levels) or np.isnan(threshold):
             return None
         quantiles = self.quantiles[catchment][self._span(start, end)]
-        return exceedance(quantiles, LEVELS, np.array([threshold]))[:, 0]
+        return exceedance(quantiles, self.levels, np.array([threshold]))[:, 0]
 
     def _span(self, start: Day, end: Day) -> slice:
         dates = self.dates["date"]

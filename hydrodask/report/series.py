@@ -14,7 +14,7 @@ import xarray as xr
 
 from hydrodask.errors import InputError
 from hydrodask.readers.units import UNKNOWN
-from hydrodask.scores import quantile_at
+from hydrodask.scores.levels import WIDEST_GAP, quantile_at
 from hydrodask.store.catchments import CHUNK
 from hydrodask.store.reader import StudyReader
 from hydrodask.store.study import StudyFolder
@@ -121,9 +121,9 @@ def band_levels(levels: np.ndarray) -> dict[str, tuple[float, float]]:
 
 
 def has_level(levels: np.ndarray, level: float) -> bool:
-    """Whether the level was kept, or lies between two that are at most 0.01 apart."""
+    """Whether the level was kept, or lies between two that are at most 0.02 apart."""
     below, above = levels[levels <= level + 1e-9], levels[levels >= level - 1e-9]
-    return bool(len(below) and len(above) and above[0] - below[-1] <= 0.01 + 1e-9)
+    return bool(len(below) and len(above) and above[0] - below[-1] <= WIDEST_GAP)
 
 
 def predicted_errors(

@@ -7,6 +7,9 @@ from hydrodask.errors import InputError
 
 LEVELS = np.linspace(0.005, 0.995, 200)
 LEVELS.flags.writeable = False
+# Of probability. Percentiles are close enough to stand for the whole distribution.
+WIDEST_GAP, _WIDEST_TAIL = 0.02 + 1e-9, 0.01 + 1e-9
+DENSE_LEVELS = "quantiles from 0.01 to 0.99, at most 0.02 apart"
 
 
 def bracket(
@@ -35,3 +38,16 @@ def quantile_at(quantiles: ArrayLike, levels: ArrayLike, wanted: ArrayLike) -> n
     below, above, weight = bracket(levels, quantiles.shape[-1], wanted)
     lower = quantiles[..., below].astype(np.float64)
     return lower + weight * (quantiles[..., above] - lower)
+
+
+def are_dense(levels: np.ndarray) -> bool:
+    """Say whether any other quantile, and any chance, can be interpolated between these levels."""
+    tail = max(levels[0], 1 - levels[-1])
+    return bool(tail <= _WIDEST_TAIL and np.diff(levels).max() <= WIDEST_GAP)
+
+
+def at_usual_levels(quantiles: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Put quantiles stored at dense levels on LEVELS, where each has the same weight."""
+    if np.array_equal(levels, LEVELS):
+        return quantiles
+    return quantile_at(quantiles, levels, LEVELS).astype(quantiles.dtype)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.errors import InputError
-from hydrodask.scores import LEVELS, quantile_at
+from hydrodask.scores.levels import DENSE_LEVELS, LEVELS, are_dense, quantile_at
 from hydrodask.store.axis import part_of
 from hydrodask.store.conversion import amount_in_step, axis_of, conversion
 from hydrodask.store.narrowing import at_lead, within
@@ -106,10 +106,10 @@ def _quantiles(study: StudyReader, wanted: Wanted) -> xr.Dataset:
         # A warm-up's simulation is as wrong as its band would be.
         result["q_sim"] = result["q_sim"].where(flows.isel(quantile=0, drop=True).notnull())
     if len(wanted.thresholds):
-        if len(stored) < len(LEVELS):
+        if not are_dense(stored):
             raise InputError(
-                "The probability of passing a flow needs all 200 quantiles, and this study kept "
-                f"{len(stored)}. Remove predictions.quantiles from its config and run it again."
+                f"The probability of passing a flow needs {DENSE_LEVELS}, and this study kept "
+                "too few. Remove predictions.quantiles from its config and run it again."
             )
         thresholds = np.unique(wanted.thresholds)
         result["p_exceed"] = _along_levels(exceedance, flows, "threshold", thresholds)
@@ -230,9 +230,9 @@ def _along_levels(function: object, flows: xr.DataArray, dim: str, at: np.ndarra
 
 
 def _levels(stored: np.ndarray, asked: Wanted) -> np.ndarray:
-    complete = len(stored) == len(LEVELS)
+    complete = are_dense(stored)
     if not asked.has_levels:
-        return np.array(USUAL_LEVELS) if complete else stored
+        return np.array(USUAL_LEVELS) if np.array_equal(stored, LEVELS) else stored
     wanted = np.unique(np.asarray(asked.quantiles, np.float64))
     if complete and not stored[0] <= wanted[0] <= wanted[-1] <= stored[-1]:
         raise InputError(f"quantiles must lie from {stored[0]:g} to {stored[-1]:g}")

@@ -12,7 +12,7 @@ from hydrodask.fingerprint import seed_for
 from hydrodask.methods.traces.dependence import SPACE_COLUMNS, TIME_COLUMNS, places_of
 from hydrodask.methods.traces.flows import Drawing, Learnt
 from hydrodask.methods.traces.pace import PACE_COLUMNS
-from hydrodask.scores import LEVELS
+from hydrodask.scores.levels import DENSE_LEVELS, are_dense, at_usual_levels
 from hydrodask.store.conversion import axis_of, conversion
 from hydrodask.store.narrowing import at_lead, within
 from hydrodask.store.reader import StudyReader
@@ -51,8 +51,9 @@ def traces(
     inputs = [flows.data, _learnt(study, table, flows["catchment"].to_numpy().tolist()), *known]
     dims = [["step", f"inner_{n}"][: values.ndim - 1] for n, values in enumerate(inputs)]
     arrays = (xr.DataArray(v, dims=["catchment", *d]) for v, d in zip(inputs, dims, strict=True))
+    levels = flows["quantile"].to_numpy()
     drawn = xr.apply_ufunc(
-        draw,
+        lambda bands, *others: draw(at_usual_levels(bands, levels), *others),
         *(array.chunk(catchment=flows.chunksizes["catchment"]) for array in arrays),
         input_core_dims=dims,
         output_core_dims=[["time", "member"]],
@@ -108,9 +109,9 @@ def _dependence(study: StudyReader, label: str, flows: xr.DataArray) -> pd.DataF
             f"{study.path} holds forecasts of many issues, which make no trace. Traces come from "
             "a study of a simulation, and from what `predict`, `forecast` and `fill` make of it."
         )
-    if flows.sizes["quantile"] < len(LEVELS):
+    if not are_dense(flows["quantile"].to_numpy()):
         raise InputError(
-            f"Traces need all 200 quantiles, and {study.path} kept {flows.sizes['quantile']}. "
+            f"Traces need {DENSE_LEVELS}, and {study.path} kept too few. "
             f"Remove predictions.quantiles from the config, and {again}."
         )
     if "dependence" not in study._manifest.get("tables", ()):

@@ -80,10 +80,12 @@ def _as_float64(series: Series) -> Series:
 
 
 def stored_bands(study: StudyFolder, label: str) -> Path | None:
-    """Return the array of the study's test bands, if it kept them whole and without leads."""
-    path = study.predictions(label) / "q"
-    shape = zarr.open_array(path, mode="r", zarr_format=2).shape if path.is_dir() else ()
-    return path if shape[2:] == (len(LEVELS),) else None
+    """Return the array of the study's test bands, if it kept them at LEVELS and without leads."""
+    path = study.predictions(label)
+    if not (path / "q").is_dir():
+        return None
+    q, levels = (zarr.open_array(path / own, mode="r", zarr_format=2) for own in ("q", "quantile"))
+    return path / "q" if q.ndim == 3 and np.array_equal(np.asarray(levels), LEVELS) else None
 
 
 def record_cases(studied: CatchmentSet, with_test: bool) -> list[Case]:

@@ -19,7 +19,7 @@ from hydrodask.report.results import Results
 from hydrodask.report.series import DAY
 from hydrodask.report.trust import Trust
 from hydrodask.report.wording import area
-from hydrodask.scores import LEVELS
+from hydrodask.scores.levels import are_dense, at_usual_levels
 from hydrodask.store.conversion import axis_of
 from hydrodask.store.tables import RAW
 
@@ -134,7 +134,8 @@ class Views:
         steps = np.flatnonzero(used & np.isfinite(q) if is_compared else used)
         if len(steps) < _LEAST_STEPS or results.of_floods:
             return {}
-        has_all = np.array_equal(reader.levels, LEVELS)
+        if has_all := are_dense(reader.levels):
+            quantiles = at_usual_levels(quantiles, reader.levels)
         middle = quantiles.mean(axis=1) if has_all else reader.marks(quantiles)["median"]
         series = {"q": q, "predicted": middle, "q_sim": reader.series(catchment, "q_sim")}
         series, months = {name: own[steps] for name, own in series.items()}, self._months[steps]
