@@ -10,7 +10,7 @@ import xarray as xr
 from hydrodask.ingestion.studied import Studied
 from hydrodask.readers.staging import Receipt
 from hydrodask.readers.units import FLOW_UNITS
-from hydrodask.readers.unstated_units import READINGS, Unsettled
+from hydrodask.readers.unstated_units import BALANCE, READINGS, Unsettled
 from hydrodask.store.axis import offset_of
 from hydrodask.store.catchments import CHUNK, TimeAxis
 from hydrodask.store.results import ResultStore
@@ -42,11 +42,14 @@ def settle_flow_units(receipts: dict[str, Receipt], studied: Studied | None) -> 
             _weigh_against_record(bare, receipts, studied.record)
         is_trusted = is_known or (is_documented and study_unit == MM)
         common = _doubt(list(bare.values()), is_trusted, study_unit)
+        # A study's screening judges the odd catchment, which may be a spring.
+        is_screened = is_trusted and not studied
         for id, flow in flows.items():
+            doubt = common if is_screened else flow.excess or common
             # The study's `input.units` were given for other files than its new data.
             if flow.override and studied and not is_known:
                 problems.setdefault(id, []).append(f"{flow.place} {flow.override}")
-            elif doubt := flow.excess or common:
+            elif doubt:
                 problems.setdefault(id, []).append(
                     f"{flow.place} states no unit, and {doubt}. Give it with "
                     f'input.units.{name} = "...": {FLOW_UNITS}.'
@@ -81,14 +84,15 @@ def _doubt(flows: Sequence[Unsettled], is_trusted: bool, study_unit: str) -> str
     """Say why these cannot be taken for mm. Trusted ones can, unless the data contradict it."""
     if not flows:
         return ""
-    if 2 * sum(bool(flow.excess) for flow in flows) > len(flows):
-        return "most of the data's flows are too large to be in mm"
+    if 2 * len(excesses := [flow.excess for flow in flows if flow.excess]) > len(flows):
+        return excesses[0] if len(flows) == 1 else "most of the data's flows are too large for mm"
     weighed = [flow for flow in flows if flow.against == _RECORD]
     weighed = weighed or [flow for flow in flows if flow.against]
     misfits = np.array([flow.misfits for flow in weighed]).reshape(-1, len(READINGS))
     if len(with_area := misfits[~np.isnan(misfits[:, 1])]):
         means = with_area.mean(axis=0)
-        best = int(means.argmin())
+        # The balance is rough, so one of the rarer units would too often fit it by chance.
+        best = int(means[: 2 if is_trusted and weighed[0].against == BALANCE else None].argmin())
         # The errors of a few catchments cancel, but not the bias that many share.
         margin = (_MARGIN_IF_TRUSTED if is_trusted else _MARGIN) / min(len(with_area) ** 0.5, 3)
         if means[0] - means[best] > margin and np.median(with_area[:, best]) < 1:

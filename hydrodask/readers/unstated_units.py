@@ -6,17 +6,19 @@ else against the water balance. A misfit of 1 is about the most that a sound rec
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from statistics import median
 
 import numpy as np
 
 from hydrodask.readers.columns import Column, Series
-from hydrodask.readers.names import FLOWS, meaning
+from hydrodask.readers.names import FLOWS, FORCING, meaning
 from hydrodask.readers.record import Record
 from hydrodask.readers.tables.dates import DAY
 from hydrodask.readers.units import VOLUME_RATES, volume_rate
 from hydrodask.stored_unit import MM
 
 READINGS = (MM, *VOLUME_RATES)
+BALANCE = "the water balance"
 _LEAST_DAYS = 360  # over less, snow and groundwater upset the balance
 _MOST_RUNOFF_RATIO = 2
 _USUAL_RUNOFF, _WETTEST_CLIMATE = (10, 5000), 13000  # mm a year
@@ -70,39 +72,38 @@ def _override(name: str, column: Column) -> str:
 
 def _weigh(flow: Unsettled, record: Record, area: float, other: str) -> None:
     """Add the evidence. `other` is the other flow, if that states its unit."""
-    series, values = record.series, record.series[flow.name]
-    a_year, least = 365 * DAY / record.step, _LEAST_DAYS * DAY / record.step
+    series, values, a_year = record.series, record.series[flow.name], 365 * DAY // record.step
     rates = filter(None, map(volume_rate, VOLUME_RATES))
-    flow.sizes = sizes = np.array([1, *(rate.to_mm(record.step, area) for rate in rates)])
-
-    def yearly(name: str, steps: np.ndarray) -> float:
-        """A sum of water in a year, or a mean temperature."""
-        return float(np.nanmean(series[name][steps]) * (1 if name == "temp" else a_year))
-
-    def steps_with(name: str) -> np.ndarray:
-        return ~np.isnan(values + series.get(name, np.nan))
-
-    known, forced, paired = steps_with(flow.name), steps_with("precip"), steps_with(other)
-    runoff = yearly(flow.name, known)
-    is_usual = (runoff * sizes > _USUAL_RUNOFF[0]) & (runoff * sizes < _USUAL_RUNOFF[1])
+    flow.sizes = np.array([1, *(rate.to_mm(record.step, area) for rate in rates)])
+    known, least = values[~np.isnan(values)], _LEAST_DAYS * DAY // record.step
+    # Of the median year, as a wrong unit shows in every year and a faulty gauge in few.
+    count = max(1, len(known) // a_year)
+    years = known[: len(known) // count * count].reshape(count, -1)
+    runoff = a_year * median(years.mean(axis=1).tolist())
+    readings = runoff * flow.sizes
+    is_usual = (readings > _USUAL_RUNOFF[0]) & (readings < _USUAL_RUNOFF[1])
     flow.fits_area = bool(area > 0 and is_usual[0] and not is_usual[1:].any())
-    if area > 0 and known.sum() >= least and runoff > _WETTEST_CLIMATE:
+    if area > 0 and len(known) >= least and runoff > _WETTEST_CLIMATE:
         flow.excess = f"in mm it would be {runoff:,.0f} mm a year"
-    if forced.sum() >= least and (precip := yearly("precip", forced)) > 0:
-        if (runoff := yearly(flow.name, forced)) > _MOST_RUNOFF_RATIO * precip:
+
+    forcing = {name: series[name][~np.isnan(series[name])] for name in FORCING if name in series}
+    climate = {name: float(own.mean()) for name, own in forcing.items() if len(own) >= least}
+    if len(known) >= least and (precip := a_year * climate.get("precip", 0)) > 0:
+        if runoff > _MOST_RUNOFF_RATIO * precip:
             flow.excess = f"in mm it would be {runoff / precip:.3g} times the precipitation"
-        climate = {n: yearly(n, forced) for n in ("pet", "temp") if steps_with(n)[forced].any()}
-        if runoff > 0 and (expected := _turc_runoff(precip, **climate)) > 0:
+        expected = _turc_runoff(precip, a_year * climate.get("pet", 0), climate.get("temp"))
+        if runoff > 0 and expected > 0:
             # Rivers lose water to the ground and to irrigation more often than they gain it.
-            doublings = np.log2(runoff * sizes / expected)
-            flow.misfits = np.maximum(doublings, -doublings / 2)
-            flow.against = "the water balance"
-    if paired.any() and min(means := [yearly(n, paired) for n in (flow.name, other)]) > 0:
-        flow.misfits = abs(np.log2(means[0] * sizes / means[1]))
-        flow.against = other
+            doublings = np.log2(readings / expected)
+            flow.misfits, flow.against = np.maximum(doublings, -doublings / 2), BALANCE
+    if other:
+        both = ~np.isnan(values + series[other])
+        if min(own := values[both].sum(), theirs := series[other][both].sum()) > 0:
+            flow.misfits, flow.against = abs(np.log2(own * flow.sizes / theirs)), other
 
 
-def _turc_runoff(precip: float, pet: float | None = None, temp: float = _TEMPERATE) -> float:
+def _turc_runoff(precip: float, pet: float, temp: float | None) -> float:
     """Return the usual runoff of a climate in mm a year, by Turc's P − P / √(1 + (P / L)²)."""
-    demand = 300 + 25 * temp + 0.05 * temp**3 if pet is None else pet
+    temp = _TEMPERATE if temp is None else temp
+    demand = pet or 300 + 25 * temp + 0.05 * temp**3
     return precip - precip / float(np.hypot(1, precip / max(demand, 1)))
