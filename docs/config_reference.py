@@ -4,8 +4,8 @@ from pydantic import BaseModel
 from pydantic_core import PydanticUndefined, to_jsonable_python
 
 from hydrodask.config.cluster import ClusterSettings
-from hydrodask.config.schema import DEFAULT_METHODS, Config, Predictions
-from hydrodask.config.template import as_toml
+from hydrodask.config.schema import Config, Predictions
+from hydrodask.config.template import as_toml, default_methods
 from hydrodask.experiments import EXPERIMENTS
 from hydrodask.experiments.contract import Experiment
 from hydrodask.features.transformation import Transformation
@@ -64,7 +64,10 @@ def by_kind(kinds: dict[str, type[BaseModel]], without: type[BaseModel] = BaseMo
 
 
 def reference() -> str:
-    defaults = " and ".join(f"`{name}`" for name in DEFAULT_METHODS)
+    several, one, forecasts = (
+        " and ".join(f"`{name}`" for name in default_methods(**kind))
+        for kind in ({}, {"one_river": True}, {"forecasts": True})
+    )
     lstms = {kind: own for kind, own in METHODS.items() if issubclass(own, LstmSettings)}
     return "\n".join(
         [
@@ -89,7 +92,8 @@ def reference() -> str:
             *by_kind(EXPERIMENTS),
             "## `[methods.LABEL]`\n",
             "The label names the results, and `kind`, which defaults to it, "
-            f"chooses the [method](methods.md).\nWith no such table, a study runs {defaults}.\n",
+            f"chooses the [method](methods.md).\nWith no such table, a study runs what "
+            f"`init` writes: {several}; for one river {one}; for GRP or an archive {forecasts}.\n",
             'A `transform` is a name, or a table such as `{name = "box-cox", power = 0.3}`:\n',
             table(Transformation),
             *by_kind({kind: own for kind, own in METHODS.items() if kind not in lstms}),

@@ -1,5 +1,6 @@
 """A finished study, as Python users hold it."""
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -14,10 +15,12 @@ from hydrodask.errors import InputError
 from hydrodask.plurals import counted
 from hydrodask.store.narrowing import say_if_beyond
 from hydrodask.store.reader import StudyReader
-from hydrodask.stored_unit import MM
+from hydrodask.stored_unit import MM, UNASKED
 
 if TYPE_CHECKING:
     from distributed import Client
+
+logger = logging.getLogger("hydrodask")
 
 
 class Study(StudyReader):
@@ -115,7 +118,7 @@ class Study(StudyReader):
         start: date | str | None = None,
         end: date | str | None = None,
         quantiles: Sequence[float] | None = None,
-        units: str = MM,
+        units: str = UNASKED,
         thresholds: Sequence[float] = (),
         lead: float | None = None,
         traces: int | None = None,
@@ -152,7 +155,7 @@ class Study(StudyReader):
             with "m3" or "m3/s" in m³.
         thresholds : sequence of float, optional
             Flows, in `units`. Each adds the probability of a greater flow. Needs a study that kept
-            the percentiles, or more.
+            the percentiles or more and, if your data's flows were converted to mm, `units`.
         lead : float, optional
             Of forecasts, the one lead to write: hours, or lag times with GRP's default leads.
         traces : int, optional
@@ -203,6 +206,7 @@ class Study(StudyReader):
         wanted = Wanted(*chosen, traces, every, statistic, year_starts, seed)
         if unknown := sorted(set(settings or {}) - {"cluster"}):
             raise InputError(f"an export takes cluster settings only, not {unknown[0]}")
+        given = self._unit_in_doubt(len(thresholds) > 0) if units is UNASKED else ""
         selected = selection(self, wanted)
         if wanted.is_traced:
             from hydrodask.pipeline.export import export_traced
@@ -211,6 +215,9 @@ class Study(StudyReader):
         else:
             export(self, selected, path)
         say_if_beyond(selected.encoding["axis"].index(), start, end)
+        if given:
+            said = path.name, selected["q"].attrs["units"], given
+            logger.warning('%s is in %s. For the unit of your data, add --units "%s".', *said)
         return path
 
     def traces(
@@ -324,7 +331,7 @@ class Study(StudyReader):
         end: date | str | None = None,
         lead: float | None = None,
         threshold: float | None = None,
-        units: str = MM,
+        units: str | None = None,
         log: bool = False,
         path: str | os.PathLike[str] | None = None,
     ) -> Any:
@@ -351,9 +358,10 @@ class Study(StudyReader):
         threshold : float, optional
             In a folder of `forecast`, whose hydrograph is a fan from the last flow: the flow, in
             `units`, whose chance of being passed is shown. Default: one that the record passes on
-            one day in twenty. For "volume", a sum.
-        units : str, default "mm"
-            Of a hydrograph, traces or a volume, as for `export`.
+            one day in twenty. For "volume", a sum. If your data's flows were converted to mm, it
+            needs `units`.
+        units : str, optional
+            Of a hydrograph, traces or a volume, as for `export`. Default: that of the study's data.
         log : bool, default False
             Draw flows on a logarithmic axis.
         path : str or path-like, optional

@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hydrodask.cli.options import StudyPath
-from hydrodask.stored_unit import MM
+from hydrodask.cli.options import ChartUnits, StudyPath
 
 
 def plot(
@@ -30,7 +29,7 @@ def plot(
         float | None,
         typer.Option(help="Of `forecast`, or of a volume: show the chance of passing this."),
     ] = None,
-    units: Annotated[str, typer.Option(help="mm, m3/s, L/s, ft3/s, ...")] = MM,
+    units: ChartUnits = None,
     log: Annotated[bool, typer.Option("--log", help="Draw flows on a logarithmic axis.")] = False,
     output: Annotated[
         Path | None,
@@ -63,9 +62,7 @@ def report(
         list[str] | None,
         typer.Option("--catchment", "-c", help="Show it on the first screen. May be repeated."),
     ] = None,
-    units: Annotated[
-        str | None, typer.Option(help="mm, m3/s, L/s, ft3/s, ... Default: that of your data.")
-    ] = None,
+    units: ChartUnits = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="The file to write. Default: STUDY/report.html."),

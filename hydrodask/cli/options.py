@@ -9,6 +9,9 @@ StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study folder
 Format = Annotated[
     str | None, typer.Option("--format", help="The layout of the data. Default: detected.")
 ]
+ChartUnits = Annotated[
+    str | None, typer.Option(help="mm, m3/s, L/s, ft3/s, ... Default: that of your data.")
+]
 Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set a config key, as in model.name=gr4j."),

@@ -7,7 +7,7 @@ import typer
 
 from hydrodask.cli.options import Format, Overrides, StudyPath
 from hydrodask.errors import InputError
-from hydrodask.stored_unit import MM
+from hydrodask.stored_unit import MM, UNASKED
 
 Start = Annotated[str | None, typer.Option(metavar="DATE", help="The first day, as 2015-06-30.")]
 End = Annotated[str | None, typer.Option(metavar="DATE", help="The last day.")]
@@ -86,6 +86,7 @@ def fill(
 
 
 def export(
+    context: typer.Context,
     study: StudyPath,
     output: Annotated[Path, typer.Option("--output", "-o", help="A .csv, .parquet or .nc file.")],
     method: Annotated[
@@ -128,6 +129,8 @@ def export(
         levels = [float(level) for text in quantiles or [] for level in text.split(",")]
     except ValueError:
         raise InputError("--quantiles takes numbers between commas, as in 0.05,0.95") from None
+    if (source := context.get_parameter_source("units")) and source.name == "DEFAULT":
+        units = UNASKED
     (opened := Study(study)).export(
         output, method=method, catchments=catchments, start=start, end=end, quantiles=levels,
         units=units, thresholds=thresholds or (), lead=lead, traces=traces, every=every,

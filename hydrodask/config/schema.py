@@ -20,6 +20,7 @@ from pydantic import (
 
 from hydrodask.config.cluster import ClusterSettings
 from hydrodask.config.combinations import Combination
+from hydrodask.config.template import default_methods
 from hydrodask.errors import InputError
 from hydrodask.experiments import EXPERIMENTS
 from hydrodask.experiments.contract import Experiment
@@ -37,8 +38,6 @@ from hydrodask.sources.limits import Screening
 from hydrodask.sources.settings import EXTERNAL, ModelSettings
 from hydrodask.store.catchments import CatchmentStore
 from hydrodask.store.tables import RAW
-
-DEFAULT_METHODS = ("qrf-national",)
 
 
 def _by_kind(what: str, kinds: Mapping[str, type[BaseModel]], default: str = "") -> BeforeValidator:
@@ -121,9 +120,8 @@ class Config(Settings):
     screening: Screening = Screening()
     model: AnyModel = ModelSettings()
     experiment: AnyExperiment = Experiment()
-    methods: dict[str, AnyMethod] = Field(
-        default={name: {} for name in DEFAULT_METHODS}, validate_default=True
-    )
+    # Until the data says which of the defaults apply.
+    methods: dict[str, AnyMethod] = Field(default=default_methods(), validate_default=True)
     predictions: Predictions = Predictions()
     cluster: ClusterSettings = ClusterSettings()
     _data_kind: DataKind = PrivateAttr(default="record")  # until the data says otherwise
@@ -218,12 +216,17 @@ class Config(Settings):
         methods = {label: adapted(method) for label, method in self.methods.items()}
         return self.model_copy(update=tables | {"methods": methods})
 
-    def for_data(self, store: CatchmentStore) -> "Config":
-        """Settle all that depends on the data: whether it is an archive, its leads, the periods.
+    def for_data(self, store: CatchmentStore, one_river: bool) -> "Config":
+        """Settle all that depends on the data: an archive and its leads, the methods, the periods.
 
         From here on nothing asks what kind of study it is: the source and the experiment act.
         """
-        config = self._for_archive(store) if store.archive else self
+        config = self
+        if "methods" not in self.model_fields_set:
+            forecasts = self.model.name == "grp" or store.archive is not None
+            named = Config(data=self.data, methods=default_methods(forecasts, one_river))
+            config = self.model_copy(update={"methods": named.methods})
+        config = config._for_archive(store) if store.archive else config
         config = config.with_experiment_defaults()
         config.check_combinations(is_level=bool(store.archive and store.archive.is_level))
         warm_up = config._named_source.has_warm_up

@@ -1,6 +1,8 @@
 """The commented study.toml that `init` and `demo` write."""
 
 import json
+import tomllib
+from typing import Any
 
 from hydrodask.periods import Periods
 
@@ -68,9 +70,20 @@ def study_template(
         leads="" if forecasts else _LEADS,
         input=f"\n[input]\n{lines}" if lines else "",
         model=_MODEL.format(as_toml(snow)) if model == "gr6j" else f"name = {as_toml(model)}",
-        methods=_FORECAST_METHODS if forecasts else _METHODS + _YARDSTICK * (not one_river),
+        methods=_methods(forecasts, one_river),
         **{name: f"[{span[0]}, {span[1]}]" for name, span in periods if span},
     )
+
+
+def _methods(forecasts: bool, one_river: bool) -> str:
+    if forecasts:
+        return _FORECAST_METHODS
+    return _METHODS if one_river else _METHODS + _YARDSTICK
+
+
+def default_methods(forecasts: bool = False, one_river: bool = False) -> dict[str, Any]:
+    """Return the [methods] that `init` writes, which also serve a config that has none."""
+    return tomllib.loads(_methods(forecasts, one_river))["methods"]
 
 
 def as_toml(value: object) -> str:

@@ -1,15 +1,17 @@
 """From what the prediction tasks saw of their bands to the rows of cautions.csv."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from hydrodask.features.catchment import Layout
+from hydrodask.features.catchment import Layout, Site
+from hydrodask.readers.units import UNKNOWN, water_unit
 from hydrodask.store.axis import date_of
 from hydrodask.store.catchments import TimeAxis
 from hydrodask.store.cautions import COLUMNS, FAR_BEYOND
 from hydrodask.store.tables import Row
+from hydrodask.stored_unit import MM
 
 Range = tuple[float, float]
 # By method and catchment: the `steps` lost to gaps in further forcings, and the `names` of those.
@@ -20,10 +22,25 @@ def range_of(values: np.ndarray) -> Range:
     return float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
 
 
+class FlowWords:
+    """Writes a catchment's flows in the unit that the user gave, or else as they are stored."""
+
+    def __init__(self, layout: Layout, sites: Sequence[Site], given_unit: str) -> None:
+        self.layout, self._given = layout, given_unit
+        self._areas = {site.id: site.area for site in sites}
+
+    def __call__(self, flow: float, catchment: str) -> str:
+        layout, unit = self.layout, self.layout.unit or MM
+        if not layout.unit and (given := water_unit(self._given)):
+            size = given.to_mm(round(3600 * layout.step_hours), self._areas[catchment])
+            flow, unit = (flow / size, self._given) if size > 0 else (flow, unit)
+        return _figure(flow) if unit == UNKNOWN else f"{_figure(flow)} {unit}"
+
+
 def caution_table(
     bands: pd.DataFrame,
     records: Mapping[str, Range],
-    layout: Layout,
+    in_words: FlowWords,
     axis: TimeAxis,
     others: Iterable[Row] = (),
     gaps: Gaps | None = None,
@@ -34,7 +51,7 @@ def caution_table(
     """
     rows = list(others)
     for band in bands.sort_values("highest", ascending=False, kind="stable").to_dict("records"):
-        notes = {"huge-band": _huge_band(band, records[band["catchment"]], layout, axis)}
+        notes = {"huge-band": _huge_band(band, records[band["catchment"]], in_words, axis)}
         rows += _rows(band, notes)
     for band in bands.to_dict("records"):
         notes = _withheld(band, axis, (gaps or {}).get((band["method"], band["catchment"]))) | {
@@ -48,20 +65,15 @@ def _rows(band: Row, notes: Mapping[str, str]) -> list[Row]:
     return [band | {"caution": key, "note": note} for key, note in notes.items() if note]
 
 
-def _huge_band(band: Row, record: Range, layout: Layout, axis: TimeAxis) -> str:
-    low, high = record
-    datum = low if layout.is_level else 0.0
+def _huge_band(band: Row, record: Range, in_words: FlowWords, axis: TimeAxis) -> str:
+    (low, high), id = record, band["catchment"]
+    datum = low if in_words.layout.is_level else 0.0
     if not band["highest"] - datum > FAR_BEYOND * (high - datum):
         return ""
     return (
-        f"a band reaches {in_words(band['highest'], layout)} on "
-        f"{date_of(axis, int(band['highest_step']))}, where the record is {_figure(high)}"
+        f"a band reaches {in_words(band['highest'], id)} on "
+        f"{date_of(axis, int(band['highest_step']))}, where the record is {in_words(high, id)}"
     )
-
-
-def in_words(flow: float, layout: Layout) -> str:
-    """Return a flow with its unit."""
-    return _figure(flow) + {"": " mm", "unknown": ""}.get(layout.unit, f" {layout.unit}")
 
 
 def _figure(value: float) -> str:

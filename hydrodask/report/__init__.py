@@ -7,8 +7,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hydrodask.stored_unit import MM
-
 if TYPE_CHECKING:
     from datetime import date
 
@@ -62,7 +60,7 @@ def chart(
     end: str | date | None = None,
     lead: float | None = None,
     threshold: float | None = None,
-    units: str = MM,
+    units: str | None = None,
     log: bool = False,
 ) -> Any:
     """A hydrograph, or one of the report's charts, as an Altair chart.

@@ -41,7 +41,7 @@ class Asked:
     end: Day
     lead: float | None
     threshold: float | None
-    units: str
+    units: str | None
     log: bool
 
 
@@ -64,11 +64,13 @@ def named_chart(study: StudyReader, asked: Asked) -> Any:
 def _check_options(results: Results, asked: Asked, kind: str) -> None:
     if asked.threshold is not None and kind not in ("fan", "volume"):
         raise InputError("a threshold goes with a volume, or with what `hydrodask forecast` wrote")
+    if asked.units is None:
+        results.study._unit_in_doubt(asked.threshold is not None)
     if asked.log and kind not in ("fan", "hydrograph", "traces"):
         raise InputError(f"log goes with the hydrograph or traces, not with {kind!r}")
     if asked.log and results.variable != "Flow":
         raise InputError("A water level has no logarithmic axis, as its zero is arbitrary.")
-    is_narrowed = (asked.catchment, asked.start, asked.end, asked.units) != (None, None, None, MM)
+    is_narrowed = any((asked.catchment, asked.start, asked.end, asked.units not in (None, MM)))
     if is_narrowed and kind not in _OF_A_CATCHMENT:
         raise InputError(
             f"catchment, start, end and units go with the hydrograph, not with {kind!r}"
@@ -84,7 +86,8 @@ def _of_a_catchment(results: Results, reader: FlowReader, asked: Asked, kind: st
     else:
         id = next(iter(results.examples(method)))
     if kind == "volume":
-        return volume_chart(results, id, method, *period, asked.threshold, asked.units)
+        units = asked.units or results.study._given_unit
+        return volume_chart(results, id, method, *period, asked.threshold, units)
     results = results.in_units(id, asked.units)
     if kind == "fan":
         return fan(results, reader, id, asked.threshold, *period, asked.log)

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hydrodask.errors import InputError
-from hydrodask.readers.units import volume_rate
+from hydrodask.readers.units import volume_rate, water_unit
 from hydrodask.store.forecasts import HINDCAST_LIMIT, forecast_limits
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import read_table
@@ -47,6 +47,19 @@ class StudyReader:
         if not volume_rate(unit) or (self.catchments.query("kept")["area"] > 0).all():
             return unit
         return unit if volume_rate(self.simulation["q"].attrs["units"]) else MM
+
+    def _unit_in_doubt(self, has_threshold: bool) -> str:
+        """Return the user's unit, if the flows are stored in another. A threshold may be either."""
+        if (unit := self._folder.given_unit()) == MM:
+            return ""
+        if water_unit(unit) == water_unit(stored := StudyReader.predictions(self).attrs["units"]):
+            return ""
+        if has_threshold:
+            raise InputError(
+                f"The threshold needs a unit, as your flows were given in {unit} and are stored in "
+                f'{stored}. Add --units "{unit}" or --units mm; in Python, units="{unit}".'
+            )
+        return unit
 
     @property
     def _limits(self) -> str:

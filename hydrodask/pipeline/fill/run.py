@@ -35,7 +35,7 @@ from hydrodask.pipeline.predict import STEP_BYTES, create, prediction_store
 from hydrodask.pipeline.record import Record, read_record
 from hydrodask.pipeline.simulate import described_series
 from hydrodask.pipeline.workspace import finish, working_in
-from hydrodask.products.cautions import caution_table
+from hydrodask.products.cautions import FlowWords, caution_table
 from hydrodask.products.filling import TESTED
 from hydrodask.products.scores import score_tables
 from hydrodask.runner import Runner
@@ -81,7 +81,8 @@ def fill_study(request: Request, client: "Client | None" = None) -> None:
                 neighbours += [{"method": label} | row for row in found]
         tables = _tables(results, neighbours) | inherited(study, request.labels, studied.ids)
         flows, axis = {id: one["q"] for id, one in ranges.items()}, studied.split.axis
-        tables["cautions"] = caution_table(tables.pop("bands"), flows, studied.layout, axis)
+        in_words = FlowWords(studied.layout, studied.sites, study.given_unit())
+        tables["cautions"] = caution_table(tables.pop("bands"), flows, in_words, axis)
         tables["catchments"] = read_table(study.table("catchments"))
         shutil.rmtree(folder.model(""))
         folder.update(filled=True)
