@@ -31,7 +31,7 @@ from hydrodask.pipeline.simulate import simulate
 from hydrodask.pipeline.warm_up import with_warm_up
 from hydrodask.pipeline.workspace import finish, working_in
 from hydrodask.plurals import counted
-from hydrodask.products.cautions import Gaps, caution_table
+from hydrodask.products.cautions import FlowWords, Gaps, caution_table
 from hydrodask.runner import Runner
 from hydrodask.store.axis import steps_of
 from hydrodask.store.catchments import CatchmentStore
@@ -117,9 +117,8 @@ def finish_prediction(
     catchments, reasons, folder = screened.catchments, screened.reasons, request.config.output
     flows, axis = {id: one["q"] for id, one in ranges.items()}, catchments.split.axis
     others = [*_northern_seasons(catchments), *cautions]
-    tables["cautions"] = caution_table(
-        tables.pop("bands"), flows, catchments.layout, axis, others, gaps
-    )
+    in_words = FlowWords(catchments.layout, catchments.sites, request.study.given_unit())
+    tables["cautions"] = caution_table(tables.pop("bands"), flows, in_words, axis, others, gaps)
     del tables["reliability"], tables["diagnostics"]  # new data seldom has flows to judge by
     tables["catchments"] = _catchment_table(request.study, store, reasons)
     tables |= inherited(request.study, request.labels, catchments.ids)

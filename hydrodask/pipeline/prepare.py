@@ -46,7 +46,7 @@ def prepare(
 ) -> tuple[Prepared, pd.DataFrame]:
     """Screen, calibrate and hold out. Also returns the content of parameters.csv."""
     store, ids = open_data(runner, data, given.read_options(), ids, folder.data)
-    config = given.for_data(store)
+    config = given.for_data(store, one_river=len(ids) == 1)
     assert config.periods
     source, split = config.source, config.experiment.split(store.axis, config.periods)
     split = replace(split, lead_in=source.lead_in)

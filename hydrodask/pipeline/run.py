@@ -14,7 +14,7 @@ from hydrodask.pipeline.loop import fit_and_predict
 from hydrodask.pipeline.prepare import check_inputs, prepare
 from hydrodask.pipeline.simulate import simulate
 from hydrodask.pipeline.workspace import finish, looking, working_in
-from hydrodask.products.cautions import caution_table
+from hydrodask.products.cautions import FlowWords, caution_table
 from hydrodask.store.study import STUDY, StudyFolder
 from hydrodask.store.tables import write_table
 
@@ -44,7 +44,8 @@ def run_study(config: Config, client: "Client | None" = None, frame: Frame | Non
         tables = fit_and_predict(runner, prepared, simulation, folder, folder)
         bands, axis = tables.pop("bands"), catchments.split.axis
         flows, gaps = simulation.flow_ranges, simulation.gaps_by_method(config)
-        tables["cautions"] = caution_table(bands, flows, catchments.layout, axis, gaps=gaps)
+        in_words = FlowWords(catchments.layout, catchments.sites, folder.given_unit())
+        tables["cautions"] = caution_table(bands, flows, in_words, axis, gaps=gaps)
         finish(folder, runner, tables)
 
 

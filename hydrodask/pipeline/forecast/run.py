@@ -11,7 +11,6 @@ import pandas as pd
 from hydrodask.errors import InputError
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.experiments.contract import Screened
-from hydrodask.features.catchment import Layout
 from hydrodask.ingestion.in_memory import Frame, on_disk
 from hydrodask.ingestion.opening import open_data
 from hydrodask.methods.contract import Saved
@@ -32,7 +31,7 @@ from hydrodask.pipeline.record import Ranges, Record, read_record
 from hydrodask.pipeline.simulate import described_series
 from hydrodask.pipeline.updating import UPDATING
 from hydrodask.pipeline.workspace import working_in
-from hydrodask.products.cautions import in_words
+from hydrodask.products.cautions import FlowWords
 from hydrodask.products.scores import score_tables
 from hydrodask.readers.options import ReadOptions
 from hydrodask.runner import Runner
@@ -96,7 +95,9 @@ def forecast_study(request: Request, outlook: Outlook, client: "Client | None" =
         kind = "past years" if not given else "ensemble" if given.members else "single"
         about = {"first_day": date_of(axis, days.start), "days": len(days), "weather": kind}
         folder.update(forecast=about | {"members": (members := int(starts["members"].max()))})
-        cautions = list(_cautions(starts, members, given, weather, record.catchments.layout))
+        layout, sites = record.catchments.layout, screened.catchments.sites
+        in_words = FlowWords(layout, sites, request.study.given_unit())
+        cautions = list(_cautions(starts, members, given, weather, in_words))
         finish_prediction(runner, request, store, screened, tables, ranges, cautions)
 
 
@@ -192,11 +193,11 @@ def _cautions(
     members: int,
     store: CatchmentStore | None,
     weather: Weather,
-    layout: Layout,
+    in_words: FlowWords,
 ) -> Iterator[Row]:
     suspect = store.attributes()["suspect"].tolist() if store else []
     for start in starts.itertuples():
-        last, notes = f"{in_words(start.last_flow, layout)} on {start.last_date}", {}
+        last, notes = f"{in_words(start.last_flow, start.catchment)} on {start.last_date}", {}
         if start.far_outside:
             notes["suspect-last-flow"] = last
         if not start.last_date:
