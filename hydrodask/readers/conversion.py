@@ -9,6 +9,7 @@ from hydrodask.readers.names import COMPONENTS, FLOWS, SERIES
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.record import Record
 from hydrodask.readers.suspicions import series_faults
+from hydrodask.readers.tables.dates import DAY
 from hydrodask.readers.tables.numbers import missing_codes
 from hydrodask.readers.tables.table import first
 from hydrodask.readers.units import (
@@ -27,6 +28,7 @@ _MOST_M3_S = 500_000  # beyond the floods of the Amazon
 # Models give slightly negative rain (rounding) and evaporation (dew); these count as none.
 _ROUNDED_TO_ZERO = {"precip": -0.01, "pet": -0.9}
 _LIKELY_CODES = (99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0, 999999.0)
+_LEAST_WATER, _HOTTEST = 20, 35  # mm a year, and a yearly mean in °C
 FILL_VALUE = 1e19  # NetCDF's usual fill values lie above
 
 
@@ -107,8 +109,25 @@ def converted(
         record.masked += int(impossible.sum())
         example = raw[first(impossible)]
         record.suspect.append(f"{impossible.sum()} impossible {name} masked, such as {example:g}")
-    record.suspect += _likely_code(name, raw[~np.isnan(values)])
+    known = raw[~np.isnan(values)]
+    if not column.unit and min(len(known), len(slots)) * record.step >= 365 * DAY:
+        _check_climate(part, given_name, column, float(known.mean()), record.step)
+    record.suspect += _likely_code(name, known)
     return values
+
+
+def _check_climate(part: Series, name: str, column: Column, mean: float, step: int) -> None:
+    """Refuse forcing with no unit that no catchment has: water in m or as a flux, or °F."""
+    if name in ("precip", "rain", "pet") and 0 < (total := mean * 365 * DAY / step) < _LEAST_WATER:
+        found, cure = f"in mm it would be {total:.3g} mm a year", "m"
+    elif name == "temp" and mean > _HOTTEST:
+        found, cure = f"in degC its mean would be {mean:.3g}", "degF"
+    else:
+        return
+    raise InputError(
+        f"{part.path}: {column.header!r} states no unit, and {found}. Give it, as in "
+        f'input.units.{name} = "{cure}".'
+    )
 
 
 def _further_forcing(record: Record, name: str, unit: str | None, values: np.ndarray) -> np.ndarray:

@@ -37,6 +37,18 @@ def test_a_velocity_or_millilitres_are_no_flow(tmp_path, unit):
         read(path, area=100)
 
 
+@pytest.mark.parametrize(
+    ("name", "unit", "scale", "shift"),
+    [("precip", "m", 1e-3, 0), ("pet", "kg m-2 s-1", 1 / 86400, 0), ("temp", "degF", 1.8, 32)],
+)
+def test_forcing_that_no_climate_has_in_our_unit_is_asked_about(tmp_path, name, unit, scale, shift):
+    year = clean(400).eval("temp = temp / 2 + 3")
+    path = save(tmp_path / "a.csv", csv(year.assign(**{name: year[name] * scale + shift})))
+    with pytest.raises(InputError, match=f"'{name}' states no unit.*input.units.{name}"):
+        read(path)
+    np.testing.assert_allclose(read(path, units={name: unit}).series[name], year[name], atol=1e-9)
+
+
 def with_hypsometry(folder, unit, size):
     rows = (f"a,{percentile},{metres / size}" for percentile, metres in ((0, 400), (100, 2400)))
     save(folder / "hypsometry.csv", lines(f"catchment,percentile,elevation ({unit})", *rows))
