@@ -66,15 +66,9 @@ STUDIES = {
 SPRING = {"start": "2020-02-01", "end": "2020-05-31"}
 MAY = {"start": "2020-05-01", "end": "2020-05-31"}
 FEBRUARY = {"start": "2020-02-01", "end": "2020-02-10"}
-PREDICTIONS = {
-    "split": SPRING | {"catchments": IDS[1:3]},
-    "leads": SPRING | {"catchments": IDS[1:3]},
-    "ungauged": SPRING | {"catchments": [IDS[0], IDS[5]]},
-    "external": FEBRUARY,
-    "archive": MAY,
-    "ensemble": MAY,
-    "grp": FEBRUARY,
-}
+PREDICTIONS = dict.fromkeys(("split", "leads"), SPRING | {"catchments": IDS[1:3]})
+PREDICTIONS["ungauged"] = SPRING | {"catchments": [IDS[0], IDS[5]]}
+PREDICTIONS |= {"external": FEBRUARY, "archive": MAY, "ensemble": MAY, "grp": FEBRUARY}
 STORES = {
     "daily": {"source": "data/daily"},
     "external": {"source": "data/external.csv"},
