@@ -31,6 +31,11 @@ NEUTRAL_FOLDER = "/generated"
 # Ingest knows a file by its time, and tar keeps whole seconds.
 FILE_TIME = 1_600_000_000
 BAND = {"quantiles": [0.05, 0.5, 0.95]}
+HOURLY_PERIODS = {
+    "calibration": ["2019-03-01", "2020-01-31"],
+    "train": ["2019-11-01", "2020-01-31"],
+    "test": ["2020-02-01", "2020-02-20"],
+}
 RESULTS = ("studies", "predictions", "forecasts", "filled")
 
 

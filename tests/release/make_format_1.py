@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from archiving import Release, drift, storms, write_archive, write_hourly
+from archiving import HOURLY_PERIODS, Release, drift, storms, write_archive, write_hourly
 
 SOURCE = "bb54b01db2c5c205b201134f39291c5a2f5af3532422a79bca1668a21a4d36d0"
 IDS = [f"G{number:04}" for number in range(1, 7)]
@@ -106,11 +106,7 @@ STUDIES = {
     "grp": {
         "data": "data/hourly.csv",
         "model": {"name": "grp"},
-        "periods": {
-            "calibration": ["2019-03-01", "2020-01-31"],
-            "train": ["2019-11-01", "2020-01-31"],
-            "test": ["2020-02-01", "2020-02-20"],
-        },
+        "periods": HOURLY_PERIODS,
         "methods": {"ehup": {"groups": 5}, "qrf-local": FOREST},
     },
 }

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from archiving import Release, drift, storms, write_archive, write_hourly
+from archiving import HOURLY_PERIODS, Release, drift, storms, write_archive, write_hourly
 
 SOURCE = "396524ef743fb1f63fd0ced576098e4c7d1f7c224468acdcf8cd53596a6a8dfb"
 IDS = [f"G{number:04}" for number in range(1, 7)]
@@ -55,11 +55,7 @@ STUDIES = {
         "data": "data/hourly.csv",
         "model": {"name": "grp"},
         "leads": [6],
-        "periods": {
-            "calibration": ["2019-03-01", "2020-01-31"],
-            "train": ["2019-11-01", "2020-01-31"],
-            "test": ["2020-02-01", "2020-02-20"],
-        },
+        "periods": HOURLY_PERIODS,
         "methods": {"ehup": {"groups": 5}, "qrf-local": FOREST},
     },
 }
