@@ -31,6 +31,8 @@ NEUTRAL_FOLDER = "/generated"
 # Ingest knows a file by its time, and tar keeps whole seconds.
 FILE_TIME = 1_600_000_000
 BAND = {"quantiles": [0.05, 0.5, 0.95]}
+IDS = [f"G{number:04}" for number in range(1, 7)]  # the demo's rivers
+MONTHS = {"train": ["2020-01-01", "2020-04-30"], "test": ["2020-05-01", "2020-06-28"]}
 HOURLY_PERIODS = {
     "calibration": ["2019-03-01", "2020-01-31"],
     "train": ["2019-11-01", "2020-01-31"],

@@ -5,17 +5,24 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from archiving import HOURLY_PERIODS, Release, drift, storms, write_archive, write_hourly
+from archiving import (
+    HOURLY_PERIODS,
+    IDS,
+    MONTHS,
+    Release,
+    drift,
+    storms,
+    write_archive,
+    write_hourly,
+)
 
 SOURCE = "bb54b01db2c5c205b201134f39291c5a2f5af3532422a79bca1668a21a4d36d0"
-IDS = [f"G{number:04}" for number in range(1, 7)]
 SOUTHERN, NEW = "G0004", "G0006"
 YEARS = {
     "train": ["2016-01-01", "2018-12-31"],
     "validation": ["2019-01-01", "2019-12-31"],
     "test": ["2020-01-01", "2020-09-30"],
 }
-MONTHS = {"train": ["2020-01-01", "2020-04-30"], "test": ["2020-05-01", "2020-06-28"]}
 FOREST = {"trees": 3, "min_leaf": 40}
 LSTM = {"cells": 4, "warm_up": 20, "window": 60, "batch": 8, "updates": 20, "members": 1}
 UNGAUGED = {"kind": "ungauged", "donors": 2, "min_nse": 0.1, "folds": 3, "deserts": [150]}

@@ -3,18 +3,13 @@
 import shutil
 from pathlib import Path
 
+import archiving
 import numpy as np
 import pandas as pd
-from archiving import HOURLY_PERIODS, Release, drift, storms, write_archive, write_hourly
+from archiving import HOURLY_PERIODS, IDS, MONTHS, Release, drift, storms
 
 SOURCE = "396524ef743fb1f63fd0ced576098e4c7d1f7c224468acdcf8cd53596a6a8dfb"
-IDS = [f"G{number:04}" for number in range(1, 7)]
-YEARS = {
-    "train": ["2016-01-01", "2018-12-31"],
-    "validation": ["2019-01-01", "2019-12-31"],
-    "test": ["2020-01-01", "2020-06-30"],
-}
-MONTHS = {"train": ["2020-01-01", "2020-04-30"], "test": ["2020-05-01", "2020-06-28"]}
+YEARS = {"train": [2016, 2018], "validation": [2019, 2019], "test": ["2020-01-01", "2020-06-30"]}
 FOREST = {"trees": 3, "min_leaf": 40}
 PLUS = {"qrf-plus": FOREST | {"epochs": 2}}
 GAP = "2019-03-01", "2019-04-15"  # in the flows of G0002
@@ -140,9 +135,9 @@ def write_data():
     rng = np.random.default_rng(0)
     write_daily(rng)
     write_external(rng)
-    write_archive(rng, "data/flows.csv", ["A", "B"], shift=0)
+    archiving.write_archive(rng, "data/flows.csv", ["A", "B"], shift=0)
     write_ensemble(rng)
-    write_hourly(rng)
+    archiving.write_hourly(rng)
 
 
 if __name__ == "__main__":
