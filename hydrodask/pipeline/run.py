@@ -15,7 +15,7 @@ from hydrodask.pipeline.prepare import check_inputs, prepare
 from hydrodask.pipeline.simulate import simulate
 from hydrodask.pipeline.unknown_rain import rain_cautions
 from hydrodask.pipeline.workspace import finish, looking, working_in
-from hydrodask.products.cautions import caution_table
+from hydrodask.products.cautions import FlowWords, caution_table
 from hydrodask.store.study import STUDY, StudyFolder
 from hydrodask.store.tables import write_table
 
@@ -37,6 +37,7 @@ def run_study(config: Config, client: "Client | None" = None, frame: Frame | Non
 
         # Up to here an earlier result is untouched, so a run that is refused loses nothing.
         folder.begin(config.model_dump(mode="json"), prepared.screened.store.given_unit)
+        folder.update(flow_headers=prepared.screened.store.flow_headers)
         write_table(folder.table("catchments"), _catchment_table(prepared.screened))
         write_table(folder.table("parameters"), parameters)
         prepared.design.save(folder, catchments)
@@ -44,8 +45,9 @@ def run_study(config: Config, client: "Client | None" = None, frame: Frame | Non
         tables = fit_and_predict(runner, prepared, simulation, folder, folder)
         bands, axis = tables.pop("bands"), catchments.split.axis
         flows, gaps = simulation.flow_ranges, simulation.gaps_by_method(config)
+        in_words = FlowWords(catchments.layout, catchments.sites, folder.given_unit())
         others = rain_cautions(catchments)
-        tables["cautions"] = caution_table(bands, flows, catchments.layout, axis, others, gaps)
+        tables["cautions"] = caution_table(bands, flows, in_words, axis, others, gaps)
         finish(folder, runner, tables)
 
 
