@@ -52,6 +52,7 @@ class Series:
     members: np.ndarray | None = None  # of an ensemble: each row's, counted from 0
     in_utc: bool = False  # known to be, below a daily step
     area_from: str = ""  # where the catchment's area is published
+    offsets: np.ndarray | None = None  # from UTC, of the clock on which each row was written
 
     def where(self, row: int) -> str:
         return f"time index {row}" if self.lines is None else f"line {self.lines[row]}"
@@ -145,7 +146,8 @@ def table_series(table: Table, published: Published | None = None) -> Series:
         notes=[*notes, *table.notes, *times.notes],
         issued=issued,
         members=_members(table, times.seconds),
-        in_utc=times.in_utc,
+        in_utc=times.offsets is not None,
+        offsets=times.offsets,
         area_from=dialect.area_from if dialect else "",
     )
 

@@ -103,20 +103,27 @@ def _cure_of_repeat(part: Series, earlier: int, later: int) -> str:
     times = part.seconds[[earlier, later]]
     if times[0] != times[1] and {*times % DAY} == {0, DAY - HOUR}:
         return f"If these are local midnights in UTC, {_SET_ZONE}. Else keep one of the two rows."
-    if _has_local_clock(part) and not is_daily(part.seconds) and clock_change(times[0]) < 0:
+    clock = _clock_offset(part)
+    if clock is not None and not is_daily(part.seconds) and clock_change(times[0] + clock) < 0:
         return f"The clocks went back that night. If these are local times, {_SET_ZONE}."
     return "Keep one of the two rows."
 
 
-def _has_local_clock(part: Series) -> bool:
-    return not part.in_utc and part.lines is not None and part.issued is None
+def _clock_offset(part: Series) -> int | None:
+    """Return what gives a table's times as written, if they may follow an unknown summer time."""
+    if part.lines is None or part.issued is not None:
+        return None
+    if part.offsets is None:
+        return 0
+    is_fixed = part.offsets[0] and (part.offsets == part.offsets[0]).all()
+    return int(part.offsets[0]) if is_fixed else None
 
 
 def skipped_hours(part: Series, step: int) -> list[str]:
     """Name a gap that may be a change of the clocks, after which all times would be an hour off."""
-    if step > HOUR or not _has_local_clock(part):
+    if step > HOUR or (clock := _clock_offset(part)) is None:
         return []
-    times = in_order(part.seconds)
+    times = in_order(part.seconds) + clock
     gaps = np.flatnonzero(np.diff(times) == step + HOUR)
     for time in (times[gaps[:_MOST_GAPS]] + step).tolist():
         if clock_change(time) > 0:

@@ -50,7 +50,7 @@ _NOT_A_DATE = 'is not a date. Write it as 2001-12-31, or set input.date_format, 
 
 class Stamps(NamedTuple):
     local: np.ndarray  # seconds since 1970, as written
-    offsets: np.ndarray | None = None  # from UTC, where the cells state them
+    offsets: np.ndarray | None = None  # from UTC; NaN for a cell that states none, if others do
     half_converted: bool = False  # some dates were converted, as by a spreadsheet, and some not
 
 
@@ -95,18 +95,28 @@ def parse_dates(table: Table, position: int) -> Stamps:
 
 
 def _parse_pattern(table: Table, position: int, pattern: str) -> Stamps:
-    times, this_year = np.zeros((2, len(table)), np.int64), date.today().year
+    moments = []
     for row, cell in enumerate(table.text(position).to_pylist()):
         try:
-            moment = datetime.strptime(cell, pattern)
-            if "%y" in pattern and moment.year > this_year:
-                moment = moment.replace(year=moment.year - 100)
+            moments.append(datetime.strptime(cell, pattern))
         except (ValueError, re.error):
             complaint = f"does not fit input.date_format = {pattern!r}. Correct one or the other."
             raise table.error(row, position, complaint) from None
-        times[0, row] = (moment.replace(tzinfo=None) - _EPOCH).total_seconds()
-        times[1, row] = (moment.utcoffset() or timedelta()).total_seconds()
-    return Stamps(times[0], times[1] if "%z" in pattern else None)
+    if "%y" in pattern:
+        moments = _with_centuries(table, position, moments)
+    local = [(moment.replace(tzinfo=None) - _EPOCH).total_seconds() for moment in moments]
+    offsets = [(moment.utcoffset() or timedelta()).total_seconds() for moment in moments]
+    return Stamps(np.array(local, np.int64), np.array(offsets) if "%z" in pattern else None)
+
+
+def _with_centuries(table: Table, position: int, moments: list[datetime]) -> list[datetime]:
+    """Put two-digit years in the hundred that end next year, or earlier so as to split no run."""
+    years, last = {moment.year % 100 for moment in moments}, date.today().year + 1
+    if len(years) == 100:
+        raise table.error(0, position, "is among 100 years or more. Write them with four digits.")
+    while {last % 100, (last + 1) % 100} <= years:
+        last -= 1
+    return [moment.replace(year=last - (last - moment.year) % 100) for moment in moments]
 
 
 def _parse_spellings(table: Table, position: int) -> Stamps:
@@ -134,7 +144,7 @@ def _parse_spellings(table: Table, position: int) -> Stamps:
 def stated_offsets(offsets: list[int | None]) -> np.ndarray | None:
     if offsets.count(None) == len(offsets):
         return None
-    return np.array([offset or 0 for offset in offsets], np.int64)
+    return np.array(offsets, float)
 
 
 def _is_month_first(

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow.compute as pc
 
+from hydrodask.errors import InputError
 from hydrodask.readers import zones
 from hydrodask.readers.limits import YEARS
 from hydrodask.readers.names import DATE_PARTS, is_numbered
@@ -20,13 +21,16 @@ from hydrodask.readers.tables.table import Table, first, no_column
 
 _CALENDAR = ("year", "month", "day", "day_of_year")
 _ZONE_IN_HEADER = re.compile(r"(?<![a-z])(utc|gmt|tu)(?![a-z])( ?[-+][\d:]+)?", re.IGNORECASE)
+_ZONE_NAME = re.compile(r"(?<=[(\[])\w+/[\w/]+(?=[)\]])|[A-Za-z]{3,}")
+# Open-Meteo describes the place in two lines above the header.
+_OPEN_METEO = re.compile(r"elevation\W+utc_offset_seconds.*\n(?:[^,;\t]*[,;\t]){3}\W*?(-?\d+)")
 
 
 @dataclass
 class Times:
     seconds: np.ndarray  # since 1970
-    in_utc: bool = False
     notes: list[str] = field(default_factory=list)
+    offsets: np.ndarray | None = None  # of the file's clock, where `seconds` were put in UTC
 
 
 def date_columns(table: Table) -> dict[str, int]:
@@ -117,23 +121,43 @@ def _in_utc(table: Table, found: dict[str, int], stamps: Stamps, notes: list[str
     local, offsets = stamps.local + (stamps.local % 60 == 59), stamps.offsets
     if offsets is None:
         offsets = _offsets_of_zone(table, found, local, notes)
-    return Times(local if offsets is None else local - offsets, offsets is not None, notes)
+    elif (bare := np.flatnonzero(np.isnan(offsets))).size:
+        if (of_zone := _offsets_of_zone(table.take(bare), found, local[bare], notes)) is None:
+            complaint = (
+                "states no offset from UTC, and other rows do. Add it, or name the clock of such "
+                'rows, as in input.timezone = "Europe/Paris" or "UTC".'
+            )
+            raise table.error(bare[0], _main_column(found), complaint)
+        offsets[bare] = of_zone
+    if offsets is None:
+        return Times(local, notes)
+    return Times(local - offsets.astype(np.int64), notes, offsets.astype(np.int64))
+
+
+def open_meteo_offset(table: Table) -> int | None:
+    """Return the seconds east of UTC of a table of Open-Meteo's; None for any other."""
+    return int(found[1]) if (found := _OPEN_METEO.search(table.above)) else None
 
 
 def _offsets_of_zone(
     table: Table, found: dict[str, int], local: np.ndarray, notes: list[str]
 ) -> np.ndarray | None:
-    """Take the zone from the header of the times, else from a column, else from the options."""
+    """Take the zone from UTC in the header, else a column, the options, or a name in the header.
+
+    Such a name comes last because "CET" is also written over times that follow summer time.
+    """
     position = _main_column(found)
     headers = " ".join(table.headers[found[name]] for name in ("date", "time") if name in found)
     stated = _ZONE_IN_HEADER.search(headers)
     if stated and (offset := zones.fixed_offset(stated[2] or "0")) is not None:
         return np.full(len(local), offset)
+    if (offset := open_meteo_offset(table)) is not None:
+        return np.full(len(local), offset)
     if "timezone" in found and pc.any(pc.not_equal(table.text(found["timezone"]), "")).as_py():
         encoded = table.text(found["timezone"]).dictionary_encode()
         names, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-    elif table.options.timezone:
-        names, codes = [table.options.timezone], np.zeros(len(local), int)
+    elif zone := table.options.timezone or _zone_named_in(table, headers):
+        names, codes = [zone], np.zeros(len(local), int)
     else:
         return None
     offsets = np.zeros(len(local), np.int64)
@@ -154,6 +178,18 @@ def _offsets_of_zone(
     return offsets
 
 
+def _zone_named_in(table: Table, headers: str) -> str | None:
+    words = _ZONE_NAME.findall(headers)
+    regions = {word for word in words if "/" in word and zones.is_zone(word)}
+    names = regions or {word.upper() for word in words if zones.fixed_offset(word) is not None}
+    if len(names) > 1:
+        raise InputError(
+            f"{table.path}: the times are in {' or '.join(sorted(names))}. Name their region, as "
+            'in input.timezone = "Europe/Berlin".'
+        )
+    return next(iter(names), None)
+
+
 def _main_column(found: dict[str, int]) -> int:
     return next(found[name] for name in ("date", "day", "day_of_year") if name in found)
 
@@ -168,6 +204,9 @@ def _local_times(table: Table, found: dict[str, int], notes: list[str]) -> Stamp
         raise table.error(first(outside), position, complaint)
     if "date" in found:
         seconds = _unswapped(table, position, stamps, notes)
+    if "%y" in (table.options.date_format or ""):
+        ends = (dates.stamp(int(own), "standard", DAY)[:4] for own in (min(seconds), max(seconds)))
+        notes.append(f"Two-digit years were read as {' to '.join(dict.fromkeys(ends))}.")
     if _has_clock(table, found, seconds):
         clock = _time_of_day(table, found)
         seconds = seconds + dates.closing_own_day(clock.local)
