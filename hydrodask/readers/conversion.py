@@ -25,7 +25,7 @@ POSSIBLE = {"precip": (0, 2000), "temp": (-90, 60), "pet": (0, 50), "q": (0, 200
 POSSIBLE["q_sim"] = POSSIBLE["q"]
 _MOST_M3_S = 500_000  # beyond the floods of the Amazon
 # Models give slightly negative rain (rounding) and evaporation (dew); these count as none.
-_ROUNDED_TO_ZERO = {"precip": -0.01, "pet": -0.9}
+_ROUNDED_TO_ZERO = {"precip": -0.5, "pet": -0.9}
 _LIKELY_CODES = (99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0, 999999.0)
 FILL_VALUE = 1e19  # NetCDF's usual fill values lie above
 
