@@ -129,6 +129,7 @@ def ingest(
         catchment_store.finish_store(
             building, axis, variables, descriptors, told, archive, duplicates, members,
             flow_unit=flow_unit, given_unit=given_unit(receipts), is_unnamed=catalogue.is_unnamed,
+            is_precip_bare=any({"precip", "rain"} & {*own.unstated} for own in receipts.values()),
         )  # fmt: skip
 
 

@@ -60,6 +60,7 @@ class Receipt:
     needs_no_area_in: str = ""  # of one that lacks an area: the unit in which it could be kept
     is_level: bool = False
     given_unit: str = ""  # of the observed flow in its file
+    unstated: tuple[str, ...] = ()  # the series whose unit nothing states
     signature: Signature | None = None  # of the observed flow
 
 
@@ -121,6 +122,7 @@ def park(
                 unit=record.unit,
                 is_level=record.is_level,
                 given_unit=record.given_unit,
+                unstated=tuple(n for f in files for n, own in f.columns.items() if not own.unit),
             )
             if "q" in variables:
                 q = record.series["q"][first : last + 1]

@@ -145,6 +145,7 @@ class CatchmentStore:
         # Of q and q_sim, where that is not mm a step: in an archive, or for want of an area.
         self.flow_unit: str = self.archive.unit if self.archive else content.get("flow_unit", "")
         self.is_unnamed: bool = content.get("unnamed", False)  # its one id is only a file's name
+        self.is_precip_bare: bool = content.get("bare_precip", False)  # nothing stated its unit
         self.members: int = content.get("members", 0)  # of an ensemble, whose means the series are
         self.given_unit: str = content.get("given_unit", MM)  # of q in the user's files
         self.checks: int = content.get("checks", 0)
@@ -333,6 +334,7 @@ def finish_store(
     flow_unit: str = "",
     given_unit: str = MM,
     is_unnamed: bool = False,
+    is_precip_bare: bool = False,
 ) -> None:
     """Mark the store as whole. Until then nothing opens it.
 
@@ -349,6 +351,7 @@ def finish_store(
         "duplicates": [list(group) for group in duplicates],
     }
     optional = {"members": members, "flow_unit": not archive and flow_unit, "unnamed": is_unnamed}
+    optional["bare_precip"] = is_precip_bare
     content |= {key: value for key, value in optional.items() if value}
     version = FORMAT_VERSION if content.keys() & {"members", "flow_unit"} else 1
     # As text, so that the attributes survive `to_netcdf`.
