@@ -17,6 +17,7 @@ from hydrodask.readers.members import is_member, member_count, spread_of, with_m
 from hydrodask.readers.observations import with_observations
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.record import Record
+from hydrodask.readers.stamps import is_of_the_last_day
 from hydrodask.readers.steps import distinct_rows, on_grid
 from hydrodask.readers.suspicions import lone_values, series_faults
 from hydrodask.readers.tables.dates import DAY
@@ -40,7 +41,7 @@ def leads_in(names: set[str]) -> list[int]:
 
 def make_archive(parts: Sequence[Series], options: ParseOptions) -> Record:
     check_asked_columns(parts, options)
-    part = _joined(parts)
+    part = _joined([_on_own_days(part, options) for part in parts])
     assert part.issued is not None
     if "q_sim" not in part.columns:
         raise no_column(part.path, "q_sim", part.headers, options)
@@ -93,6 +94,17 @@ def make_archive(parts: Sequence[Series], options: ParseOptions) -> Record:
         _add_forecasts(record, lead, series("q_sim", standing, count).reshape(count, length))
     record.suspect += _faults(record, values, slots)
     return record
+
+
+def _on_own_days(part: Series, options: ParseOptions) -> Series:
+    """Move daily forecasts whose valid time ends their day, as GloFAS's does, to that day."""
+    column = part.columns.get("q_sim")
+    if column is None or "q" in part.columns or part.lines is None or (part.seconds % DAY).any():
+        return part
+    if options.stamps == "start" or not (options.stamps or is_of_the_last_day(column.header, "")):
+        return part
+    note = f"Stamps were taken to end the 24 hours of {column.header!r}."
+    return replace(part, seconds=part.seconds - DAY, notes=[*part.notes, note])
 
 
 def _joined(parts: Sequence[Series]) -> Series:

@@ -15,6 +15,7 @@ from hydrodask.readers.components import (
     temperature_from_extremes,
 )
 from hydrodask.readers.conversion import converted
+from hydrodask.readers.days import by_step
 from hydrodask.readers.dialects import DOUBTS
 from hydrodask.readers.further_forcing import unmarked
 from hydrodask.readers.limits import MAX_FORECAST_CELLS, MAX_STEPS
@@ -41,6 +42,7 @@ def make_record(
     """
     check_asked_columns(parts, options)
     check_rivals(parts, options)
+    parts = [by_step(part, options) for part in parts]
     step, count = steps.common_step(parts, options.known_step), _common_members(parts)
     times = [steps.on_grid(part, step) for part in parts]
     start = min(int(seconds.min()) for seconds in times)

@@ -14,8 +14,16 @@ from hydrodask.readers.choice import Candidates, Chosen, Published, check_found
 from hydrodask.readers.names import COMPONENTS, SERIES, called, key, meaning, split_unit
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.tables.numbers import MISSING_WORDS, numbers
+from hydrodask.readers.tables.runs import is_one_run
 from hydrodask.readers.tables.table import Table, all_of, listed
-from hydrodask.readers.tables.times import Times, date_columns, forecast_times, row_times
+from hydrodask.readers.tables.times import (
+    Times,
+    date_columns,
+    forecast_times,
+    open_meteo_offset,
+    row_times,
+    run_times,
+)
 from hydrodask.readers.tables.translation import flag_columns, flagged, nothing_to_read
 from hydrodask.readers.units import UNKNOWN, water_unit
 
@@ -30,6 +38,7 @@ class Column:
     rejected: np.ndarray | None = None  # rows that the data set's quality flags rule out
     flags: Counter[str] = field(default_factory=Counter)  # rows, by the meaning of their flag
     stated: str | None = None  # the file's own unit, which `input.units` overrides
+    about: str = ""  # what the file says of the time that a value covers
 
     @property
     def is_overridden(self) -> bool:
@@ -53,6 +62,8 @@ class Series:
     in_utc: bool = False  # known to be, below a daily step
     area_from: str = ""  # where the catchment's area is published
     offsets: np.ndarray | None = None  # from UTC, of the clock on which each row was written
+    first_lead: int | None = None  # of one run of a weather forecast, in seconds
+    has_bounds: bool = False  # `seconds` are known to start their steps
 
     def where(self, row: int) -> str:
         return f"time index {row}" if self.lines is None else f"line {self.lines[row]}"
@@ -131,6 +142,7 @@ def table_series(table: Table, published: Published | None = None) -> Series:
         table.named(headers[at])  # refuses a header used twice
         column = columns[name] = Column(headers[at], unit, numbers(table, at))
         column.stated = split_unit(headers[at])[1]
+        column.about = "" if open_meteo_offset(table) is None else "of the preceding hour"
         if dialect and name == "q":
             column.flags, column.rejected = flagged(table, at, column.values)
     _take_unit_column(table, columns)
@@ -148,6 +160,7 @@ def table_series(table: Table, published: Published | None = None) -> Series:
         members=_members(table, times.seconds),
         in_utc=times.offsets is not None,
         offsets=times.offsets,
+        first_lead=times.first_lead,
         area_from=dialect.area_from if dialect else "",
     )
 
@@ -196,7 +209,7 @@ def _lead_column(table: Table) -> int | None:
 def _times(table: Table, columns: Mapping[str, Column]) -> tuple[Times, np.ndarray | None]:
     """Return each row's time and, in a forecast archive, its time of issue."""
     if table.find("issued") is not None or table.options.columns.get("issued"):
-        return forecast_times(table)
+        return (run_times(table), None) if is_one_run(table) else forecast_times(table)
     times = row_times(table, [column.values for column in columns.values()])
     if (position := _lead_column(table)) is None:
         return times, None

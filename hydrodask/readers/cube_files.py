@@ -15,6 +15,7 @@ from hydrodask.readers.cubes import Cube
 from hydrodask.readers.dimensions import lead_variable
 from hydrodask.readers.forecast_cubes import ForecastCube
 from hydrodask.readers.parse_options import ParseOptions
+from hydrodask.readers.runs import as_one_run, without_cell
 
 NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
 _LIBRARY = threading.Lock()  # the NetCDF library is not thread-safe
@@ -43,11 +44,11 @@ def open_cube(path: Path, options: ParseOptions) -> Iterator[Cube]:
             path, engine=engine, cache=False, decode_times=False, decode_timedelta=False
         ) as opened,
     ):
-        dataset = _without_bands(opened)
-        if lead := lead_variable(dataset):
+        dataset, first_lead = as_one_run(path, without_cell(_without_bands(opened)), options)
+        if not options.is_weather and (lead := lead_variable(dataset)):
             yield ForecastCube(path, dataset, options, lead)
         else:
-            yield Cube(path, dataset, options)
+            yield Cube(path, dataset, options, first_lead)
 
 
 def _without_bands(dataset: xr.Dataset) -> xr.Dataset:

@@ -11,7 +11,7 @@ import xarray as xr
 from hydrodask.errors import InputError
 from hydrodask.readers.choice import Candidates, Published
 from hydrodask.readers.columns import Column, Series, remarks
-from hydrodask.readers.dimensions import member_dim
+from hydrodask.readers.dimensions import described, member_dim
 from hydrodask.readers.limits import MAX_STEPS, YEARS
 from hydrodask.readers.names import locate, meaning, split_unit
 from hydrodask.readers.parse_options import ParseOptions
@@ -29,8 +29,11 @@ _ZONE = re.compile(r"(.*\d:\d[\d.]* ?|.*-\d\d? (?=[-+a-zA-Z]))((?:[a-zA-Z]+|[-+]
 class Cube:
     """An open file, with its time axis and catchment dimension found."""
 
-    def __init__(self, path: Path, dataset: xr.Dataset, options: ParseOptions) -> None:
+    def __init__(
+        self, path: Path, dataset: xr.Dataset, options: ParseOptions, first_lead: int | None = None
+    ) -> None:
         self.path, self.dataset, self.options = path, dataset, options
+        self.first_lead = first_lead
         self.time = self._time_variable()
         self.time_dim = str(dataset[self.time].dims[0])
         self.member_dim = member_dim(dataset, options.columns)
@@ -148,18 +151,23 @@ class Cube:
         blocks = {
             ours: self._block(name, positions, published) for ours, (name, _) in chosen.items()
         }
-        found = []
+        about = {
+            name: (self.unit(name), described(self.dataset[name])) for name, _ in chosen.values()
+        }
+        has_bounds, found = self.dataset[self.time].attrs.get("bounds") in self.dataset, []
         for number in range(len(positions)):
             columns = {
                 ours: Column(*chosen[ours], values[number].astype(float, copy=False))
                 for ours, values in blocks.items()
             }
             for column in columns.values():
-                column.stated = self.unit(column.header)
+                column.stated, column.about = about[column.header]
             notes = remarks(self.names, columns, self.options, published)
             times = self._placed(seconds, offset, [own.values for own in columns.values()], notes)
             series = Series(self.path, times, columns, self.names, None, calendar, notes)
             series.members, series.in_utc = members, offset is not None
+            series.first_lead, series.has_bounds = self.first_lead, has_bounds
+            series.offsets = np.broadcast_to(offset, times.shape) if offset else None
             found.append(series)
         return found
 

@@ -1,15 +1,17 @@
 """Telling the members and leads of a NetCDF file from its catchments."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from hydrodask.readers.names import key, meaning
+from hydrodask.errors import InputError
+from hydrodask.readers.names import LEADS, key, meaning
 
 _MEMBERS = ("members", "ensemble", "ens", "ensemble_members", "ens_member", "eps")
-_LEADS = ("lead", "leads", "lead_time", "leadtime", "step", "forecast_period", "horizon")
 _SECONDS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1, "nanoseconds": 1e-9}
+_SECONDS |= {"milliseconds": 1e-3, "microseconds": 1e-6}
 _SECONDS |= {unit[:-1]: size for unit, size in _SECONDS.items()}
 _SECONDS |= {"d": 86400, "h": 3600, "hr": 3600, "min": 60, "s": 1}
 
@@ -21,6 +23,22 @@ def standard_name(dataset: xr.Dataset, name: Hashable) -> str:
 def seconds_in(variable: xr.DataArray) -> float | None:
     """Return the size of the variable's unit, if that is a length of time."""
     return _SECONDS.get(str(variable.attrs.get("units", "")).strip().lower())
+
+
+def lead_seconds(path: Path, leads: xr.DataArray) -> np.ndarray:
+    if not (size := seconds_in(leads)) or not np.isfinite(leads).all():
+        raise InputError(
+            f"{path}: the leads {leads.name!r} need a value each, and the units "
+            '"hours" or "days". Add them.'
+        )
+    return np.rint(leads.to_numpy() * size / 60).astype(np.int64) * 60
+
+
+def described(variable: xr.DataArray) -> str:
+    """Return what a variable's attributes say of the time that its values cover."""
+    about = variable.attrs
+    step_type = about.get("GRIB_stepType", about.get("step_type"))
+    return f"{about.get('long_name')}; {about.get('comment')}; step_type={step_type}".lower()
 
 
 def member_dim(dataset: xr.Dataset, columns: Mapping[str, str]) -> str | None:
@@ -50,18 +68,22 @@ def _is_third(dataset: xr.Dataset, dim: str) -> bool:
     return any(dim in own.dims and own.ndim > 2 for own in dataset.data_vars.values())
 
 
+def lead_candidates(dataset: xr.Dataset) -> Iterator[str]:
+    dims = map(str, dataset.dims)
+    marked = [str(n) for n in dataset.variables if standard_name(dataset, n) == "forecast_period"]
+    for name in dict.fromkeys([*marked, *dims, *map(str, dataset.coords)]):
+        is_length = name in dataset.dims and seconds_in(dataset[name]) and meaning(name) != "time"
+        if name in marked or key(name) in LEADS or is_length:
+            yield name
+
+
 def lead_variable(dataset: xr.Dataset) -> str | None:
     """Return the coordinate or the bare dimension of the leads, if series vary along one.
 
     A single lead counts too, where it says that the file's times are those of issue.
     """
-    dims = map(str, dataset.dims)
-    marked = [str(n) for n in dataset.variables if standard_name(dataset, n) == "forecast_period"]
-    for name in dict.fromkeys([*marked, *dims, *map(str, dataset.coords)]):
+    for name in lead_candidates(dataset):
         variable = dataset[name]
-        is_length = name in dataset.dims and seconds_in(variable) and meaning(name) != "time"
-        if not (name in marked or key(name) in _LEADS or is_length):
-            continue
         if variable.ndim == 0 and variable.dtype.kind in "fiu" and variable.item() > 0:
             if issue_variable(dataset, name, {}):
                 return name
@@ -79,7 +101,7 @@ def _has_dates(dataset: xr.Dataset, dim: Hashable) -> bool:
 
 
 def is_forecast_flow(name: str) -> bool:
-    return meaning(name) in ("q_sim", "q") or key(name) == "dis24"
+    return meaning(name) in ("q_sim", "q")
 
 
 def _is_time(dataset: xr.Dataset, name: str) -> bool:

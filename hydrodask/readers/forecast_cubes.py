@@ -10,11 +10,18 @@ from hydrodask.errors import InputError
 from hydrodask.readers.choice import Published
 from hydrodask.readers.columns import Column, Series
 from hydrodask.readers.cubes import Cube
-from hydrodask.readers.dimensions import is_forecast_flow, issue_variable, seconds_in, standard_name
+from hydrodask.readers.dimensions import (
+    described,
+    is_forecast_flow,
+    issue_variable,
+    lead_seconds,
+    standard_name,
+)
 from hydrodask.readers.limits import MAX_FORECAST_CELLS
 from hydrodask.readers.names import key, locate, meaning
 from hydrodask.readers.observations import with_observations
 from hydrodask.readers.parse_options import ParseOptions
+from hydrodask.readers.stamps import is_of_the_last_day
 from hydrodask.readers.tables.dates import DAY
 from hydrodask.readers.tables.table import listed
 
@@ -62,8 +69,7 @@ class ForecastCube(Cube):
         if len(found) != 1:
             raise InputError(
                 f"{self.path} varies along the leads {self.lead!r}, so it is a forecast archive. "
-                f'Name its forecast flow among {listed(names)} with input.columns.q_sim = "...". '
-                "Weather must be given by its own dates."
+                f'Name its forecast flow among {listed(names)} with input.columns.q_sim = "...".'
             )
         return found[0]
 
@@ -82,13 +88,7 @@ class ForecastCube(Cube):
         return int(np.prod([self.dataset.sizes[dim] for dim in self.axes]))
 
     def _leads(self) -> np.ndarray:
-        variable = self.dataset[self.lead]
-        if not (size := seconds_in(variable)) or not np.isfinite(variable).all():
-            raise InputError(
-                f"{self.path}: the leads {self.lead!r} need a value each, and the units "
-                '"hours" or "days". Add them.'
-            )
-        return np.rint(variable.to_numpy() * size / 60).astype(np.int64) * 60
+        return lead_seconds(self.path, self.dataset[self.lead])
 
     def read(self, positions: Sequence[int], published: Published | None = None) -> list[Series]:
         (times, offset, calendar), chosen, notes = self.axis(), self.chosen(), []
@@ -97,8 +97,10 @@ class ForecastCube(Cube):
         shape = [self.dataset.sizes[dim] for dim in self.axes]
         issued = times[:, None] - self._leads() * self.by_valid_time
         valid = times[:, None] + self._leads() * (not self.by_valid_time)
-        title = str(self.dataset[self.forecast].attrs.get("long_name", "")).lower()
-        if key(self.forecast) == "dis24" or "in the last 24 hours" in title:
+        closes = is_of_the_last_day(self.forecast, described(self.dataset[self.forecast]))
+        if self.options.stamps:
+            closes = self.options.stamps == "end"
+        if closes and not (self._leads() % DAY).any():
             valid = valid - DAY
             notes.append(
                 f"{self.forecast!r} is the mean of the 24 hours that end at its valid time, so it "

@@ -13,6 +13,7 @@ FLOWS = ("q", "q_sim")
 # Series from which one of ours is made, where the data lacks it.
 COMPONENTS = {"tmin": "temp", "tmax": "temp", "rain": "precip", "snowfall": "precip"}
 DATE_PARTS = ("date", "time", "year", "month", "day", "day_of_year", "hour", "minute", "timezone")
+LEADS = ("lead", "leads", "lead_time", "leadtime", "step", "forecast_period", "horizon")
 ATTRIBUTES = ("name", "lat", "lon", "area", "region", "lake", "centroid_lat", "centroid_lon")
 BOOKKEEPING = ("problem", "suspect", "first_step", "last_step", "flow_steps", "masked", "filled")
 RESERVED = frozenset(
@@ -23,7 +24,8 @@ RESERVED = frozenset(
 _SYNONYMS = {
     "date": "date datetime timestamp dates datesr datum fecha yyyymmdd valid_time "
     "datetime_utc date_utc time_utc date_obs_elab date_obs",
-    "issued": "issued issued_at issue_time issue_date forecast_reference_time reference_time",
+    "issued": "issued issued_at issue_time issue_date forecast_reference_time reference_time "
+    "init_time",
     "member": "member ensemble_member realization realisation",
     "time": "time heure zeit uhrzeit",
     "year": "year yr yyyy yy annee jahr",
@@ -64,7 +66,8 @@ _SYNONYMS = {
 }
 # These count only where none of the above is found.
 _RARE_SYNONYMS = {
-    "precip": "total_precip total_precipitation_sum precipitation_sum precipitation_mean",
+    "precip": "total_precip total_precipitation_sum precipitation_sum precipitation_mean "
+    "precipitation_surface apcp tot_prec",
     "rain": "rain_sum total_rain liquid_precip liquid_precipitation precip_liquid p_liquid pliq "
     "prra rainf regen lluvia",
     "temp": "mean_temp temperature_2m temperature_2m_mean",
@@ -72,7 +75,7 @@ _RARE_SYNONYMS = {
     "tmax": "max_temp temperature_2m_max",
     "q": "discharge_spec discharge_vol discharge_spec_obs runoff_mean flow_observed "
     "discharge_observed q_observed durchfluss",
-    "q_sim": "flow_simulated discharge_simulated q_simulated",
+    "q_sim": "flow_simulated discharge_simulated q_simulated dis24 avg_dis",
 }
 _RARE = 1000  # the rank of the first of them
 _UNIT_IN_NAME = {"qmm": "mm", "qls": "L/s"}  # airGR's columns

@@ -1,5 +1,7 @@
 """What a user can say about their files: the `[input]` table of a study."""
 
+import re
+
 from pydantic import BaseModel, Field, field_validator
 
 from hydrodask.readers.formats import FORMATS
@@ -23,3 +25,11 @@ class _Format(BaseModel):
 # Pydantic lists the last base's fields first, so `format` heads the table.
 class ReadOptions(ParseOptions, _Format):
     """How to read a data set. Everything left out is detected."""
+
+    @classmethod
+    def with_own_keys(cls, message: str) -> str:
+        """The readers' messages name the keys of `input`. The weather has a table of its own."""
+        keys = "|".join(cls.model_fields)
+        return (
+            re.sub(rf"\binput\.({keys})\b", r"weather.\1", message) if cls.is_weather else message
+        )

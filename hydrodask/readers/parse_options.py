@@ -38,6 +38,7 @@ class ParseOptions(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
     known_step: ClassVar[int | None] = None  # seconds, which a single date cannot tell
+    is_weather: ClassVar[bool] = False  # of the coming days, which is never an archive
 
     columns: dict[str, str] = Field(
         default_factory=dict,
@@ -59,6 +60,19 @@ class ParseOptions(BaseModel):
     timezone: str | None = Field(
         default=None,
         description='The clock of times that state none, as in "Europe/Paris" or "UTC-5".',
+    )
+    day_starts: int | None = Field(
+        default=None,
+        ge=0,
+        le=23,
+        description="The hour at which a day starts, on that clock. Shorter steps are made into "
+        "such days.",
+    )
+    stamps: Literal["start", "end"] | None = Field(
+        default=None, description="Whether a time stamp starts its value's step, or ends it."
+    )
+    accumulated: bool | None = Field(
+        default=None, description="Whether precipitation is a total since the forecast's start."
     )
     decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
     encoding: str | None = Field(
@@ -83,6 +97,11 @@ class ParseOptions(BaseModel):
     descriptors: list[str] | None = Field(
         default=None, description="The attributes to keep. Each layout has its defaults."
     )
+
+    @property
+    def day_zone(self) -> str | None:
+        """The clock by which days are made."""
+        return self.timezone
 
     @property
     def components(self) -> dict[str, str]:
@@ -119,8 +138,9 @@ class ParseOptions(BaseModel):
 
     @model_serializer(mode="wrap")
     def _as_stored(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Leave out an unused `further_forcing`, which a release without that key would refuse."""
-        return {key: own for key, own in dump(self).items() if own or key != "further_forcing"}
+        """Leave out the later keys where unused, as a release without them would refuse them."""
+        later = ("further_forcing", "day_starts", "stamps", "accumulated")
+        return {k: own for k, own in dump(self).items() if k not in later or own not in (None, [])}
 
     @field_validator("attributes")
     @classmethod

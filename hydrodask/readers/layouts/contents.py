@@ -12,6 +12,7 @@ from hydrodask.readers.cube_files import NETCDF_SUFFIXES, open_cube
 from hydrodask.readers.layouts.naming import Names, names_of, series_named_by
 from hydrodask.readers.names import key, meaning
 from hydrodask.readers.parse_options import ParseOptions
+from hydrodask.readers.tables.dates import DAY, stamp
 from hydrodask.readers.tables.files import glance_at
 from hydrodask.readers.tables.numbers import is_numeric
 from hydrodask.readers.tables.table import Table
@@ -19,6 +20,7 @@ from hydrodask.readers.tables.times import date_columns
 from hydrodask.readers.tables.translation import nothing_to_read, stations
 
 Gauges = dict[str, dict[str, str]]  # by catchment, the header of each of its series
+_DATED = re.compile(r"(.+?)[ _.-]((?:19|20|21)\d\d)(?:[_.-]?[0-3]\d){0,2}")
 
 
 @dataclass
@@ -38,6 +40,12 @@ class Contents:
     has_attributes: bool = False  # columns such as `area`, though none of ids
     is_export: bool = False  # of an agency or a model
     left_out: str = ""  # why such an export is of no use
+
+    @property
+    def undated(self) -> Path:
+        """Its path without the date that ends the name, if its rows start in that year."""
+        found = _DATED.fullmatch(self.path.stem)
+        return self.path.with_stem(found[1]) if found and found[2] in self.start else self.path
 
     @property
     def named_series(self) -> str | None:
@@ -67,6 +75,9 @@ def contents_of(path: Path, top: Path, options: ParseOptions, alone: bool = Fals
 def _look_into_cube(found: Contents) -> None:
     with open_cube(found.path, found.options) as cube:
         found.series, dim = frozenset(cube.chosen()), cube.catchment_dim()
+        if _DATED.fullmatch(found.path.stem):
+            seconds, _, calendar = cube.axis()
+            found.start = stamp(int(seconds.min()), calendar, DAY)
         if dim and cube.dataset.sizes[dim] > 1:
             found.id_header, found.ids = dim, ["0", "1"]
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from hydrodask.readers.attributes import loose_id
@@ -20,6 +21,8 @@ def ids_from_paths(
     such as `flow`, or by a known id in it. `stated` is what the other files hold, and `listed` the
     ids of the attributes.
     """
+    if are_pages(files) and not any(as_id(found.path.stem) in listed for found in files):
+        files = [replace(found, path=found.undated) for found in files]
     labels, stems = _labels_in(files), Counter(found.path.stem for found in files)
 
     def by_folder(path: Path) -> str:
@@ -53,6 +56,12 @@ def ids_from_paths(
         return _pairs([*zip(ids, files, strict=True), *stated])
 
     return max(candidates, key=merit)
+
+
+def are_pages(files: Collection[Contents]) -> bool:
+    """Say whether some files are the months or years of one record, as a download comes."""
+    pages = {(found.undated, found.start) for found in files if found.undated != found.path}
+    return len({path for path, _ in pages}) < len(pages)
 
 
 def _labels_in(files: Sequence[Contents]) -> set[str]:

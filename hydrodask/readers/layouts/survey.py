@@ -9,6 +9,7 @@ from hydrodask.readers.attributes import loose_id
 from hydrodask.readers.layouts.by_name import complete_from_name, gauge_of
 from hydrodask.readers.layouts.contents import Contents, contents_of
 from hydrodask.readers.layouts.naming import tells_content, words
+from hydrodask.readers.layouts.pairing import are_pages
 from hydrodask.readers.names import meaning
 from hydrodask.readers.parse_options import ParseOptions
 
@@ -50,6 +51,8 @@ def _kind_of_name(path: Path) -> tuple[str, ...]:
 
 def _are_whole(sample: Collection[Contents]) -> bool:
     """Say whether each file is a catchment of its own, which its name gives."""
+    if are_pages(sample):
+        return False
     held = {found.series for found in sample}
     alike = all(held) and (len(held) == 1 or all({"precip", "q"} <= own for own in held))
     is_plain = all(not found.is_export and len(found.ids) < 2 for found in sample)

@@ -7,7 +7,7 @@ from hydrodask.readers.suspicions.running_total import running_total
 from hydrodask.readers.suspicions.stuck import stuck_flow, stuck_forcing
 from hydrodask.readers.suspicions.unit_change import unit_change
 
-__all__ = ["Readings", "implausible_means", "lone_values", "series_faults"]
+__all__ = ["Readings", "implausible_means", "lone_values", "running_total", "series_faults"]
 
 _CHECKS = {
     "q": (stuck_flow, unit_change),

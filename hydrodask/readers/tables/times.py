@@ -31,6 +31,7 @@ class Times:
     seconds: np.ndarray  # since 1970
     notes: list[str] = field(default_factory=list)
     offsets: np.ndarray | None = None  # of the file's clock, where `seconds` were put in UTC
+    first_lead: int | None = None  # of one run of a weather forecast, in seconds
 
 
 def date_columns(table: Table) -> dict[str, int]:
@@ -95,6 +96,14 @@ def forecast_times(table: Table) -> tuple[Times, np.ndarray]:
     if not (valid.local % DAY).any():
         return Times(valid.local, notes=notes), issued.local
     return _in_utc(table, found, valid, notes), _in_utc(table, of_issue, issued, notes).seconds
+
+
+def run_times(table: Table) -> Times:
+    """Each row's valid time, in weather that also has a time of issue."""
+    (valid, issued), times = forecast_times(table), row_times(table)
+    if (issued == issued[0]).all() and valid.seconds.min() >= issued[0]:
+        times.first_lead = int(valid.seconds.min() - issued[0])
+    return times
 
 
 def on_local_days(

@@ -15,6 +15,7 @@ from hydrodask.readers.dialects import DIALECTS, Dialect, Reads
 from hydrodask.readers.grid_references import place_of
 from hydrodask.readers.names import SERIES, called, is_rare_synonym, locate
 from hydrodask.readers.tables.numbers import is_missing
+from hydrodask.readers.tables.runs import in_usual_shape
 from hydrodask.readers.tables.table import Table, all_of, listed
 from hydrodask.readers.units import is_unit
 
@@ -94,7 +95,7 @@ def same_columns(table: Table, headers: Sequence[str]) -> bool:
 def translated(table: Table) -> Table:
     """Keep the rows that the dialect reads, and work out the cells that it derives."""
     if table.dialect is None:
-        return table
+        return in_usual_shape(table)
     for header, cells in table.dialect.rows.items():
         for at in matching(table.headers, header):
             kept = pc.match_substring_regex(table.text(at), f"^(?:{cells})$", ignore_case=True)
