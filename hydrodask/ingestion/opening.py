@@ -57,7 +57,9 @@ def open_data(
             ingest(data, cache, options, runner, ids, studied)
             runner.ledger.record(key, files, Receipt.of(outputs, None))
             if notes := CatchmentStore(cache).notes:
-                runner.monitor.note("\n".join(f"Note: {note}" for note in notes))
+                runner.monitor.note(
+                    "\n".join(f"Note: {options.with_own_keys(note)}" for note in notes)
+                )
     store = CatchmentStore(source if is_store(source) else cache)
     if not studied:
         check_given_attributes(store, options)

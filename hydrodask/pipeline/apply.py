@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -12,13 +13,21 @@ from hydrodask.errors import InputError
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.experiments.contract import Screened
 from hydrodask.features.catchment import Site
-from hydrodask.ingestion.in_memory import Frame, on_disk
+from hydrodask.ingestion.in_memory import Copy, Frame, on_disk
 from hydrodask.ingestion.opening import open_data
 from hydrodask.periods import Split
 from hydrodask.pipeline.dependence import inherited
 from hydrodask.pipeline.join import Joined, joined_to
 from hydrodask.pipeline.loop import Prepared, fit_and_predict
-from hydrodask.pipeline.new_data import all_warm_up, as_studied, check_new_data, learnt_from
+from hydrodask.pipeline.new_data import (
+    DailyOptions,
+    all_warm_up,
+    as_studied,
+    check_new_data,
+    learnt_from,
+    studied_options,
+)
+from hydrodask.pipeline.new_forcing import check_forcing
 from hydrodask.pipeline.record import (
     Ranges,
     Record,
@@ -30,7 +39,6 @@ from hydrodask.pipeline.screen import Rules, screen, usable_sites
 from hydrodask.pipeline.simulate import simulate
 from hydrodask.pipeline.warm_up import with_warm_up
 from hydrodask.pipeline.workspace import finish, working_in
-from hydrodask.plurals import counted
 from hydrodask.products.cautions import Gaps, caution_table
 from hydrodask.runner import Runner
 from hydrodask.store.axis import steps_of
@@ -43,6 +51,10 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _SECONDS_A_STEP = 1e-4  # of one core, for a large forest to predict it
+_NO_PET = (
+    "no pet. The study was fitted with the data's own, and has no temperature by which to scale "
+    "Oudin's to it: give pet"
+)
 
 
 @dataclass(frozen=True)
@@ -66,10 +78,7 @@ def apply_study(request: Request, client: "Client | None" = None) -> None:
         working_in(folder, PREDICTION, config.cluster, client) as runner,
         on_disk(request.frame, config.data, config.input) as data,
     ):
-        options = config.read_options(flow=record.catchments.source.reads_gauge)
-        studied = as_studied(study, config, record.catchments)
-        store, ids = open_data(runner, data, options, request.ids, folder.data, studied)
-        check_new_data(store, record.catchments)
+        store, ids, refused = open_new_data(runner, request, record, data)
         if not (steps := steps_of(store.axis, request.period)):
             raise InputError(f"{config.data} has no day between the start and the end given")
         say_if_beyond(store.time, *request.period, what="The data's days")
@@ -79,7 +88,7 @@ def apply_study(request: Request, client: "Client | None" = None) -> None:
         with joined_to(record, runner, store, ids, folder) as joined:
             steps = range(steps.start + joined.added, steps.stop + joined.added)
             prepared = prepare_new_data(
-                runner, request, record.catchments, known, joined, ids, steps
+                runner, request, record.catchments, known, joined, ids, steps, refused
             )
             catchments = prepared.screened.catchments
 
@@ -95,6 +104,21 @@ def apply_study(request: Request, client: "Client | None" = None) -> None:
             tables["outside"] = outside_table(runner, simulation.by_lead[0], ranges)
         cautions, gaps = prepared.design.cautions(catchments), simulation.gaps_by_method(config)
         finish_prediction(runner, request, store, prepared.screened, tables, ranges, cautions, gaps)
+
+
+def open_new_data(
+    runner: Runner, request: Request, record: Record, data: Path | Copy
+) -> tuple[CatchmentStore, list[str], dict[str, str]]:
+    """Return its store, the ids asked for, and why the forcing of some cannot be used."""
+    config, studied, usual = request.config, record.catchments, studied_options(request.study)
+    options = config.read_options(flow=studied.source.reads_gauge)
+    if studied.layout.step_hours == 24 and not studied.layout.is_archive:
+        options = DailyOptions.of(options, usual)
+    known, cache = as_studied(request.study, config, studied), StudyFolder(config.output).data
+    store, ids = open_data(runner, data, options, request.ids, cache, known)
+    check_new_data(store, studied)
+    wanted = ids if config.experiment.holds_out_gauges else sorted({*ids} & {*studied.ids})
+    return store, ids, check_forcing(runner, record, store, wanted, options, usual, data)
 
 
 def begin(folder: StudyFolder, request: Request) -> None:
@@ -136,6 +160,7 @@ def prepare_new_data(
     joined: Joined,
     ids: Sequence[str],
     steps: range,
+    refused: Mapping[str, str],
 ) -> Prepared:
     """Keep the catchments that the new data can drive beyond their warm-up."""
     config, store, experiment = request.config, joined.store, request.config.experiment
@@ -146,14 +171,18 @@ def prepare_new_data(
     rules = Rules(studied.source, split, None, config.periods.train, oudin)
     verdicts = screen(runner, store, wanted, rules, known)
     sites = usable_sites(verdicts, studied.layout.descriptors)
-    if switched := sum(site.oudin != known.get(site.id, site).oudin for site in sites):
+    if oudin and "pet" in store.variables:
         runner.monitor.note(
-            f"The new data has no PET for {counted(switched)} calibrated on the data's own, so "
-            "Oudin's is used."
+            "Note: the study was fitted with Oudin's PET, so the data's is not used."
         )
     earlier = read_table(request.study.table("catchments")).set_index("catchment")["reason"]
     reasons = {id: earlier.get(id, "not a catchment of the study") for id in ids}
     reasons |= {id: verdict.reason for id, verdict in verdicts.items()}
+    with_oudin = {id for id, site in known.items() if site.oudin}
+    for site in sites:
+        if site.oudin and site.id not in with_oudin and (site.id in known or not with_oudin):
+            reasons[site.id] = _NO_PET
+    reasons |= refused
     sites = [replace(site, first_new=joined.first_new_at(site.id, 0)) for site in sites]
     catchments = replace(studied, data=store.path, split=split, sites=tuple(sites))
     screened = Screened(

@@ -4,16 +4,19 @@ import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import chain, compress
 from pathlib import Path
 
 import numpy as np
 
+from hydrodask.pipeline.pet import complete_block, lacking_block
 from hydrodask.pipeline.record import Record
+from hydrodask.plurals import counted
 from hydrodask.runner import Runner
 from hydrodask.spans import extent
 from hydrodask.store import catchments as catchment_store
 from hydrodask.store.axis import offset_of, part_of
-from hydrodask.store.catchments import BY_LEAD, CHUNK, CatchmentStore
+from hydrodask.store.catchments import BY_LEAD, CHUNK, Archive, CatchmentStore, TimeAxis
 from hydrodask.store.results import ResultStore, copy_ending
 from hydrodask.store.study import StudyFolder
 from hydrodask.tasks import Task
@@ -48,16 +51,64 @@ class Joined:
 def joined_to(
     record: Record, runner: Runner, new: CatchmentStore, ids: Sequence[str], folder: StudyFolder
 ) -> Iterator[Joined]:
-    """Put the record before each catchment's new data, where that follows or overlaps it."""
+    """Put the record before each catchment's new data, where that follows or overlaps it.
+
+    PET that the new data lacks is estimated first.
+    """
     scratch = folder.path / ".history"
     shutil.rmtree(scratch, ignore_errors=True)
     try:
+        new = _with_pet(record, runner, new, ids, scratch / "pet.zarr")
         if firsts := _first_new_steps(record, runner, new, ids):
             yield _join(record, runner, new, ids, firsts, StudyFolder(scratch))
         else:
             yield Joined(new, {}, 0, folder.simulation)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _with_pet(
+    record: Record, runner: Runner, new: CatchmentStore, ids: Sequence[str], path: Path
+) -> CatchmentStore:
+    study = record.catchments
+    if not ("pet" in study.source.inputs(False) and "temp" in study.layout.series):
+        return new
+    known = {site.id: site.oudin for site in study.sites}
+    any_oudin = any(known.values())  # then a new catchment may have it too
+    own = [id for id in ids if not known.get(id, any_oudin)]
+    blocks = (new.positions(own[first : first + CHUNK]) for first in range(0, len(own), CHUNK))
+    answers = runner.afresh([Task("join", "", lacking_block, (new.path, at)) for at in blocks])
+    if not (lacking := set(compress(own, chain.from_iterable(answers)))):
+        return new
+    copy, tasks = _empty_copy(new, ids, path, new.axis, [*new.variables, "pet"], None), []
+    for row in range(0, len(ids), CHUNK):
+        block = ids[row : row + CHUNK]
+        wanted = [id for id in block if id in lacking]
+        sample = [] if known.keys() >= {*wanted} else record.sample
+        past = record.of_catchments([*wanted, *sample])
+        args = past, new.path, new.positions(block), block, wanted, sample, path, row
+        tasks.append(Task("join", "", complete_block, args))
+    if count := sum(runner.afresh(tasks)):
+        runner.monitor.note(
+            f"Note: the new data lacks PET at {counted(count)} calibrated on the data's own. "
+            "Oudin's, scaled to the study's, stands in."
+        )
+    return copy
+
+
+def _empty_copy(
+    new: CatchmentStore,
+    ids: Sequence[str],
+    path: Path,
+    axis: TimeAxis,
+    variables: Sequence[str],
+    archive: Archive | None,
+) -> CatchmentStore:
+    positions, names, unit = new.positions(ids), dict.fromkeys(variables), new.flow_unit
+    attributes, curves = new.attributes().iloc[positions], new.hypsometry(positions)
+    catchment_store.create_store(path, axis, attributes, curves, names, archive, flow_unit=unit)
+    catchment_store.finish_store(path, axis, [*names], new.descriptors, (), archive, flow_unit=unit)
+    return CatchmentStore(path)
 
 
 def _first_new_steps(
@@ -103,11 +154,8 @@ def _join(
     added = max(0, offset_of(new.axis, study.split.axis) or 0)
     axis, archive = part_of(new.axis, range(-added, new.axis.length)), new.archive
     archive = archive and replace(archive, leads=sorted({*archive.leads, *study.source.hours}))
-    names = dict.fromkeys([*new.variables, *["q"] * study.source.reads_gauge])
-    attributes, curves = new.attributes().iloc[positions], new.hypsometry(positions)
-    path, unit = scratch.data, new.flow_unit
-    catchment_store.create_store(path, axis, attributes, curves, names, archive, flow_unit=unit)
-    catchment_store.finish_store(path, axis, [*names], new.descriptors, (), archive, flow_unit=unit)
+    names = [*new.variables, "q"] if study.source.reads_gauge else new.variables
+    joined = _empty_copy(new, ids, scratch.data, axis, names, archive)
     first_new, tasks = {id: [added + step for step in steps] for id, steps in firsts.items()}, []
     sites = {site.id: site for site in study.sites}
     for row in range(0, len(ids), CHUNK):
@@ -125,7 +173,7 @@ def _join(
             )
         )
     runner.afresh(tasks)
-    return Joined(CatchmentStore(scratch.data), first_new, added, scratch.simulation)
+    return Joined(joined, first_new, added, scratch.simulation)
 
 
 def join_block(
@@ -154,7 +202,7 @@ def join_block(
         olds = record.read(name, lead or 0) if places and wanted else ()
         for (row, firsts), old in zip(places, olds, strict=False):
             if name == "pet" and np.isnan(values[row]).all():
-                continue  # Oudin's will serve throughout
+                continue  # the record's would pass for the new data's own
             until = min(firsts) if lead is None else firsts[lead]
             head = values[row, start : min(until, start + len(old))]
             np.copyto(head, old[: len(head)], where=np.isnan(head))

@@ -1,5 +1,7 @@
 """Whether the data given to `predict` suits the study, and is long enough to get past a warm-up."""
 
+from typing import ClassVar, Self
+
 import numpy as np
 
 from hydrodask.config.schema import Config
@@ -9,12 +11,36 @@ from hydrodask.features.catchment import SPREAD, Site
 from hydrodask.ingestion.studied import Studied
 from hydrodask.models.settling import LONGEST_YEARS
 from hydrodask.periods import Split
+from hydrodask.readers.options import ReadOptions
+from hydrodask.readers.tables.dates import DAY
 from hydrodask.readers.units import UNKNOWN
 from hydrodask.spans import Spans, mask_of
 from hydrodask.store.axis import date_of, offset_of, steps_a_year
 from hydrodask.store.catchments import CatchmentStore
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import read_table
+
+
+class DailyOptions(ReadOptions):
+    """Of a daily study's new data, which may be a single day, or shorter steps to make days of."""
+
+    known_step: ClassVar[int | None] = DAY
+    study_zone: str | None = None
+
+    @property
+    def day_zone(self) -> str | None:
+        return self.study_zone or self.timezone
+
+    @classmethod
+    def of(cls, options: ReadOptions, studied: ReadOptions) -> Self:
+        """The study's day holds even where new options replace the study's."""
+        starts = studied.day_starts if options.day_starts is None else options.day_starts
+        day = {"day_starts": starts, "study_zone": studied.timezone}
+        return cls.model_validate(dict(options) | day)
+
+
+def studied_options(study: StudyFolder) -> ReadOptions:
+    return ReadOptions.model_validate(study.manifest()["config"]["input"])
 
 
 def as_studied(study: StudyFolder, config: Config, studied: CatchmentSet) -> Studied:
@@ -60,7 +86,7 @@ def check_new_data(store: CatchmentStore, studied: CatchmentSet) -> None:
     if store.step_hours != layout.step_hours:
         raise InputError(
             f"The study has steps of {layout.step_hours:g} h, and the new data of "
-            f"{store.step_hours:g} h."
+            f"{store.step_hours:g} h. Resample it, or ingest it as days with day_starts = 0."
         )
     if not archive and (source.given_series or source.reads_gauge):
         check_flow_unit(store, studied)

@@ -26,6 +26,7 @@ from hydrodask.store.tables import Row
 from hydrodask.tasks import Task
 
 Ranges = dict[str, Range]  # by series: of `q` in the whole record, and of the others in training
+_SAMPLE = 16
 _SECONDS_A_STEP = 5e-7  # of one core
 
 
@@ -43,6 +44,14 @@ class Record:
         split = config.experiment.split(axis, config.periods)
         catchments = CatchmentSet(source, study.data, split, source.adapted(layout), tuple(sites))
         return cls(catchments, source.stores(study.simulation, axis))
+
+    @property
+    def sample(self) -> list[str]:
+        """A few of its catchments, which stand for those that it lacks."""
+        return self.catchments.ids[:: 1 + len(self.catchments.sites) // _SAMPLE]
+
+    def of_catchments(self, ids: Sequence[str]) -> "Record":
+        return replace(self, catchments=self.catchments.select(ids))
 
     def blocks(self, ids: Sequence[str]) -> list["Record"]:
         return [replace(self, catchments=block) for block in self.catchments.select(ids).blocks()]

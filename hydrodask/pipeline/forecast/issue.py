@@ -36,13 +36,15 @@ def forecast_steps(
     if (first := offset_of(weather.axis, recent.axis)) is None:
         raise InputError(
             f"The weather must be daily, in the {recent.axis.calendar} calendar as the data is. It "
-            f"has steps of {weather.step_hours:g} h, in the {weather.axis.calendar} calendar."
+            f"has steps of {weather.step_hours:g} h, in the {weather.axis.calendar} calendar. Give "
+            "files in that calendar, whose shorter steps are made into days, and not a store."
         )
     stop, dates = first + weather.axis.length, [date_of(recent.axis, n) for n in (start - 1, first)]
     if first > int(lasts[-1]) + 1:
         raise InputError(
             f"The data ends on {dates[0]}, and the weather starts on {dates[1]}. Add the days in "
-            "between to either."
+            "between to either; a day that its steps do not fill is left out. If each value is "
+            'that of the 24 hours before its date, set weather.stamps = "end".'
         )
     if stop <= start:
         if first < 1:

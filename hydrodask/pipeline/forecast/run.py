@@ -16,17 +16,19 @@ from hydrodask.ingestion.in_memory import Frame, on_disk
 from hydrodask.ingestion.opening import open_data
 from hydrodask.methods.contract import Saved
 from hydrodask.methods.updating.updater import FORGOTTEN, Updater
-from hydrodask.pipeline.apply import Request, begin, finish_prediction, prepare_new_data
+from hydrodask.pipeline.apply import (
+    Request,
+    begin,
+    finish_prediction,
+    open_new_data,
+    prepare_new_data,
+)
 from hydrodask.pipeline.forecast.flows import Forecaster, forecast_block, reasons_block
 from hydrodask.pipeline.forecast.issue import forecast_steps
-from hydrodask.pipeline.forecast.weather import (
-    DailyOptions,
-    Weather,
-    check_weather,
-    weather_options,
-)
+from hydrodask.pipeline.forecast.weather import Weather, WeatherOptions, check_weather
 from hydrodask.pipeline.join import joined_to
-from hydrodask.pipeline.new_data import as_studied, check_new_data
+from hydrodask.pipeline.new_data import as_studied, studied_options
+from hydrodask.pipeline.new_forcing import check_forcing
 from hydrodask.pipeline.predict import create, prediction_store
 from hydrodask.pipeline.record import Ranges, Record, read_record
 from hydrodask.pipeline.simulate import described_series
@@ -67,16 +69,8 @@ def forecast_study(request: Request, outlook: Outlook, client: "Client | None" =
     _check(request, record.catchments, outlook)
     with working_in(folder, PREDICTION, config.cluster, client) as runner, ExitStack() as copies:
         data = copies.enter_context(on_disk(request.frame, config.data, config.input))
-        options = DailyOptions(**dict(config.read_options()))
-        studied = as_studied(request.study, config, record.catchments)
-        store, ids = open_data(runner, data, options, request.ids, folder.data, studied)
-        check_new_data(store, record.catchments)
-        given = None
-        if path := outlook.path:
-            options = weather_options(outlook.options)
-            data = copies.enter_context(on_disk(outlook.frame, path, options))
-            given, _ = open_data(runner, data, options, None, folder.weather, studied, "weather")
-            check_weather(given, path, record.catchments)
+        store, ids, refused = open_new_data(runner, request, record, data)
+        given, weather = _open_weather(runner, request, record, outlook, ids, copies)
         days = forecast_steps(runner, store, ids, given, outlook.days)
         members = (given.members or 1) if given else _USUAL_YEARS
         steps = len(ids) * members * len(request.labels) * record.catchments.split.axis.length
@@ -85,8 +79,9 @@ def forecast_study(request: Request, outlook: Outlook, client: "Client | None" =
         with joined_to(record, runner, store, ids, folder) as joined:
             days = range(days.start + joined.added, days.stop + joined.added)
             eve = range(days.start - 1, days.start)
-            prepared = prepare_new_data(runner, request, record.catchments, known, joined, ids, eve)
-            weather = _weather(given)
+            prepared = prepare_new_data(
+                runner, request, record.catchments, known, joined, ids, eve, refused
+            )
             screened = _ready(runner, request, prepared.screened, weather, days)
 
             # Up to here an earlier result is untouched, so data that is refused loses nothing.
@@ -122,11 +117,32 @@ def _check(request: Request, studied: CatchmentSet, outlook: Outlook) -> None:
             raise InputError(f"{given} does not exist")
 
 
-def _weather(store: CatchmentStore | None) -> Weather:
-    if store is None:
-        return Weather()
+def _open_weather(
+    runner: Runner,
+    request: Request,
+    record: Record,
+    outlook: Outlook,
+    ids: Sequence[str],
+    copies: ExitStack,
+) -> tuple[CatchmentStore | None, Weather]:
+    if outlook.path is None:
+        return None, Weather()
+    usual, cache = studied_options(request.study), StudyFolder(request.config.output).weather
+    options = WeatherOptions.of(outlook.options.without_attributes(), usual)
+    studied = as_studied(request.study, request.config, record.catchments)
+    try:
+        data = copies.enter_context(on_disk(outlook.frame, outlook.path, options))
+        store, _ = open_data(runner, data, options, None, cache, studied, "weather")
+        check_weather(store, outlook.path, record.catchments, ids)
+        wanted = sorted({*ids} & {*store.ids} & {*record.catchments.ids})
+        refused = check_forcing(runner, record, store, wanted, options, usual, data)
+    except InputError as error:
+        error.args = (options.with_own_keys(str(error)),)
+        raise
+    problems = store.attributes()["problem"].to_dict() | refused
     positions = {id: position for position, id in enumerate(store.ids)}
-    return Weather(store.path, positions, store.attributes()["problem"].to_dict())
+    problems = {id: options.with_own_keys(text) for id, text in problems.items()}
+    return store, Weather(store.path, positions, problems)
 
 
 def _ready(
@@ -208,7 +224,7 @@ def _cautions(
         elif store and start.members_at_end < members:
             notes["fewer-members"] = f"{start.members_at_end} of {members} reach the last day"
         if suspect and (doubt := suspect[weather.positions[start.catchment]]):
-            notes["suspect-weather"] = doubt
+            notes["suspect-weather"] = WeatherOptions.with_own_keys(doubt)
         yield from (
             {"catchment": start.catchment, "caution": k, "note": v} for k, v in notes.items()
         )

@@ -1,6 +1,6 @@
 """The members of a forecast: a catchment's past, followed by each version of the coming weather."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import ClassVar
@@ -10,31 +10,23 @@ import numpy as np
 from hydrodask.errors import InputError
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.features.catchment import Series, Site
-from hydrodask.pipeline.new_data import check_flow_unit
+from hydrodask.pipeline.climate import Forcing
+from hydrodask.pipeline.new_data import DailyOptions, check_flow_unit
+from hydrodask.pipeline.pet import pet_as_studied
 from hydrodask.readers.members import mean_of
-from hydrodask.readers.options import ReadOptions
-from hydrodask.readers.tables.dates import DAY
-from hydrodask.store.axis import date_of, day_numbers, offset_of
+from hydrodask.readers.tables.table import listed
+from hydrodask.store.axis import date_of, day_numbers, offset_of, part_of
 from hydrodask.store.catchments import CatchmentStore, TimeAxis
 
 LEAST_YEARS, _MOST_YEARS = 5, 50  # of past weather, as members
 
 
-class DailyOptions(ReadOptions):
-    """The last days, or the coming ones, may be a single day."""
-
-    known_step: ClassVar[int | None] = DAY
+class WeatherOptions(DailyOptions):
+    is_weather: ClassVar[bool] = True
 
 
 class NoForecastError(Exception):
     """Says why a catchment gets none."""
-
-
-def weather_options(options: ReadOptions) -> DailyOptions:
-    """It needs no attributes, and the time of issue of its one run makes it no archive."""
-    options = options.without_attributes()
-    columns = options.columns | {"issued": ""}
-    return DailyOptions.model_validate(dict(options) | {"columns": columns})
 
 
 def _driving(studied: CatchmentSet) -> list[str]:
@@ -43,9 +35,17 @@ def _driving(studied: CatchmentSet) -> list[str]:
     return [*layout.forcing, *layout.further_forcing, *studied.source.given_series]
 
 
-def check_weather(store: CatchmentStore, path: Path, studied: CatchmentSet) -> None:
+def check_weather(
+    store: CatchmentStore, path: Path, studied: CatchmentSet, ids: Sequence[str]
+) -> None:
     if store.archive:
         raise InputError(f"{path} is an archive of forecasts. Give one run, with no `issued`.")
+    if not {*ids} & {*store.ids}:
+        raise InputError(
+            f"The data has {listed(ids, 3)}, and the weather has no such catchment: {path} has "
+            f"{listed(store.ids, 3)}. Give the same ids or, for one river, set "
+            'weather.columns.catchment = "".'
+        )
     needed = set(_driving(studied))
     if absent := sorted(needed - {"pet", *store.variables}):
         raise InputError(
@@ -108,10 +108,10 @@ class Weather:
         elif problem := self.problems[site.id]:
             raise NoForecastError(problem)
         else:
-            coming = {
-                name: _completed(name, past[name], given[1][site.id][name], first, days, axis)
-                for name in needed
-            }
+            members = given[1][site.id]
+            if "pet" in needed:
+                members = members | {"pet": _with_pet(past, members, site, first, axis)}
+            coming = {name: _completed(past[name], members[name], first, days) for name in needed}
         forced = block.source.forced_steps(past, site.oudin)
         if not forced[-1]:
             last = f" after {date_of(axis, np.flatnonzero(forced)[-1])}" if forced.any() else ""
@@ -140,17 +140,17 @@ def _resized(values: np.ndarray, length: int) -> np.ndarray:
     return np.append(values[:length], np.full(max(0, length - len(values)), np.nan))
 
 
-def _completed(
-    name: str, past: np.ndarray, members: np.ndarray, first: int, days: range, axis: TimeAxis
-) -> np.ndarray:
+def _with_pet(past: Series, members: Series, site: Site, first: int, axis: TimeAxis) -> np.ndarray:
+    """Return the members' PET, estimated where they have none. Forecasts seldom do."""
+    pet, before = members["pet"], part_of(axis, range(len(past["pet"])))
+    record = Forcing(past["pet"], before), Forcing(past["temp"], before)
+    ahead = part_of(axis, range(first, first + pet.shape[1]))
+    return np.where(np.isnan(pet), pet_as_studied(*record, site.lat, members["temp"], ahead), pet)
+
+
+def _completed(past: np.ndarray, members: np.ndarray, first: int, days: range) -> np.ndarray:
     """Return the members' days ahead. The last days that `past` lacks get their mean, in place."""
     lacking = range(max(first, int(np.flatnonzero(np.isfinite(past))[-1]) + 1), days.start)
-    if name == "pet" and np.isnan(members).all():  # forecasts seldom have it
-        usual = mean_of(
-            _past_years(past, range(lacking.start if lacking else days.start, days.stop), axis)
-        )
-        past[days.start - len(lacking) :] = usual[: len(lacking)]
-        return np.tile(usual[len(lacking) :], (len(members), 1))
     if lacking:
         past[lacking.start :] = mean_of(members[:, lacking.start - first : days.start - first])
     return members[:, days.start - first : days.stop - first]
