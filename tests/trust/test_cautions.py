@@ -21,7 +21,7 @@ def test_run_and_predict_say_what_ingest_suspected(tmp_path, capfd):
     study = run(table, tmp_path, methods={"ehup": {}})
     assert "R0: q is 1.6 times precip" in capfd.readouterr().err
     wet = since(table, "2019").eval("precip = 20 * precip")
-    new = predict_on(study, wet, tmp_path)
+    new = predict_on(study, wet, tmp_path, settings={"input": {"units": {"precip": "mm"}}})
     (suspect,) = new.catchments["suspect"]
     assert "precip averages" in suspect and "in the study's data, q is 1.6" in suspect
     assert suspect in capfd.readouterr().err
