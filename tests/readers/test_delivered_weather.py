@@ -193,3 +193,8 @@ def test_a_gauge_beside_glofas_keeps_its_dates(tmp_path):
     series = only(save(tmp_path / "a.csv", csv(table))).series
     np.testing.assert_allclose(series["q"], flows["q"])
     np.testing.assert_allclose(series["q_sim"][:-1], flows["q"][:-1])
+
+
+def test_a_row_of_units_may_repeat_those_of_the_header(tmp_path):
+    text = "date,precip (mm),temp\n,mm,degC\n" + csv(DAYS, header=False)
+    assert_same(only(save(tmp_path / "a.csv", text)), DAYS)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hydrodask.errors import InputError
 from hydrodask.readers.limits import MAX_COLUMNS
-from hydrodask.readers.names import called, meaning
+from hydrodask.readers.names import called, meaning, split_unit
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.units import is_unit
 
@@ -82,7 +82,8 @@ def with_units(headers: Sequence[str], units: Sequence[str]) -> list[str]:
     """Fold a row of units into the headers above it."""
     padded = [unit.strip("()[] ") for unit in units] + [""] * len(headers)
     return [
-        f"{h} [{u}]" if h and u.strip("-") else h for h, u in zip(headers, padded, strict=False)
+        f"{h} [{u}]" if h and u.strip("-") and split_unit(h)[1] != u else h
+        for h, u in zip(headers, padded, strict=False)
     ]
 
 
