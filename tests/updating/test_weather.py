@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import hydrodask
-from tests.generated import YEARS, rivers
+from tests.generated import YEARS, hourly_river, rivers
 from tests.support import run_on
 
 MORNING, HOUR = pd.Timestamp("2020-06-10"), pd.Timedelta(hours=1)
@@ -191,3 +191,37 @@ def test_one_catchment_in_a_wrong_unit_is_set_aside(tmp_path):
         True,
         False,
     ]
+
+
+def test_a_further_forcing_in_another_unit_is_refused(tmp_path):
+    table = rivers(1).assign(Rg=lambda own: 150 - 100 * np.cos(own["date"].dt.day_of_year / 58.1))
+    config = {"periods": YEARS, "input": {"further_forcing": ["Rg"]}}
+    study = run_on(table, tmp_path, config | {"methods": {"qrf-plus": {"trees": 2, "epochs": 1}}})
+    in_joules = table.assign(Rg=table["Rg"] * 86400)[-30:]
+    with pytest.raises(hydrodask.InputError, match=r"rg averages.*Convert it.*input\.units\.Rg"):
+        hydrodask.predict(study, in_joules, tmp_path / "out")
+    meant = {"input": {"units": {"Rg": "as studied"}}}
+    hydrodask.predict(study, in_joules, tmp_path / "out", settings=meant)
+
+
+def test_an_hourly_study_gets_its_pet_by_the_hour(tmp_path):
+    table = hourly_river().assign(lat=45.0, temp=10.0)
+    table["pet"] = np.where(table["date"].dt.hour.between(8, 17), 0.3, 0)
+    config = {"model": {"name": "grp"}, "leads": [6], "methods": {"ehup": {}}}
+    new = table.drop(columns="pet")[-500:]
+    result = hydrodask.predict(run_on(table, tmp_path, config), new, tmp_path / "out")
+    np.testing.assert_allclose(result.simulation["pet"].squeeze(), table["pet"][-500:], atol=0.01)
+
+
+def test_a_new_river_without_pet_gets_the_size_of_its_donors(tmp_path):
+    table = rivers(7)
+    oudin = [
+        hydrodask.oudin_pet(own["temp"], own["date"].dt.day_of_year, own["lat"].iloc[0])
+        for _, own in table.groupby("catchment")
+    ]
+    table["pet"] = 1.3 * np.concatenate(oudin)
+    config = {"periods": YEARS, "experiment": {"kind": "ungauged"}, "methods": {"transfer": {}}}
+    study = run_on(table.query("catchment != 'R6'"), tmp_path, config)
+    new = table.query("catchment == 'R6'")
+    result = hydrodask.predict(study, new.drop(columns=["pet", "q"]), tmp_path / "out")
+    np.testing.assert_allclose(result.simulation["pet"][0], new["pet"], rtol=1e-5)
