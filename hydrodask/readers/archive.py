@@ -17,7 +17,7 @@ from hydrodask.readers.members import is_member, member_count, spread_of, with_m
 from hydrodask.readers.observations import with_observations
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.record import Record
-from hydrodask.readers.stamps import is_of_the_last_day
+from hydrodask.readers.stamps import is_glofas
 from hydrodask.readers.steps import distinct_rows, on_grid
 from hydrodask.readers.suspicions import lone_values, series_faults
 from hydrodask.readers.tables.dates import DAY
@@ -101,7 +101,7 @@ def _on_own_days(part: Series, options: ParseOptions) -> Series:
     column = part.columns.get("q_sim")
     if column is None or "q" in part.columns or part.lines is None or (part.seconds % DAY).any():
         return part
-    if options.stamps == "start" or not (options.stamps or is_of_the_last_day(column.header, "")):
+    if options.stamps == "start" or not (options.stamps or is_glofas(column.header)):
         return part
     note = f"Stamps were taken to end the 24 hours of {column.header!r}."
     return replace(part, seconds=part.seconds - DAY, notes=[*part.notes, note])

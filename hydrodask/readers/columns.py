@@ -63,7 +63,7 @@ class Series:
     area_from: str = ""  # where the catchment's area is published
     offsets: np.ndarray | None = None  # from UTC, of the clock on which each row was written
     first_lead: int | None = None  # of one run of a weather forecast, in seconds
-    has_bounds: bool = False  # `seconds` are known to start their steps
+    stamps_open: bool = False  # `seconds` are known to start their steps
 
     def where(self, row: int) -> str:
         return f"time index {row}" if self.lines is None else f"line {self.lines[row]}"
@@ -131,7 +131,8 @@ def series_columns(table: Table) -> list[int]:
 def table_series(table: Table, published: Published | None = None) -> Series:
     """The series of a table with a row a time step."""
     options, headers, dialect = table.options, table.headers, table.dialect
-    date_columns(table)
+    about = " ".join(headers[at] for at in date_columns(table).values())
+    about += "" if open_meteo_offset(table) is None else "; of the preceding hour"
     chosen = chosen_in(table, published)
     if dialect and not (chosen and (len(table) or not dialect.rows)):
         raise nothing_to_read(table)
@@ -142,7 +143,7 @@ def table_series(table: Table, published: Published | None = None) -> Series:
         table.named(headers[at])  # refuses a header used twice
         column = columns[name] = Column(headers[at], unit, numbers(table, at))
         column.stated = split_unit(headers[at])[1]
-        column.about = "" if open_meteo_offset(table) is None else "of the preceding hour"
+        column.about = about
         if dialect and name == "q":
             column.flags, column.rejected = flagged(table, at, column.values)
     _take_unit_column(table, columns)

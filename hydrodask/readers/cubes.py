@@ -152,9 +152,10 @@ class Cube:
             ours: self._block(name, positions, published) for ours, (name, _) in chosen.items()
         }
         about = {
-            name: (self.unit(name), described(self.dataset[name])) for name, _ in chosen.values()
+            name: (self.unit(name), described(self.dataset[name], self.time))
+            for name, _ in chosen.values()
         }
-        has_bounds, found = self.dataset[self.time].attrs.get("bounds") in self.dataset, []
+        stamps_open, found = self._stamps_open(), []
         for number in range(len(positions)):
             columns = {
                 ours: Column(*chosen[ours], values[number].astype(float, copy=False))
@@ -166,10 +167,19 @@ class Cube:
             times = self._placed(seconds, offset, [own.values for own in columns.values()], notes)
             series = Series(self.path, times, columns, self.names, None, calendar, notes)
             series.members, series.in_utc = members, offset is not None
-            series.first_lead, series.has_bounds = self.first_lead, has_bounds
+            series.first_lead, series.stamps_open = self.first_lead, stamps_open
             series.offsets = np.broadcast_to(offset, times.shape) if offset else None
             found.append(series)
         return found
+
+    def _stamps_open(self) -> bool:
+        """Say whether the times are lower bounds, or those of issue beside later valid times."""
+        axis = self.dataset[self.time].variable
+        if axis.attrs.get("bounds") in self.dataset:
+            return True
+        valid = self.dataset.variables.get("valid_time", axis)
+        is_later = not valid.equals(axis) or valid.attrs.get("units") != axis.attrs.get("units")
+        return is_later and axis.attrs.get("standard_name") == "forecast_reference_time"
 
     def _block(
         self, name: str, positions: Sequence[int], published: Published | None = None

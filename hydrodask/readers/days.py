@@ -25,6 +25,10 @@ from hydrodask.readers.zones import HOUR
 Grids = dict[str, np.ndarray]  # by series: values by (member, time)
 _LONGEST_BRIDGE = 6 * HOUR  # between two readings of a temperature or a flow
 _LONGEST_HOLE = 3 * HOUR  # in a day that still counts, where gaps are filled
+_KEPT_DATES = (
+    "Each value was taken for that of its date. If it is of the 24 hours before, as in GloFAS and "
+    'in ERA5-Land at 00 UTC, set input.stamps = "end".'
+)
 _SAME_DAY = 9 * HOUR  # a daily value that ends so near the end of a day is that day's
 
 
@@ -33,7 +37,9 @@ def by_step(part: Series, options: ParseOptions) -> Series:
     check_units(part, options)
     wants_days = options.known_step == DAY or options.day_starts is not None
     is_marked = any(
-        stamps.is_accumulated(own) or stamps.is_of_the_last_day(own.header, own.about)
+        stamps.is_accumulated(own)
+        or stamps.is_glofas(own.header)
+        or stamps.is_of_the_last_day(own.header, own.about)
         for own in part.columns.values()
     )
     is_told = options.stamps == "end" or options.accumulated or part.first_lead is not None
@@ -44,7 +50,8 @@ def by_step(part: Series, options: ParseOptions) -> Series:
         daily = daily and is_daily(np.unique(part.seconds)[:2])
     closing = stamps.closing_series(part, options, daily)
     if daily and not (closing or options.accumulated):
-        return part
+        is_open = is_marked and not (options.stamps or part.stamps_open)
+        return replace(part, notes=[*part.notes, _KEPT_DATES]) if is_open else part
     if daily and not (closing or options.stamps):
         raise InputError(
             f"{part.path}: a total may run to the end of its date, or only up to its time stamp, "
@@ -250,7 +257,7 @@ def _note(
     part: Series, closing: set[str], zone: str | None, options: ParseOptions, daily: bool
 ) -> str:
     side, other = ("end", "start") if closing else ("start", "end")
-    cure = "" if options.stamps or part.has_bounds else f' If not, set input.stamps = "{other}".'
+    cure = "" if options.stamps or part.stamps_open else f' If not, set input.stamps = "{other}".'
     if daily:
         headers = ", ".join(repr(own.header) for n, own in part.columns.items() if n in closing)
         return f"Stamps were taken to {side} the 24 hours of {headers or 'each value'}.{cure}"

@@ -34,11 +34,13 @@ def lead_seconds(path: Path, leads: xr.DataArray) -> np.ndarray:
     return np.rint(leads.to_numpy() * size / 60).astype(np.int64) * 60
 
 
-def described(variable: xr.DataArray) -> str:
-    """Return what a variable's attributes say of the time that its values cover."""
+def described(variable: xr.DataArray, axis: str) -> str:
+    """Return what a variable's attributes, and the name of its times, say of what it covers."""
     about = variable.attrs
     step_type = about.get("GRIB_stepType", about.get("step_type"))
-    return f"{about.get('long_name')}; {about.get('comment')}; step_type={step_type}".lower()
+    return (
+        f"{axis}; {about.get('long_name')}; {about.get('comment')}; step_type={step_type}".lower()
+    )
 
 
 def member_dim(dataset: xr.Dataset, columns: Mapping[str, str]) -> str | None:

@@ -97,7 +97,8 @@ class ForecastCube(Cube):
         shape = [self.dataset.sizes[dim] for dim in self.axes]
         issued = times[:, None] - self._leads() * self.by_valid_time
         valid = times[:, None] + self._leads() * (not self.by_valid_time)
-        closes = is_of_the_last_day(self.forecast, described(self.dataset[self.forecast]))
+        about = described(self.dataset[self.forecast], "valid_time")
+        closes = is_of_the_last_day(self.forecast, about)
         if self.options.stamps:
             closes = self.options.stamps == "end"
         if closes and not (self._leads() % DAY).any():

@@ -26,8 +26,14 @@ def label(header: str) -> str:
     return key(split_unit(header)[0])
 
 
+def is_glofas(header: str) -> bool:
+    return label(header) in _GLOFAS
+
+
 def is_of_the_last_day(header: str, about: str) -> bool:
-    return label(header) in _GLOFAS or bool(_OF_THE_LAST_DAY.search(about))
+    """GloFAS's name alone does not tell, as its flows may have been dated anew."""
+    as_delivered = "step_type=avg" in about or "valid_time" in about
+    return bool(_OF_THE_LAST_DAY.search(about)) or (is_glofas(header) and as_delivered)
 
 
 def is_accumulated(column: Column) -> bool:
@@ -42,8 +48,8 @@ def closing_series(part: Series, options: ParseOptions, daily: bool) -> set[str]
     as usual. So it counts only below a daily step, or in a NetCDF file that still has its leads.
     """
     columns = part.columns
-    if options.stamps or part.has_bounds:
-        return set(columns) if options.stamps == "end" and not part.has_bounds else set()
+    if options.stamps or part.stamps_open:
+        return set(columns) if options.stamps == "end" and not part.stamps_open else set()
     closing = {name for name, own in columns.items() if is_of_the_last_day(own.header, own.about)}
     if daily and (part.first_lead is None or part.lines is not None):
         # Temperature goes with the rain. A flow beside them may be a gauge's.

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import hydrodask
 from hydrodask import InputError
 from tests.readers.support import assert_same, clean, csv, read_all, save
 
@@ -189,7 +190,9 @@ def test_gauges_numbered_like_years_stay_apart(tmp_path):
 
 def test_a_gauge_beside_glofas_keeps_its_dates(tmp_path):
     flows = clean()[["date", "q"]]
-    table = flows.assign(**{"dis24 (mm)": flows["q"].shift()})
+    table = flows.assign(**{"dis24 (mm)": flows["q"].shift()}).rename(
+        columns={"date": "valid_time"}
+    )
     series = only(save(tmp_path / "a.csv", csv(table))).series
     np.testing.assert_allclose(series["q"], flows["q"])
     np.testing.assert_allclose(series["q_sim"][:-1], flows["q"][:-1])
@@ -198,3 +201,22 @@ def test_a_gauge_beside_glofas_keeps_its_dates(tmp_path):
 def test_a_row_of_units_may_repeat_those_of_the_header(tmp_path):
     text = "date,precip (mm),temp\n,mm,degC\n" + csv(DAYS, header=False)
     assert_same(only(save(tmp_path / "a.csv", text)), DAYS)
+
+
+@pytest.mark.parametrize("by_issue", [False, True])
+def test_glofas_flows_that_are_dated_by_their_start_stay_there(tmp_path, by_issue):
+    flows = clean()[["date", "q"]].rename(columns={"q": "q_sim"})
+    cube = flows.set_index("date").to_xarray().rename(date="time", q_sim="dis24")
+    if by_issue:
+        cube = cube.assign_coords(valid_time=cube["time"] + 24 * HOUR)
+        cube["time"].attrs["standard_name"] = "forecast_reference_time"
+        cube["dis24"].attrs["long_name"] = "Mean discharge in the last 24 hours"
+    assert_same(only(written(cube, tmp_path), units={"q_sim": "mm"}), flows)
+
+
+def test_a_table_of_glofas_forecasts_starts_on_the_day_of_issue(tmp_path):
+    issued = pd.date_range(ISSUE, periods=20)
+    table = pd.DataFrame({"issued": issued, "valid_time": issued + 24 * HOUR, "dis24": 5.0})
+    hydrodask.ingest(save(tmp_path / "a.csv", csv(table)), tmp_path / "a.zarr")
+    store = xr.open_zarr(tmp_path / "a.zarr")
+    assert (store["lead"].item(), store.indexes["time"][0]) == (0, ISSUE)
