@@ -133,6 +133,7 @@ def ingest(
             building, axis, variables, descriptors, told, archive, duplicates, members,
             flow_unit=flow_unit, given_unit=given_unit(receipts), is_unnamed=catalogue.is_unnamed,
             flow_headers=flow_headers,
+            is_precip_bare=any({"precip", "rain"} & {*own.unstated} for own in receipts.values()),
         )  # fmt: skip
 
 

@@ -60,6 +60,7 @@ class Receipt:
     needs_no_area_in: str = ""  # of one that lacks an area: the unit in which it could be kept
     is_level: bool = False
     given_unit: str = ""  # of the observed flow in its file
+    unstated: tuple[str, ...] = ()  # the series whose unit nothing states
     signature: Signature | None = None  # of the observed flow
     unsettled: list[Unsettled] = field(default_factory=list)
 
@@ -118,6 +119,7 @@ def park(
                 is_level=record.is_level,
                 given_unit=record.given_unit,
                 unsettled=unsettled_flows(files, record, areas[name]),
+                unstated=tuple(n for f in files for n, own in f.columns.items() if not own.unit),
             )
             if "q" in variables:
                 q = record.series["q"][first : last + 1]
