@@ -49,8 +49,8 @@ class Identity:
 class Log:
     """ln(q + δ), with δ a hundredth of the mean flow (Pushpalatha et al. 2012).
 
-    Where more than a hundredth of the flows lie below that, δ is the mean flow times their share.
-    Otherwise the step from a dry bed to a trickle would be a larger error than any in a flood.
+    Where flows often lie below that, δ is the mean flow times a third of their share. Otherwise
+    the step from a dry bed to a trickle would be a larger error than any in a flood.
     """
 
     offset: float
@@ -58,7 +58,7 @@ class Log:
     @classmethod
     def fit(cls, flows: np.ndarray) -> "Log":
         mean = mean_flow(flows)
-        return cls(max(mean / 100, mean * dry_share(flows)))
+        return cls(max(mean / 100, mean * dry_share(flows) / 3))
 
     def forward(self, flow: np.ndarray) -> np.ndarray:
         return np.log(np.maximum(flow, 0) + self.offset)

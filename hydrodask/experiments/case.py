@@ -18,6 +18,7 @@ from hydrodask.features.catchment import (
     Site,
     present_steps,
 )
+from hydrodask.methods.contract import UNOBSERVED
 from hydrodask.methods.needs import Needs
 from hydrodask.models.settling import recovering
 from hydrodask.periods import Split
@@ -263,7 +264,8 @@ class CatchmentSet:
 
     def in_outage(self) -> Self:
         """Return the catchments as they are forecast with their observations taken away."""
-        return replace(self, gauge="out", layout=self.layout.without(_FROM_THE_GAUGE))
+        layout = replace(self.layout.without(_FROM_THE_GAUGE), in_outage=True)
+        return replace(self, gauge="out", layout=layout)
 
 
 @dataclass(frozen=True)
@@ -315,4 +317,4 @@ class Case:
             return [self]
         training, targets = self.training and self.training.in_outage(), self.targets.in_outage()
         live = replace(self, targets=replace(self.targets, gauge="live"))
-        return [live, Case(training, targets, (*self.path, "unobserved"))]
+        return [live, Case(training, targets, (*self.path, UNOBSERVED))]

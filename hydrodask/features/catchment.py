@@ -34,6 +34,7 @@ class Layout:
     unit: str = ""
     is_level: bool = False
     look_ahead: bool = True  # whether the series after a step may be read to predict it
+    in_outage: bool = False  # a forecast's series are shown without what the gauge told
     donor_model: str = ""  # of ungauged catchments: the model that their donors' parameters fit
     further_forcing: tuple[str, ...] = ()  # those of `series` that the user named, as radiation
 

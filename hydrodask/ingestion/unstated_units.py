@@ -19,6 +19,7 @@ from hydrodask.stored_unit import MM
 # Misfits. To speak against mm, a volume rate must fit better by a margin.
 _SUPPORTS, _MARGIN, _MARGIN_IF_TRUSTED = 0.75, 0.3, 1.0
 _RECORD = "the study's record"
+_SAME_STEPS = 30
 _REVISION = np.log(1.2)  # of a flow, from one download to the next
 
 
@@ -76,7 +77,11 @@ def _weigh_against_record(
         )
         new, old = parked.load("q")[ours], store.read("q", [ids.get_loc(id)])[0, theirs]
         if (both := (new > 0) & (old > 0)).any():
-            ratios = np.median(new[both] / old[both]) * flows[id].sizes
+            ratios = new[both] / old[both]
+            # A month of the very same flows settles it, whatever else the file holds.
+            if is_same := np.isclose(ratios, 1, rtol=1e-3).sum() >= _SAME_STEPS:
+                flows[id].excess = ""
+            ratios = (1 if is_same else np.median(ratios)) * flows[id].sizes
             flows[id].misfits, flows[id].against = abs(np.log(ratios)) / _REVISION, _RECORD
 
 

@@ -12,7 +12,8 @@ from pydantic import Field, model_validator
 
 from hydrodask.features.catchment import Catchment
 from hydrodask.fingerprint import fingerprint
-from hydrodask.methods.contract import Catchments, Cost, Fitted, Method, Saved, Work, as_bands
+from hydrodask.methods.bounds import as_bands
+from hydrodask.methods.contract import Catchments, Cost, Fitted, Method, Saved, Work
 from hydrodask.methods.needs import Needs
 from hydrodask.scores import LEVELS, crps_by_step
 from hydrodask.tasks import Task
@@ -135,7 +136,7 @@ def _member(
     known = {id: entry for id, entry in entries.items() if entry is not None}
     own = Saved(saved.folder / member["folder"], member["common"], known)
     for catchment, flows in zip(catchments, method.predict(own, catchments, steps), strict=True):
-        yield as_bands(flows, catchment, steps)
+        yield as_bands(flows, catchment, steps, method.drifts(own, catchment.layout))
 
 
 def try_weights(saved: Saved, block: Catchments) -> np.ndarray:

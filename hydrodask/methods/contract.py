@@ -10,7 +10,6 @@ import numpy as np
 from pydantic import Field
 
 from hydrodask.features.catchment import Catchment, Layout, Site
-from hydrodask.features.ceiling import NO_CEILING, flow_ceiling
 from hydrodask.features.transformation import Transformation
 from hydrodask.files import read_stored, write_json
 from hydrodask.methods.needs import Needs
@@ -22,6 +21,7 @@ Share = Annotated[float, Field(strict=True, gt=0, le=1)]
 # The steps that one prediction task is given, unless a single catchment has more.
 STEPS_A_TASK = 32_768
 DESCRIPTION = "model.json"  # in the folder of each fit
+UNOBSERVED = "unobserved"  # the folder of the fit for outages, within the usual one
 
 
 class Catchments(Protocol):
@@ -140,6 +140,10 @@ class Method(Settings):
         """Return the settings for errors that last for days, when a day's rows count as one."""
         return self
 
+    def drifts(self, saved: Saved, layout: Layout) -> bool:
+        """Say whether this is its own fit for an outage. A blend's members have theirs."""
+        return layout.in_outage and saved.folder.name == UNOBSERVED and not self.built_on
+
     def lighter(self) -> "Method":
         """Return cheaper settings with much the same errors, to fit or predict only those."""
         return self
@@ -168,22 +172,3 @@ class Method(Settings):
         self, saved: Saved, catchments: Sequence[Catchment], steps: np.ndarray
     ) -> Iterator[np.ndarray]:
         """Yield, on a worker, each catchment's flows by (step, level) at `scores.LEVELS`."""
-
-
-def as_bands(quantiles: np.ndarray, catchment: Catchment, steps: np.ndarray) -> np.ndarray:
-    """Make a method's quantiles for these steps into flows that the catchment could have."""
-    ceiling = flow_ceiling(catchment.site, catchment.series, catchment.layout)[steps]
-    return clip_and_sort(quantiles, catchment.present[steps], catchment.layout.floor, ceiling)
-
-
-def clip_and_sort(
-    quantiles: np.ndarray, present: np.ndarray, floor: float, ceiling: np.ndarray
-) -> np.ndarray:
-    """Order each step's quantiles, between `floor` and its `ceiling`; NaN unless `present`."""
-    flows = np.clip(quantiles, floor, NO_CEILING).astype(np.float32, copy=False)
-    crossing = (flows[:, 1:] < flows[:, :-1]).any(axis=1)
-    flows[crossing] = np.sort(flows[crossing], axis=1)
-    beyond = flows[:, -1] > ceiling
-    flows[beyond] = np.minimum(flows[beyond], ceiling[beyond, None])
-    flows[~present] = np.nan
-    return flows

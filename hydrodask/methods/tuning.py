@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hydrodask.features.catchment import Catchment
-from hydrodask.methods.contract import as_bands
+from hydrodask.methods.bounds import as_bands
 from hydrodask.scores import LEVELS, score_quantiles
 
 Trial = dict[str, Any]

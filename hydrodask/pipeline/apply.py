@@ -168,7 +168,9 @@ def prepare_new_data(
     split, oudin = Split.to_predict(store.axis, steps), all(site.oudin for site in known.values())
     split = replace(split, lead_in=studied.source.lead_in)
     wanted = [id for id in ids if id in known or experiment.holds_out_gauges]
-    rules = Rules(studied.source, split, None, config.periods.train, oudin)
+    rules = Rules(
+        studied.source, split, None, config.periods.train, oudin, config.screening.keep_suspect
+    )
     verdicts = screen(runner, store, wanted, rules, known)
     sites = usable_sites(verdicts, studied.layout.descriptors)
     if oudin and "pet" in store.variables:

@@ -7,19 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrodask.experiments.case import Case, CatchmentSet
-from hydrodask.features.catchment import Catchment, Series, Site, present_steps
+from hydrodask.features.catchment import Series, Site, present_steps
 from hydrodask.features.ceiling import flow_ceiling
 from hydrodask.fingerprint import quick_fingerprint
-from hydrodask.methods.contract import Fitted, Method, Saved, as_bands
-from hydrodask.methods.updating.errors import KNOTS, MEDIAN, POWER, Days
+from hydrodask.methods.bounds import as_bands
+from hydrodask.methods.contract import Fitted, Method, Saved
+from hydrodask.methods.updating.errors import Days
 from hydrodask.methods.updating.flat_spells import stuck_chances
 from hydrodask.scores import LEVELS
 from hydrodask.spans import spans_of
 from hydrodask.store.axis import day_of_year
-from hydrodask.transforms import BoxCox, Identity
 
 Part = tuple[CatchmentSet, Saved | None]  # what a case predicts of a block, and its fit
-_DRIFT_YEARS = 2.5  # of training, which show half of the errors' variance in an outage
 
 
 class Bands(NamedTuple):
@@ -103,22 +102,8 @@ def quantiles(
         shown = [show(site, loaded[site.id]) for site in sites]
         for one, flows in zip(shown, method.predict(saved, shown, steps), strict=True):
             mask, wanted = masks[one.id], masks[one.id][steps]
-            flows = as_bands(flows if wanted.all() else flows[wanted], one, mask)
-            if targets.gauge == "out":
-                flows = as_bands(_with_unseen_drift(flows, one), one, mask)
-            yield one.id, mask, flows
-
-
-def _with_unseen_drift(flows: np.ndarray, catchment: Catchment) -> np.ndarray:
-    """Stretch the bands of an outage about their median, the more so the shorter the training.
-
-    With no gauge to correct it a model's error drifts for months, so a year shows only a few.
-    """
-    factor = np.sqrt(1 + _DRIFT_YEARS / np.fmax(catchment.site.training_years, 1))
-    transform = Identity() if catchment.layout.is_level else BoxCox(POWER, 1.0)
-    values = transform.forward(flows)
-    median = values[:, [KNOTS[MEDIAN]]]
-    return transform.inverse(median + factor * (values - median))
+            flows = flows if wanted.all() else flows[wanted]
+            yield one.id, mask, as_bands(flows, one, mask, method.drifts(saved, one.layout))
 
 
 def published_steps(site: Site, series: Series, history: int, step_hours: float) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Joining new data to the study's own record, which then serves as its warm-up."""
 
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain, compress
@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from hydrodask.features.catchment import RAIN_FILLED
 from hydrodask.pipeline.pet import complete_block, lacking_block
 from hydrodask.pipeline.record import Record
 from hydrodask.plurals import counted
 from hydrodask.runner import Runner
-from hydrodask.spans import extent
+from hydrodask.spans import extent, mask_of
 from hydrodask.store import catchments as catchment_store
 from hydrodask.store.axis import offset_of, part_of
 from hydrodask.store.catchments import BY_LEAD, CHUNK, Archive, CatchmentStore, TimeAxis
@@ -155,6 +156,8 @@ def _join(
     axis, archive = part_of(new.axis, range(-added, new.axis.length)), new.archive
     archive = archive and replace(archive, leads=sorted({*archive.leads, *study.source.hours}))
     names = [*new.variables, "q"] if study.source.reads_gauge else new.variables
+    if any(site.unknown_rain for site in study.sites):
+        names = [*names, RAIN_FILLED]
     joined = _empty_copy(new, ids, scratch.data, axis, names, archive)
     first_new, tasks = {id: [added + step for step in steps] for id, steps in firsts.items()}, []
     sites = {site.id: site for site in study.sites}
@@ -199,7 +202,10 @@ def join_block(
     def with_past(values: np.ndarray, name: str, lead: int | None, wanted: bool) -> np.ndarray:
         added = joined.axis.length - new.axis.length
         values = np.pad(values, [(0, 0), (added, 0)], constant_values=np.nan)
-        olds = record.read(name, lead or 0) if places and wanted else ()
+        olds: Iterable[np.ndarray] = record.read(name, lead or 0) if places and wanted else ()
+        if name == RAIN_FILLED:
+            gaps = (mask_of(site.unknown_rain, study.split.axis.length) for site in study.sites)
+            olds = (np.where(own, 1, np.nan) for own in gaps)
         for (row, firsts), old in zip(places, olds, strict=False):
             if name == "pet" and np.isnan(values[row]).all():
                 continue  # the record's would pass for the new data's own

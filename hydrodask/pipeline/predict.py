@@ -113,21 +113,15 @@ def predict(
         row = block.sites[0].position
         place = row // store.chunk, block.ids, block.split.test.start
         predicted = {member: StoredBands(own, *place) for member, own in members.items()}
-        parts = [
-            (own, replace(saved, predicted=predicted) if saved and not _is_widened(own) else saved)
-            for own, saved in parts
-        ]
+        if any(site.unknown_rain for site in block.sites):  # their stored bands are widened already
+            predicted = {}
+        parts = [(own, saved and replace(saved, predicted=predicted)) for own, saved in parts]
         updater = updating and Updater(updating.saved.select(block.ids))
         args = (method, parts, updater, block, stores, config.seed, history, block.flow_hashes)
         memory = a_step * min(STEPS_A_TASK, len(block.sites) * len(block.split.test))
         outputs = [own.chunk_file("q", row) for own in stores]
         tasks.append(Task("predict", f"predict-{row}", predict_block, args, outputs, (), memory))
     return [row for block in runner.run(tasks) for row in block]
-
-
-def _is_widened(targets: CatchmentSet) -> bool:
-    """Say whether their stored bands may be wider than the method's own."""
-    return targets.gauge == "out" or any(site.unknown_rain for site in targets.sites)
 
 
 def predict_block(

@@ -56,7 +56,8 @@ def prepare(
     if config.input.further_forcing and not source.further_forcing:
         runner.monitor.note(f"Note: {KEY} is left out, as only qrf-plus and the LSTMs read it.")
     limits = config.screening.without_water_balance() if store.flow_unit else config.screening
-    verdicts = screen(runner, store, ids, Rules(source, split, limits, config.periods.train), {})
+    rules = Rules(source, split, limits, config.periods.train, keep_suspect=limits.keep_suspect)
+    verdicts = screen(runner, store, ids, rules, {})
 
     descriptors = list(store.descriptors)
     if config.input.descriptors is None and store.step_hours == 24:

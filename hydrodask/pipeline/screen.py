@@ -11,6 +11,7 @@ from hydrodask.features.catchment import FORCING, RAIN_FILLED, Series, Site
 from hydrodask.features.climate import climate_indices
 from hydrodask.fingerprint import fingerprint
 from hydrodask.periods import WARM_UP_DAYS, Period, Split
+from hydrodask.readers.suspicions import plain_fault
 from hydrodask.runner import Runner
 from hydrodask.sources.contract import Source, with_pet
 from hydrodask.sources.further_forcing import refuse_flow, too_little
@@ -31,6 +32,7 @@ class Rules:
     limits: Screening | None  # None for new data, from which nothing is learnt
     train: Period  # the study's
     oudin: bool = False  # for a new catchment: parameters fitted to Oudin's PET suit no other
+    keep_suspect: bool = False
 
 
 class Verdict(NamedTuple):
@@ -68,8 +70,9 @@ def screen(
 
 def screen_block(data: Path, rows: Sequence[Row], rules: Rules) -> list[Verdict]:
     store, positions = CatchmentStore(data), [row["position"] for row in rows]
-    filled = store.read(positions, [RAIN_FILLED])[RAIN_FILLED] == 1
-    rows = [row | {"unknown_rain": spans_of(own)} for row, own in zip(rows, filled, strict=True)]
+    if RAIN_FILLED in store.variables:
+        filled = store.read(positions, [RAIN_FILLED])[RAIN_FILLED] == 1
+        rows = [row | {"gaps": spans_of(own)} for row, own in zip(rows, filled, strict=True)]
     each = zip(rows, rules.source.read(store, positions), store.hypsometry(positions), strict=True)
     return [_judge(row, raw, curve, store.descriptors, rules) for row, raw, curve in each]
 
@@ -83,12 +86,13 @@ def _judge(
     lake = (
         "a lake (screening.keep_lakes)" if row["lake"] and limits and not limits.keep_lakes else ""
     )
-    if reason := row["problem"] or lake or source.missing_inputs(raw, oudin, site.lat):
+    fault = "" if rules.keep_suspect else plain_fault(row["suspect"])
+    if reason := row["problem"] or lake or fault or source.missing_inputs(raw, oudin, site.lat):
         return Verdict([reason] * len(source.leads))
     forced = source.forced_steps(raw, oudin)
     warm_up = extent(forced).start + split.warm_up * source.has_warm_up
     site = replace(site, oudin=oudin, warm_up=warm_up, position=row["position"])
-    site = replace(site, unknown_rain=row["unknown_rain"])
+    site = replace(site, unknown_rain=row.get("gaps", ()))
     reasons = source.exclusions(raw, site, split, limits) if limits else [""] * len(source.leads)
     if all(reasons):
         return Verdict(reasons)

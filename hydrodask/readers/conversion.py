@@ -28,6 +28,7 @@ _MOST_M3_S = 500_000  # beyond the floods of the Amazon
 # Models give slightly negative rain (rounding) and evaporation (dew); these count as none.
 _ROUNDED_TO_ZERO = {"precip": -0.5, "pet": -0.9}
 _LIKELY_CODES = (99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0, 999999.0)
+_APART = 1.25  # times the next value, or it may be a real record
 _LEAST_WATER, _HOTTEST = 20, 35  # mm a year, and a yearly mean in °C
 FILL_VALUE = 1e19  # NetCDF's usual fill values lie above
 
@@ -141,7 +142,8 @@ def _further_forcing(record: Record, name: str, unit: str | None, values: np.nda
 
 def _likely_code(name: str, known: np.ndarray) -> list[str]:
     top = known.max(initial=0)
-    if top in _LIKELY_CODES and ((known == top).sum() > 1 or top > 900):
+    is_apart = top in _LIKELY_CODES and top > _APART * known[known < top].max(initial=0)
+    if is_apart and ((known == top).sum() > 1 or top > 900):
         return [f"the largest {name}, {top:g}, may be a code: see input.missing"]
     return []
 

@@ -91,6 +91,7 @@ def _weigh(flow: Unsettled, record: Record, area: float, other: str) -> None:
     if len(known) >= least and (precip := a_year * climate.get("precip", 0)) > 0:
         if runoff > _MOST_RUNOFF_RATIO * precip:
             flow.excess = f"in mm it would be {runoff / precip:.3g} times the precipitation"
+            flow.excess += ", unless that has the wrong unit (input.units.precip)"
         expected = _turc_runoff(precip, a_year * climate.get("pet", 0), climate.get("temp"))
         if runoff > 0 and expected > 0:
             # Rivers lose water to the ground and to irrigation more often than they gain it.

@@ -37,6 +37,11 @@ class Screening(Settings):
         default=0.1, ge=0, le=1, description="The largest share of a record that may lack forcing."
     )
     keep_lakes: bool = Field(default=False, description="Keep gauges that the data marks as lakes.")
+    keep_suspect: bool = Field(
+        default=False,
+        description="Keep catchments whose data plainly has a running total, a missing-value code "
+        "or a change of unit. It holds for the study's new data too.",
+    )
 
     def without_water_balance(self) -> Self:
         """Return the limits for flows that are no depths, and cannot be held against the rain."""

@@ -36,7 +36,8 @@ def test_rain_and_snow_in_netcdf_and_with_a_gap(tmp_path):
     cube = frame.set_index("date").to_xarray()
     cube.prra.attrs["units"] = cube.prsn.attrs["units"] = "kg m-2 s-1"
     cube.to_netcdf(tmp_path / "a.nc")
-    assert_same(read_all(tmp_path / "a.nc").records["a"], FRAME)
+    filled = np.where(FRAME.index == RAIN.argmax(), 1, np.nan)
+    assert_same(read_all(tmp_path / "a.nc").records["a"], FRAME.assign(precip_filled=filled))
 
 
 @pytest.mark.parametrize(

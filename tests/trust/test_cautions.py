@@ -76,8 +76,8 @@ def test_a_copied_gauge_does_not_leave_a_small_study_short_of_donors(tmp_path):
 
 def test_a_band_far_beyond_the_record_is_named(tmp_path, capfd):
     table = rivers(3)
-    dry = table["catchment"] == "R0"
-    table.loc[dry, "q"] = (table.loc[dry, "q"] - table.loc[dry, "q"].quantile(0.9)).clip(lower=0)
+    flood = (table["catchment"] == "R0") & (table["date"] == "2019-03-01")
+    table.loc[flood, "precip"] = 900  # that the gauge did not see
     methods = {"qrf-national": {"trees": 10}, "qrf-plus": {"trees": 20, "epochs": 0}}
     study = run(table, tmp_path, methods=methods)
     top = xr.Dataset({m: study.predictions(m).sel(quantile=0.975).max("time") for m in methods})

@@ -32,7 +32,9 @@ def test_bands_widen_and_hold_through_an_outage(kind, study_of, tmp_path, capfd)
     )
     for method in new.methods:
         flows, usual = (own.predictions(method).sel(out).load() for own in (new, study))
-        assert published(flows).all() and coverage(flows, observed(table)) > 0.72, method
+        with_gauge = coverage(usual, observed(table))
+        assert published(flows).all() and with_gauge > 0.72, method
+        assert coverage(flows, observed(table)) > with_gauge - 0.03, method
         widening = float(widths(flows) / widths(usual))
         assert widening > 1.2 if method in affected else widening == pytest.approx(1), method
 
@@ -43,7 +45,7 @@ def test_an_outage_in_the_test_period_is_met_in_the_same_way(study_of, tmp_path)
     config = study.config | {"methods": {"qrf-local": {"trees": 20}}}
     flows = run_on(patchy, tmp_path, config).predictions()
     flows = flows.sel(time=slice("2021-01-02", "2021-10-01")).load()
-    assert coverage(flows, observed(table)) > 0.72
+    assert coverage(flows, observed(table)) > 0.85
 
 
 def test_forecasts_that_never_have_a_recent_observation_keep_their_bands(tmp_path):

@@ -13,7 +13,8 @@ import pandas as pd
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.experiments.ungauged.network import GaugeNetwork, TooFewDonorsError, named
 from hydrodask.features.catchment import Series, Site, present_steps
-from hydrodask.methods.contract import Saved, as_bands
+from hydrodask.methods.bounds import as_bands
+from hydrodask.methods.contract import Saved
 from hydrodask.methods.ungauged.transfer import Transfer
 from hydrodask.runner import Runner
 from hydrodask.scores import score_quantiles

@@ -15,16 +15,8 @@ from hydrodask.features.rich import RichFeatures, has_long_memory
 from hydrodask.features.transformation import Transformation
 from hydrodask.features.ungauged import UngaugedRichFeatures
 from hydrodask.fingerprint import seed_for
-from hydrodask.methods.contract import (
-    Catchments,
-    Cost,
-    Count,
-    Fitted,
-    Saved,
-    Share,
-    Work,
-    as_bands,
-)
+from hydrodask.methods.bounds import as_bands
+from hydrodask.methods.contract import Catchments, Cost, Count, Fitted, Saved, Share, Work
 from hydrodask.methods.forest_settings import Counts, ForestSettings
 from hydrodask.methods.needs import Needs
 from hydrodask.methods.plus.effort import EFFORTS

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from hydrodask.features.catchment import Series
 from hydrodask.features.ceiling import ALWAYS_POSSIBLE
-from hydrodask.methods.contract import clip_and_sort
+from hydrodask.methods.bounds import clip_and_sort
 from hydrodask.scores import LEVELS
 from hydrodask.stored import Schema
 from hydrodask.transforms import BoxCox, mean_flow

@@ -14,6 +14,7 @@ _COMMON = 0.1  # a share of flat spells from which the gauge is not doubted at a
 MOST_LIKELY = 0.8  # so that a band still reaches the reading, as a river may do something new
 # The shortest spell that is doubted, the longest that is compared, and the past that is searched.
 _HOURS = 18, 7 * 24, 3650 * 24
+_AT_REST = 1e-5  # of the flow: a spell that so small a change leads into is the end of a recession
 _LIKE_FLOW = 2  # within this factor
 _BORROWED = 5  # the weight of all spells at such a flow, in spells with as much movement
 _ENOUGH = 30  # of those that were flat, to tell their share
@@ -31,7 +32,9 @@ def stuck_chances(
     moved = np.nancumsum(np.abs(np.diff(roots, prepend=np.nan)))
     chances = np.zeros(len(span), np.float32)
     shortest, longest, past = (max(1, int(hours / step_hours)) for hours in _HOURS)
-    doubted = np.flatnonzero((repeats >= shortest) & (steps >= span.start))
+    entry = np.abs(np.diff(flows, prepend=np.inf))[order - repeats]
+    is_abrupt = entry > _AT_REST * np.abs(flows)
+    doubted = np.flatnonzero((repeats >= shortest) & is_abrupt & (steps >= span.start))
     chances[steps[doubted] - span.start] = _chances(flows, repeats, moved, doubted, longest, past)
     return chances
 

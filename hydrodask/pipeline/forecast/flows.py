@@ -7,7 +7,8 @@ import numpy as np
 
 from hydrodask.experiments.case import CatchmentSet
 from hydrodask.features.catchment import Series, Site
-from hydrodask.methods.contract import STEPS_A_TASK, Method, Saved, as_bands
+from hydrodask.methods.bounds import as_bands
+from hydrodask.methods.contract import STEPS_A_TASK, Method, Saved
 from hydrodask.methods.needs import Needs
 from hydrodask.methods.traces.normal_scores import scores_of
 from hydrodask.methods.updating.errors import Days

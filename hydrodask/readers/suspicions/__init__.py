@@ -1,5 +1,7 @@
 """Signs that a series is wrong. Each check returns sentences for `suspect` and changes no value."""
 
+import re
+
 from hydrodask.readers.suspicions.lone_values import lone_values
 from hydrodask.readers.suspicions.means import implausible_means
 from hydrodask.readers.suspicions.readings import Readings
@@ -7,7 +9,14 @@ from hydrodask.readers.suspicions.running_total import running_total
 from hydrodask.readers.suspicions.stuck import stuck_flow, stuck_forcing
 from hydrodask.readers.suspicions.unit_change import unit_change
 
-__all__ = ["Readings", "implausible_means", "lone_values", "running_total", "series_faults"]
+__all__ = [
+    "Readings",
+    "implausible_means",
+    "lone_values",
+    "plain_fault",
+    "running_total",
+    "series_faults",
+]
 
 _CHECKS = {
     "q": (stuck_flow, unit_change),
@@ -16,6 +25,18 @@ _CHECKS = {
     "pet": (unit_change,),
     "temp": (stuck_forcing,),
 }
+
+# Real rivers fall up to a hundred times in a day as they dry, but none by the thousand of L to m³.
+_PLAIN = re.compile(
+    r"looks like a running total|may be a code|if it is a code"
+    r"|about ([3-9]\d\d|\d{4,}|\S+e\+\d+) times .* its unit may change"
+)
+
+
+def plain_fault(suspect: str) -> str:
+    """Return the first of a catchment's suspicions that is a reason to set it aside."""
+    fault = next(filter(_PLAIN.search, suspect.split("; ")), "")
+    return fault and f"{fault} (screening.keep_suspect)"
 
 
 def series_faults(readings: Readings) -> list[str]:
