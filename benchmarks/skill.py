@@ -8,6 +8,7 @@ import argparse
 from functools import partial
 
 import pandas as pd
+import xarray as xr
 
 import hydrodask
 from benchmarks.common import (
@@ -86,6 +87,15 @@ def plus_american() -> dict:
     return {"data": unpacked("layouts") / "camels_us", "periods": periods, "methods": methods}
 
 
+def dry() -> dict:
+    """The CAMELS-US basins that are dry on a fifth of their days or more, in one study."""
+    with xr.open_dataset(data := SHARED / "data/camels_us.nc") as basins:
+        shares = ((basins["q"] == 0).sum("time") / basins["q"].count("time")).to_series()
+    kinds = "qrf-national qrf-plus qrf-local qrf-basic knn ehup emos lqr lqr-weighted lqr-nqt"
+    methods = {kind: {} for kind in kinds.split()}
+    return {"data": data, "catchments": list(shares.index[shares >= 0.195]), "methods": methods}
+
+
 def plus_floods() -> dict:
     methods = {"qrf-national": {"trees": 100}, "qrf-plus": {}, "qrf-local": {"trees": 100}}
     methods |= {"ehup": {"transform": "log"}, "lqr": {}}
@@ -110,6 +120,7 @@ STUDIES = {
     "longer-training": longer_training,
     "plus-british": plus_british,
     "plus-american": plus_american,
+    "dry": dry,
     "plus-floods": plus_floods,
     "plus-floods-everywhere": plus_floods_everywhere,
     "ungauged": ungauged,

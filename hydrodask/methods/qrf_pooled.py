@@ -130,7 +130,7 @@ class NationalForest(ForestSettings):
         self, saved: Saved, catchments: Sequence[Catchment], steps: np.ndarray
     ) -> Iterator[np.ndarray]:
         feature_set = self.features_for(catchments[0].layout)
-        if isinstance(feature_set, UngaugedFeatures):  # a fit of release 0.1.0 has no soils
+        if isinstance(feature_set, UngaugedFeatures):  # a fit of format 1 has no soils
             feature_set = replace(feature_set, soils=saved.common.get("soils", False))
         own = {
             one.id: saved.catchments.get(one.id)

@@ -26,7 +26,7 @@ class ResidualFeatures(FeatureSet):
     base: RichFeatures
     networks: tuple[Path, ...]  # for each fold in turn
     span: int  # steps in a block of a fold
-    shares_inputs: bool = True  # with the networks. A forest of release 0.1.0 has them unsqueezed.
+    shares_inputs: bool = True  # with the networks. A forest of format 1 has them unsqueezed.
 
     @cached_property
     def _loaded(self) -> list[tuple[Network, dict[str, int]]]:

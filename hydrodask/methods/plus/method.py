@@ -196,7 +196,7 @@ class PlusForest(NationalForest):
             yield feature_set.flows(catchment, entry["scaling"], steps, errors)
 
     def _saved_features(self, saved: Saved, layout: Layout, group: int) -> FeatureSet:
-        """A fit of release 0.1.0 has neither `further_models` nor `networks_a_group`."""
+        """A fit of format 1 has neither `further_models` nor `networks_a_group`."""
         base, common = self._plain_features(layout), saved.common
         if "further_models" in common:
             base = AuxiliaryFeatures(self.transform, models=tuple(common["further_models"]))
