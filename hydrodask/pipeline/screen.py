@@ -17,7 +17,7 @@ from hydrodask.sources.contract import Source, with_pet
 from hydrodask.sources.further_forcing import refuse_flow, too_little
 from hydrodask.sources.limits import Screening
 from hydrodask.spans import Spans, extent, spans_of
-from hydrodask.store.axis import day_of_year, steps_of
+from hydrodask.store.axis import date_of, day_of_year, steps_of
 from hydrodask.store.catchments import CHUNK, CatchmentStore
 from hydrodask.store.tables import Row
 from hydrodask.tasks import Task
@@ -86,7 +86,7 @@ def _judge(
     lake = (
         "a lake (screening.keep_lakes)" if row["lake"] and limits and not limits.keep_lakes else ""
     )
-    fault = "" if rules.keep_suspect else plain_fault(row["suspect"])
+    fault = "" if rules.keep_suspect else _plain_fault(row["suspect"], split)
     if reason := row["problem"] or lake or fault or source.missing_inputs(raw, oudin, site.lat):
         return Verdict([reason] * len(source.leads))
     forced = source.forced_steps(raw, oudin)
@@ -113,6 +113,12 @@ def _judge(
     site = replace(site, rows=int((source.usable_steps(raw, site) & train).sum()))
     calibration_hash = fingerprint(inputs, q[split.calibration_mask])
     return Verdict(reasons, site, calibration_hash, () if limits else spans_of(forced))
+
+
+def _plain_fault(suspect: str, split: Split) -> str:
+    periods = filter(None, (split.train, split.validation)) if suspect else ()
+    learnt = [(date_of(split.axis, own[0])[:10], date_of(split.axis, own[-1])) for own in periods]
+    return plain_fault(suspect, learnt)
 
 
 def _from_attributes(row: Row, curve: np.ndarray, descriptors: Sequence[str], oudin: bool) -> Site:

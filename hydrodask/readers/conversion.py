@@ -8,7 +8,7 @@ from hydrodask.readers.further_forcing import unmarked
 from hydrodask.readers.names import COMPONENTS, FLOWS, SERIES
 from hydrodask.readers.parse_options import ParseOptions
 from hydrodask.readers.record import Record
-from hydrodask.readers.suspicions import series_faults
+from hydrodask.readers.suspicions import Readings, series_faults
 from hydrodask.readers.tables.dates import DAY
 from hydrodask.readers.tables.numbers import missing_codes
 from hydrodask.readers.tables.table import first
@@ -113,7 +113,7 @@ def converted(
     known = raw[~np.isnan(values)]
     if not column.unit and min(len(known), len(slots)) * record.step >= 365 * DAY:
         _check_climate(part, given_name, column, float(known.mean()), record.step)
-    record.suspect += _likely_code(name, known)
+    record.suspect += _likely_code(name, known, readings)
     return values
 
 
@@ -140,11 +140,13 @@ def _further_forcing(record: Record, name: str, unit: str | None, values: np.nda
     return values
 
 
-def _likely_code(name: str, known: np.ndarray) -> list[str]:
+def _likely_code(name: str, known: np.ndarray, readings: Readings) -> list[str]:
     top = known.max(initial=0)
     is_apart = top in _LIKELY_CODES and top > _APART * known[known < top].max(initial=0)
     if is_apart and ((known == top).sum() > 1 or top > 900):
-        return [f"the largest {name}, {top:g}, may be a code: see input.missing"]
+        at = np.flatnonzero(readings.values == top)  # of an ensemble, they are one member's
+        when = f", first on {readings.date(at[0])}" if at.size else ""
+        return [f"the largest {name}, {top:g}, may be a code{when}: see input.missing"]
     return []
 
 

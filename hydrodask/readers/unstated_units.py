@@ -22,6 +22,7 @@ BALANCE = "the water balance"
 _LEAST_DAYS = 360  # over less, snow and groundwater upset the balance
 _MOST_RUNOFF_RATIO = 2
 _USUAL_RUNOFF, _WETTEST_CLIMATE = (10, 5000), 13000  # mm a year
+_OFTEN_DRY = 0.05  # of the steps
 _TEMPERATE = 12  # °C, for data with neither PET nor temperature
 
 
@@ -93,7 +94,9 @@ def _weigh(flow: Unsettled, record: Record, area: float, other: str) -> None:
             flow.excess = f"in mm it would be {runoff / precip:.3g} times the precipitation"
             flow.excess += ", unless that has the wrong unit (input.units.precip)"
         expected = _turc_runoff(precip, a_year * climate.get("pet", 0), climate.get("temp"))
-        if runoff > 0 and expected > 0:
+        # A river that runs dry may keep next to none of its rain, so little is no sign against mm.
+        may_be_little = flow.is_documented and np.mean(known == 0) > _OFTEN_DRY
+        if expected > 0 and runoff > (expected if may_be_little else 0):
             # Rivers lose water to the ground and to irrigation more often than they gain it.
             doublings = np.log2(readings / expected)
             flow.misfits, flow.against = np.maximum(doublings, -doublings / 2), BALANCE

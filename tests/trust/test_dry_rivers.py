@@ -86,6 +86,13 @@ def test_a_model_with_no_rain_beside_it_is_held_to_the_record(tmp_path):
     assert (skill(study) > -1).all(axis=None)
 
 
+def test_a_small_dry_rivers_little_flow_is_still_in_mm(table, tmp_path):
+    """Read as m³/s it would be 29 times as much, and fit a humid river's water balance."""
+    river = table.query("catchment == 'R2'").assign(area=3.0)
+    study = run_on(river, tmp_path, {"periods": YEARS, "methods": {"ehup": {}}})
+    np.testing.assert_allclose(study.simulation["q"][0], river["q"], rtol=1e-6)
+
+
 def test_the_supply_of_a_storm_and_of_steady_rain():
     storm = water_supply({"precip": np.r_[np.zeros(4000), 80, np.zeros(400)]}, 24)
     np.testing.assert_allclose(storm[3999:4005], [0, 80, 80, 80, 80, 80])

@@ -172,7 +172,17 @@ def test_a_dry_bed_is_no_stuck_gauge_but_a_flat_flood_is():
     assert (chances[1000:][q[1000:] == 0] < 0.5).all()
 
 
+def test_a_plain_fault_in_the_test_flows_changes_no_band(table, tmp_path):
+    river, config = table[table["catchment"] == "R3"], {"periods": YEARS, "methods": {"ehup": {}}}
+    before = run_on(river, tmp_path, config).predictions().load()
+    later = river["date"] > "2019"
+    after = run_on(river.assign(q=river["q"].mask(later, river["q"] / 1000)), tmp_path, config)
+    assert "unit may change" in after.catchments["suspect"].item()
+    np.testing.assert_array_equal(after.predictions(), before)
+
+
 PLAIN_FAULTS = {
+    "q, 999, may be": lambda t: t.assign(q=t["q"].mask(t["date"] == "2012-03-03", 999)),
     "running total": lambda t: t.assign(
         precip=t.groupby(t["date"].dt.to_period("M"))["precip"].cumsum()
     ),

@@ -1,6 +1,7 @@
 """Signs that a series is wrong. Each check returns sentences for `suspect` and changes no value."""
 
 import re
+from collections.abc import Sequence
 
 from hydrodask.readers.suspicions.lone_values import lone_values
 from hydrodask.readers.suspicions.means import implausible_means
@@ -31,12 +32,20 @@ _PLAIN = re.compile(
     r"looks like a running total|may be a code|if it is a code"
     r"|about ([3-9]\d\d|\d{4,}|\S+e\+\d+) times .* its unit may change"
 )
+_OF_FLOW = re.compile(r"(the largest )?q\b(?:.*? on (\d+-\d\d-\d\d))?")
 
 
-def plain_fault(suspect: str) -> str:
-    """Return the first of a catchment's suspicions that is a reason to set it aside."""
-    fault = next(filter(_PLAIN.search, suspect.split("; ")), "")
-    return fault and f"{fault} (screening.keep_suspect)"
+def plain_fault(suspect: str, learnt: Sequence[tuple[str, str]]) -> str:
+    """Return the first of a catchment's suspicions that is a reason to set it aside.
+
+    One of the observed flow counts only if it starts between two dates that are `learnt` from, so
+    that no test flow decides which catchments a fit sees.
+    """
+    for fault in filter(_PLAIN.search, suspect.split("; ")):
+        of_flow = _OF_FLOW.match(fault)
+        if not of_flow or any(first <= (of_flow[2] or "") <= last for first, last in learnt):
+            return f"{fault} (screening.keep_suspect)"
+    return ""
 
 
 def series_faults(readings: Readings) -> list[str]:
