@@ -19,14 +19,14 @@ from hydrodask.pipeline.bands import Bands
 from hydrodask.scores.mixture import mixed_quantiles
 from hydrodask.sources.forecasting import later
 from hydrodask.spans import extent, mask_of
-from hydrodask.store.axis import date_of, day_numbers, day_of_year
+from hydrodask.store.axis import date_of, day_numbers, day_of_year, steps_a_year
 from hydrodask.store.tables import Row
 
 _RUNS = 40
 # The runs are ranked at each step, and cut here into groups. Rain is skewed, so most are wet ones.
 _CUTS = np.array([0, 18, 28, 34, 37, 39, _RUNS])
 _WEIGHTS = np.diff(_CUTS) / _RUNS
-_SEASON = 45  # days on each side of a gap's date
+_SEASON, _YEARS = 45, 15  # days on each side of a gap's date, and years before it
 _NEGLIGIBLE = 0.02  # of the simulation's root, which is 6 % of the flow
 _ERRORS_READ = 7  # days of errors before a forecast that its start rests on
 _NAMED_DAYS = 30  # before the first band, within which a gap is named
@@ -44,7 +44,7 @@ class UnknownRain:
         if not (rerun := block.source.rerun(raw, site, axis)):
             return None
         (weather, flow_of), record = rerun, extent(block.source.forced_steps(raw, site.oudin))
-        plain, shifts = flow_of(weather) ** POWER, np.zeros((_RUNS, axis.length))
+        plain, shifts = flow_of(weather) ** POWER, np.zeros((_RUNS, axis.length), np.float32)
         for run, rain in zip(shifts, _possible_rain(block, site, raw["precip"]), strict=True):
             wetter = {**weather, "precip": weather["precip"] + rain[record]}
             run[record] = flow_of(wetter) ** POWER - plain
@@ -52,9 +52,9 @@ class UnknownRain:
             delay = block.lead.delay(site, block.layout.step_hours)
             seen = np.nan_to_num([later(run, delay) for run in shifts]) * (series[RECENT] == 1)
             shifts = np.maximum(shifts - seen, 0)
-        shifts = np.add.reduceat(np.sort(shifts, axis=0), _CUTS[:-1]) / np.diff(_CUTS)[:, None]
-        shifts[:, record] *= shifts[-1, record] > _NEGLIGIBLE * plain
-        return cls(shifts.astype(np.float32))
+        groups = np.add.reduceat(np.sort(shifts, axis=0), _CUTS[:-1]) / np.diff(_CUTS)[:, None]
+        groups[:, record] *= groups[-1, record] > _NEGLIGIBLE * plain
+        return cls(groups.astype(np.float32))
 
     def widened(self, bands: Bands) -> Bands:
         flows, rows = bands.flows.copy(), self.shifts[-1, bands.steps] > 0
@@ -96,7 +96,7 @@ def _possible_rain(block: CatchmentSet, site: Site, precip: np.ndarray) -> Itera
         if stop > len(precip):
             continue
         length = stop - start
-        firsts = np.arange(max(0, start - length + 1))
+        firsts = np.arange(max(0, start - _YEARS * steps_a_year(axis)), start - length + 1)
         in_season = abs((days[firsts] - days[start] + 182) % 365 - 182) <= _SEASON
         firsts = firsts[in_season & (counts[firsts + length] - counts[firsts] == length)]
         if firsts.size:

@@ -140,12 +140,13 @@ def _further_forcing(record: Record, name: str, unit: str | None, values: np.nda
     return values
 
 
-def _likely_code(name: str, known: np.ndarray, readings: Readings) -> list[str]:
+def _likely_code(name: str, known: np.ndarray, readings: Readings | None = None) -> list[str]:
     top = known.max(initial=0)
     is_apart = top in _LIKELY_CODES and top > _APART * known[known < top].max(initial=0)
     if is_apart and ((known == top).sum() > 1 or top > 900):
-        at = np.flatnonzero(readings.values == top)  # of an ensemble, they are one member's
-        when = f", first on {readings.date(at[0])}" if at.size else ""
+        when = ""
+        if readings and top in readings.values:  # of an ensemble, they are one member's
+            when = f", first on {readings.date(int(np.argmax(readings.values == top)))}"
         return [f"the largest {name}, {top:g}, may be a code{when}: see input.missing"]
     return []
 

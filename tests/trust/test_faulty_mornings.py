@@ -11,7 +11,7 @@ from hydrodask.methods.updating import updater
 from hydrodask.methods.updating.faults import Faults
 from hydrodask.methods.updating.flat_spells import stuck_chances
 from tests.generated import YEARS, blanked, rivers, since, storms
-from tests.support import cautions, predict_on, run_on
+from tests.support import cautions, predict_on, run_on, slow_except
 
 DAY = pd.Timedelta(days=1)
 MORNINGS = pd.date_range("2017-02-01", "2020-12-01", freq="25D")
@@ -127,6 +127,36 @@ def test_without_leads_a_gap_in_the_rain_widens_the_bands_after_it(table, tmp_pa
     np.testing.assert_array_equal(study.predictions().sel(time="2017-01-15"), before)
     np.testing.assert_allclose(study.predictions("blend"), study.predictions("ehup"), rtol=1e-5)
     assert "the last of 56 gaps" in cautions(study, "unknown-rain")["note"].iloc[0]
+
+
+@pytest.mark.parametrize("kind", slow_except([], ["daily", "ungauged", "grp", "no model"]))
+def test_no_kind_of_study_takes_unknown_rain_for_none(kind, study_of, tmp_path):
+    study, table = study_of(kind)
+    river = since(table, "2017" if kind != "grp" else "2020")
+    river = river[river["catchment"] == river["catchment"].iloc[0]]
+    days = {"time": slice("2020-03-06", "2020-03-06")}
+    widths = []
+    for rain in (0, np.nan):
+        gap = river["date"].between("2020-03-03", "2020-03-06 06:00")
+        new = river.assign(precip=river["precip"].mask(gap, rain))
+        result = predict_on(study, new, tmp_path, start="2020-03-01", end="2020-03-31")
+        bands = (
+            result.predictions(one).sel(days | {"quantile": [0.05, 0.95]}) for one in result.methods
+        )
+        widths.append(np.array([own.diff("quantile").mean() for own in bands]))
+    assert np.isfinite(widths[0]).all()
+    assert np.isnan(widths[1]).all() if kind == "no model" else (widths[1] > 1.1 * widths[0]).all()
+
+
+def test_a_filled_record_allows_for_a_gap_in_the_rain(table, tmp_path):
+    """The whole station is out."""
+    river = blanked(table[table["catchment"] == "R1"], "q", "2013-03-03", "2013-04-30")
+    gappy, tops = blanked(river, "precip", "2013-03-20", "2013-03-24"), []
+    for data in (gappy.fillna({"precip": 0}), gappy):
+        study = run_on(data, tmp_path, {"periods": YEARS, "methods": {"ehup": {}}})
+        filled = hydrodask.fill(study, tmp_path / "filled").predictions(quantiles=[0.95])
+        tops.append(float(filled.sel(time="2013-03-25").squeeze()))
+    assert tops[1] > 1.3 * tops[0]
 
 
 def test_a_gap_at_the_end_of_the_studys_record_still_widens_what_follows(table, tmp_path):
