@@ -40,7 +40,7 @@ manual: .venv/installed-manual
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/manual
 
 benchmarks: .venv/installed-benchmarks
-	for name in forest calibration scoring regression one_river report ingest whole_study lees national scale forecasts faults records processors; do \
+	for name in forest calibration scoring regression one_river report ingest whole_study lees national scale forecasts faults ceiling records processors; do \
 		$(BIN)/python -m benchmarks.$$name $(ARGS) || exit; \
 	done
 

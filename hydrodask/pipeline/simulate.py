@@ -109,7 +109,7 @@ def _further_gaps(block: CatchmentSet, site: Site, series: Series) -> Row:
 def _summary(block: CatchmentSet, site: Site, series: Series, limits: Screening) -> Row:
     reason, split = block.excluded.get(site.id, ""), block.split
     summary = {"reason": reason, "rows": 0, "days": 0, "scores": [], "flows": range_of(series["q"])}
-    summary["record"] = block.training_record(site, series)
+    summary["record"] = {} if reason else block.training_record(site, series)
     if block.layout.further_forcing and not reason:
         summary |= _further_gaps(block, site, series)
     if reason or not split.train:

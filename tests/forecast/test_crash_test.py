@@ -122,3 +122,14 @@ def test_forecasts_are_crash_tested_at_each_lead(tmp_path):
     with pytest.raises(InputError, match="A: too few floods"):
         hydrodask.run(config | {"experiment": experiment | {"min_top_hours": 1e5}})
     assert hydrodask.open_study(study.path).scores.equals(study.scores)
+
+
+def test_a_lead_with_too_few_floods_is_left_out(tmp_path):
+    table = archive("A", days=1000)
+    is_late = (table["date"] - table["issued"] > "6h") & (table["date"] > "2020-02")
+    experiment = {"kind": "extrapolation", "min_flood_hours": 240, "min_top_hours": 120}
+    screening = {"min_train_days": 10, "min_validation_days": 0, "min_test_days": 0}
+    config = {"experiment": experiment, "screening": screening, "methods": {"ehup": {}}}
+    study = hydrodask.run(config | {"data": table[~is_late], "output": tmp_path})
+    assert study.table("leads")["kept"].tolist() == [True, False]
+    assert "too few floods" in study.table("leads")["reason"].iloc[1]
