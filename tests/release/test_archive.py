@@ -42,12 +42,22 @@ def assert_holds_table(today, path):
             assert today[name][known].tolist() == column[known].tolist(), (path.name, name)
 
 
+def under_the_ceiling(earlier, today, folder):
+    """Those barely trained networks gave flows beyond any water, which the ceiling now cuts."""
+    study = hydrodask.open_study(folder)
+    record = study.simulation["q"].sel(time=slice(*study.config["periods"]["train"])).max("time")
+    return earlier.where(~((today >= 1.499 * record.load()) & (earlier > today)), today)
+
+
 def assert_predicts_as_released(root, name, data, output, client):
     released, options = root / "predictions" / name, calls(root)["predictions"][name]
     new = hydrodask.predict(root / "studies" / name, data, output, client=client, **options)
     assert new.methods == labels(released)
     for method in new.methods:
-        assert_same_flows(new.predictions(method), stored(released, method), method)
+        today, earlier = new.predictions(method).load(), stored(released, method)
+        if name == "lstm":
+            earlier = under_the_ceiling(earlier, today, root / "studies" / name)
+        assert_same_flows(today, earlier, method)
 
 
 @pytest.mark.parametrize(("format", "name"), RESULTS)

@@ -202,6 +202,16 @@ def test_a_dry_bed_is_no_stuck_gauge_but_a_flat_flood_is():
     assert (chances[1000:][q[1000:] == 0] < 0.5).all()
 
 
+def test_a_rounded_recession_rests_until_the_model_rises():
+    simulated = np.append(
+        storms(np.random.default_rng(0), 2000, 0.2), 0.2 + 9 * 0.7 ** np.arange(40)
+    )
+    q = simulated.round(2)
+    simulated[-3:] = 30
+    chances = stuck_chances(q, simulated, range(len(q)), 24)
+    assert q[-15] == q[-1] and not chances[-15:-3].any() and (chances[-3:] >= 0.5).all()
+
+
 def test_a_plain_fault_in_the_test_flows_changes_no_band(table, tmp_path):
     river, config = table[table["catchment"] == "R3"], {"periods": YEARS, "methods": {"ehup": {}}}
     before = run_on(river, tmp_path, config).predictions().load()

@@ -59,7 +59,8 @@ def find_faults(known: Errors, forecast: Forecast) -> Faults:
     surprise[later] = np.maximum(surprise[later], lasting)
 
     chance = np.where(known.far_outside, _EVEN, np.interp(surprise, _SURPRISES, (0, _EVEN)))
-    return Faults(np.maximum(chance, known.days.stuck), found)
+    # Rounded, as the last digits of a matrix product depend on the other days in it.
+    return Faults(np.maximum(chance, known.days.stuck).round(2), found)
 
 
 def _in_usual_flat_spells(days: Days) -> np.ndarray:

@@ -14,7 +14,8 @@ _COMMON = 0.1  # a share of flat spells from which the gauge is not doubted at a
 MOST_LIKELY = 0.8  # so that a band still reaches the reading, as a river may do something new
 # The shortest spell that is doubted, the longest that is compared, and the past that is searched.
 _HOURS = 18, 7 * 24, 3650 * 24
-_AT_REST = 1e-5  # of the flow: a spell that so small a change leads into is the end of a recession
+_LEAST_CHANGE = 1e-5  # of a flow that is not rounded
+_STILL = 0.25  # standard deviations of the simulation so far
 _LIKE_FLOW = 2  # within this factor
 _BORROWED = 5  # the weight of all spells at such a flow, in spells with as much movement
 _ENOUGH = 30  # of those that were flat, to tell their share
@@ -32,11 +33,25 @@ def stuck_chances(
     moved = np.nancumsum(np.abs(np.diff(roots, prepend=np.nan)))
     chances = np.zeros(len(span), np.float32)
     shortest, longest, past = (max(1, int(hours / step_hours)) for hours in _HOURS)
-    entry = np.abs(np.diff(flows, prepend=np.inf))[order - repeats]
-    is_abrupt = entry > _AT_REST * np.abs(flows)
-    doubted = np.flatnonzero((repeats >= shortest) & is_abrupt & (steps >= span.start))
+    is_odd = (repeats >= shortest) & ~_at_rest(flows, simulated[steps], order - repeats)
+    doubted = np.flatnonzero(is_odd & (steps >= span.start))
     chances[steps[doubted] - span.start] = _chances(flows, repeats, moved, doubted, longest, past)
     return chances
+
+
+def _at_rest(flows: np.ndarray, simulated: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Mark the spells that end a recession. `starts` gives the start of each reading's.
+
+    A rounded one is entered by the least change that the gauge shows, and rests until the
+    simulation stirs.
+    """
+    changes = np.abs(np.diff(flows, prepend=np.inf))
+    rounding = np.minimum.accumulate(np.where(changes > 0, changes, np.inf))
+    is_gentle, has_converged = changes <= 1.5 * rounding, changes <= _LEAST_CHANGE * np.abs(flows)
+    simulated, counts = simulated.astype(np.float64), np.cumsum(np.isfinite(simulated)).clip(1)
+    variance = np.nancumsum(simulated**2) / counts - (np.nancumsum(simulated) / counts) ** 2
+    stirs = np.cumsum((simulated - simulated[starts]) ** 2 > _STILL**2 * variance)
+    return has_converged[starts] | (is_gentle[starts] & (stirs == stirs[starts]))
 
 
 @kernel
