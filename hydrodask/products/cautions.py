@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hydrodask.features.catchment import Layout, Site
-from hydrodask.readers.units import UNKNOWN, water_unit
+from hydrodask.readers.units import UNKNOWN, spelt, water_unit
 from hydrodask.store.axis import date_of
 from hydrodask.store.catchments import TimeAxis
 from hydrodask.store.cautions import COLUMNS, FAR_BEYOND
@@ -33,7 +33,7 @@ class FlowWords:
         layout, unit = self.layout, self.layout.unit or MM
         if not layout.unit and (given := water_unit(self._given)):
             size = given.to_mm(round(3600 * layout.step_hours), self._areas[catchment])
-            flow, unit = (flow / size, self._given) if size > 0 else (flow, unit)
+            flow, unit = (flow / size, spelt(self._given)) if size > 0 else (flow, unit)
         return _figure(flow) if unit == UNKNOWN else f"{_figure(flow)} {unit}"
 
 

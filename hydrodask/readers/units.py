@@ -39,6 +39,7 @@ _ALIASES = {"cfs": "ft3s", "cfsec": "ft3s", "cms": "m3s", "cumec": "m3s", "cumec
 _AREAS_KM2 = {"km2": 1.0, "sqkm": 1.0, "m2": 1e-6, "ha": 0.01, "mi2": 2.589988110336}
 _AREAS_KM2["sqmi"] = _AREAS_KM2["mi2"]
 _ELEVATIONS = {"k(ilo)?m": 1000.0, "cm": 0.01, "f(ee|oo)?t": _FOOT, "m(?![mi])": 1.0}
+_SPELLINGS = {" s-1": "/s", " h-1": "/h", " d-1": "/day", " km-2": "/km²", " m-2": "/m²", "3": "³"}
 _TEMPERATURES = {"c": (0.0, 1.0), "k": (-273.15, 1.0), "f": (-32.0, 5 / 9)}
 _TEMPERATURES |= {name: _TEMPERATURES[name[0]] for name in ("celsius", "kelvin", "fahrenheit")}
 
@@ -105,6 +106,15 @@ def level_unit(unit: str) -> tuple[str, float] | None:
 def volume_rate(unit: str | None) -> WaterUnit | None:
     water = water_unit(unit or "")
     return water if water and water.is_volume else None
+
+
+def spelt(symbol: str) -> str:
+    """Write a unit for readers: `m3 s-1` as m³/s."""
+    if "/" in symbol:  # an archive's own spelling
+        return symbol
+    for old, new in _SPELLINGS.items():
+        symbol = symbol.replace(old, new)
+    return symbol
 
 
 def spelt_as_given(unit: str | None, step_seconds: int) -> str:

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from hydrodask.errors import InputError
-from hydrodask.readers.units import UNKNOWN
+from hydrodask.readers.units import UNKNOWN, spelt
 from hydrodask.scores.levels import WIDEST_GAP, quantile_at
 from hydrodask.store.catchments import CHUNK
 from hydrodask.store.reader import StudyReader
@@ -21,7 +21,6 @@ from hydrodask.store.study import StudyFolder
 from hydrodask.transforms import Log
 
 BANDS = (95, 90, 50)
-_SPELLINGS = {" s-1": "/s", " h-1": "/h", " d-1": "/day", " km-2": "/km²", " m-2": "/m²", "3": "³"}
 DAY = 86_400_000  # ms
 Day = str | date | None
 
@@ -37,15 +36,6 @@ def _opened(path: Path, _metadata: bytes) -> xr.Dataset:
     return xr.open_dataset(
         path, engine="zarr", cache=False, decode_times=False, decode_timedelta=False
     )
-
-
-def spelt(symbol: str) -> str:
-    """Write a unit for readers: `m3 s-1` as m³/s."""
-    if "/" in symbol:  # an archive's own spelling
-        return symbol
-    for old, new in _SPELLINGS.items():
-        symbol = symbol.replace(old, new)
-    return symbol
 
 
 def spelt_rate(symbol: str) -> str:

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from hydrodask.errors import InputError
+from hydrodask.readers.units import spelt
 from hydrodask.report.drawing import INK, Spec, guide, mark, panel, quantity
 from hydrodask.report.flows import Flows
 from hydrodask.report.hydrograph import WIDTH, hydrograph, time_axis
 from hydrodask.report.results import Results
-from hydrodask.report.series import Day, spelt
+from hydrodask.report.series import Day
 from hydrodask.report.wording import percent, rounded
 from hydrodask.store.selection import Wanted, selection, totals
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hydrodask.errors import InputError
-from hydrodask.readers.units import volume_rate, water_unit
+from hydrodask.readers.units import spelt, volume_rate, water_unit
 from hydrodask.store.forecasts import HINDCAST_LIMIT, forecast_limits
 from hydrodask.store.study import StudyFolder
 from hydrodask.store.tables import read_table
@@ -54,10 +54,11 @@ class StudyReader:
             return ""
         if water_unit(unit) == water_unit(stored := StudyReader.predictions(self).attrs["units"]):
             return ""
+        unit = spelt(unit).replace("³", "3")  # to be typed
         if has_threshold:
             raise InputError(
                 f"The threshold needs a unit, as your flows were given in {unit} and are stored in "
-                f'{stored}. Add --units "{unit}" or --units mm; in Python, units="{unit}".'
+                f'{spelt(stored)}. Add --units "{unit}" or --units mm; in Python, units="{unit}".'
             )
         return unit
 

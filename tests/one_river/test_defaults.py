@@ -59,7 +59,7 @@ def test_a_caution_is_in_the_users_unit(bruche, tmp_path):
     recent.loc[26:, "Q (m³/s)"] = np.nan
     result = hydrodask.forecast(bruche, recent, tmp_path / "out", days=2)
     last = recent.at[25, "Q (m³/s)"]
-    assert f"the last flow is {last:.3g} m3 s-1" in cautions(result, "outage")["note"].item()
+    assert f"the last flow is {last:.3g} m³/s" in cautions(result, "outage")["note"].item()
 
 
 def test_an_export_stays_in_mm_and_says_so(bruche, tmp_path, caplog):
@@ -70,7 +70,7 @@ def test_an_export_stays_in_mm_and_says_so(bruche, tmp_path, caplog):
 
 
 def test_a_threshold_needs_its_unit(bruche, tmp_path, command):
-    with pytest.raises(InputError, match=r'given in m3 s-1.*--units "m3 s-1" or --units mm'):
+    with pytest.raises(InputError, match=r'given in m3/s.*--units "m3/s" or --units mm'):
         bruche.export(tmp_path / "a.csv", thresholds=[5])
     with pytest.raises(InputError, match="threshold needs a unit"):
         bruche.plot(chart="volume", threshold=5)
@@ -78,7 +78,7 @@ def test_a_threshold_needs_its_unit(bruche, tmp_path, command):
     status, said = command(*export, 5)
     assert status == 2 and "threshold needs a unit" in said
     chances = []
-    for threshold, units in ((5, "m3 s-1"), (5 / M3S, "mm")):
+    for threshold, units in ((5, "m3/s"), (5 / M3S, "mm")):
         assert command(*export, threshold, "--units", units)[0] == 0
         chances.append(pd.read_csv(tmp_path / "a.csv").filter(like="p_exceed"))
     np.testing.assert_allclose(*chances, atol=1e-4)
