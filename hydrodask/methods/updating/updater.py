@@ -53,13 +53,14 @@ def moved_by(
     return stretched(values, stretch_by(networks, given), scale)
 
 
-def _with_flood_margin(flows: np.ndarray, stuck: np.ndarray) -> np.ndarray:
+def _with_flood_margin(flows: np.ndarray, stuck: np.ndarray, ceiling: np.ndarray) -> np.ndarray:
     """Stretch the upper half of each band, as far as its gauge is likely to be `stuck`.
 
     This is caution, not calibration: a flood may be what jammed the gauge, and none would show.
     """
     above = np.maximum(flows - flows[:, [KNOTS[MEDIAN]]], 0)
-    return flows + _FLOOD_MARGIN * stuck[:, None] * above
+    stretched_up = flows + _FLOOD_MARGIN * stuck[:, None] * above
+    return np.minimum(stretched_up, np.fmax(ceiling, flows[:, -1])[:, None])
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,8 @@ class Updater:
             flows = self._flows(known, history, traits, start, valid, values)
             if doubted.any():
                 some = (own[doubted] for own in (last, valid, values))
-                ignoring = _with_flood_margin(flows[doubted], days.stuck[last[doubted]])
+                stuck, ceiling = days.stuck[last[doubted]], days.ceiling[valid[doubted]]
+                ignoring = _with_flood_margin(flows[doubted], stuck, ceiling)
                 both = ignoring, self._flows(known, known.believed, traits, *some)
                 weights = np.array([chance[doubted], 1 - chance[doubted]])
                 flows[doubted] = mixed_quantiles(np.stack(both), weights)
