@@ -14,7 +14,7 @@ from hydrodask.experiments.case import CatchmentSet
 from hydrodask.features.catchment import RECENT, Series, Site
 from hydrodask.features.series import trailing_mean
 from hydrodask.methods.updating.errors import POWER, Days
-from hydrodask.methods.updating.updater import Updated
+from hydrodask.methods.updating.updater import WEEK, Updated
 from hydrodask.pipeline.bands import Bands
 from hydrodask.scores.mixture import mixed_quantiles
 from hydrodask.sources.forecasting import later
@@ -28,7 +28,7 @@ _CUTS = np.array([0, 18, 28, 34, 37, 39, _RUNS])
 _WEIGHTS = np.diff(_CUTS) / _RUNS
 _SEASON, _YEARS = 45, 15  # days on each side of a gap's date, and years before it
 _NEGLIGIBLE = 0.02  # of the simulation's root, which is 6 % of the flow
-_ERRORS_READ = 7  # days of errors before a forecast that its start rests on
+_EVIDENCE = 0.5  # the power of the flows' likelihood, as no run has the very rain that fell
 _NAMED_DAYS = 30  # before the first band, within which a gap is named
 
 
@@ -60,7 +60,7 @@ class UnknownRain:
         flows, rows = bands.flows.copy(), self.shifts[-1, bands.steps] > 0
         if rows.any():
             moved = [_moved(flows[rows], own[bands.steps[rows], None]) for own in self.shifts]
-            flows[rows] = _mixed(moved)
+            flows[rows] = _mixed(moved, np.ones(rows.sum()))
         return Bands(bands.steps, flows)
 
     def updated(
@@ -72,16 +72,18 @@ class UnknownRain:
     ) -> list[Updated]:
         """Mix the forecasts of the days `valid` of `span` over the possible rain.
 
-        `update` makes those of some of the days again, with a change to their `Days`. Each run has
-        its own errors, so the last flows draw all of them toward the rain that did fall.
+        `update` makes those of some of the days again, with a change to their `Days`. A run counts
+        for more the better it explains the last flows.
         """
         shifts = self.shifts[:, span.start : span.stop]
-        rows = trailing_mean(shifts[-1], _ERRORS_READ)[valid] > 0
+        rows = trailing_mean(shifts[-1], WEEK)[valid] > 0
         if not rows.any():
             return plain
         runs = [update(partial(_moved_days, shift=own), rows) for own in shifts]
         for one, each in zip(plain, zip(*runs, strict=True), strict=True):
-            one.flows[rows] = _mixed([own.flows for own in each])
+            fits = np.array([own.likelihood for own in each])
+            weights = np.exp(_EVIDENCE * (fits - fits.max(axis=0)))
+            one.flows[rows] = _mixed([own.flows for own in each], weights)
             one.suspect[rows] = np.all([own.suspect for own in each], axis=0)
         return plain
 
@@ -119,8 +121,8 @@ def _moved_days(days: Days, shift: np.ndarray) -> Days:
     return replace(days, bands=_moved(days.bands, shift[:, None]), ceiling=ceiling)
 
 
-def _mixed(runs: list[np.ndarray]) -> np.ndarray:
-    return mixed_quantiles(np.stack(runs), np.repeat(_WEIGHTS[:, None], len(runs[0]), axis=1))
+def _mixed(runs: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
+    return mixed_quantiles(np.stack(runs), _WEIGHTS[:, None] * weights)
 
 
 def rain_cautions(catchments: CatchmentSet) -> Iterator[Row]:

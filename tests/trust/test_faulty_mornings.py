@@ -89,7 +89,7 @@ def test_a_dams_steady_release_loses_nothing(study, table, tmp_path, monkeypatch
 
     def none(known, _):
         calls.append(known)
-        return Faults(np.zeros(len(known.days.q)), np.zeros(len(known.days.q), bool))
+        return Faults(zeros := np.zeros(len(known.days.q)), zeros > 0, zeros)
 
     weighed, calls = crps("weighed"), []
     monkeypatch.setattr(updater, "find_faults", none)

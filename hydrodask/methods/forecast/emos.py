@@ -14,9 +14,9 @@ from hydrodask.methods.forecast.least_crps import least_crps
 from hydrodask.methods.local import LocalFit, LocalMethod
 from hydrodask.methods.needs import Needs
 from hydrodask.scores import LEVELS, crps_by_step
-from hydrodask.transforms import TRANSFORMS, Transform, mean_flow
+from hydrodask.transforms import TRANSFORMS, Transform
 
-_LOG, _ROOT = Transformation(name="log"), Transformation(name="box-cox", power=0.35)
+_CANDIDATES = Transformation(name="log"), Transformation(name="box-cox", power=0.35)
 _BLOCKS = 5  # of the training steps, each left out in turn
 _MOST_CHECKED = 5_000  # steps
 # Errors last for months, so a bias that a few years show is often gone in the next. It is corrected
@@ -56,8 +56,7 @@ class Emos(LocalMethod):
     transform: Transformation | None = Field(
         default=None,
         description="The scale on which the law is fitted. Default: the logarithm or a Box-Cox "
-        "power of 0.35, by cross-validation on the training steps. A river that runs dry "
-        "gets the latter.",
+        "power of 0.35, by cross-validation on the training steps.",
     )
 
     @property
@@ -72,8 +71,7 @@ class Emos(LocalMethod):
         return Cost(memory, 4000 * len(sites), len(catchments.blocks()), seconds)
 
     def fit_one(self, catchment: Catchment, seed: int) -> LocalFit:
-        usual = (_ROOT,) if catchment.runs_dry else (_LOG, _ROOT)
-        candidates = (self.transform,) if self.transform else usual
+        candidates = (self.transform,) if self.transform else _CANDIDATES
         plain, corrected = (
             min((_checked(catchment, own, bias) for own in candidates), key=_overall)
             for bias in (False, True)
@@ -89,11 +87,13 @@ class Emos(LocalMethod):
         transform = best.transformation.load(saved)
         given = _predictors(catchment, transform, catchment.train)
         arrays = _fit(
-            given, transform.forward(q), transform, best.corrects_bias, _least_flow(catchment)
+            given, transform.forward(q), transform, best.corrects_bias, catchment.runs_dry
         )
         name = saved.get("name", best.transformation.name)
         state = {"name": name, "transform": saved, "corrects_bias": best.corrects_bias}
-        return LocalFit(state, arrays | {"shape": _shape(best.residuals)})
+        # The residual of a dry day says only that the law should lie below no flow.
+        shape = ndtri(LEVELS) if catchment.runs_dry else _shape(best.residuals)
+        return LocalFit(state, arrays | {"shape": shape})
 
     def predict_one(self, fit: LocalFit, catchment: Catchment, steps: np.ndarray) -> np.ndarray:
         transform = TRANSFORMS[fit.state["name"]].load(fit.state["transform"])
@@ -117,17 +117,12 @@ def _checked(catchment: Catchment, transformation: Transformation, corrects_bias
     for block in np.array_split(np.arange(len(q)), min(_BLOCKS, len(q))):
         others = np.delete(np.arange(len(q)), block) if len(q) > 1 else block
         arrays = _fit(
-            given.at(others), values[others], transform, corrects_bias, _least_flow(catchment)
+            given.at(others), values[others], transform, corrects_bias, catchment.runs_dry
         )
         mean, deviation = _moments(arrays, given.at(block), corrects_bias)
         crps.append(crps_by_step(q[block], _flows(transform, mean, deviation, ndtri(LEVELS))).sum())
         residuals.append((values[block] - mean) / np.maximum(deviation, 1e-12))
     return Checked(transformation, corrects_bias, np.log(np.add(crps, 1e-12)), np.hstack(residuals))
-
-
-def _least_flow(catchment: Catchment) -> float:
-    """Return the flow below which a step's weight in the fit falls no further."""
-    return mean_flow(catchment.q[catchment.train]) if catchment.runs_dry else catchment.layout.floor
 
 
 def _shape(residuals: np.ndarray) -> np.ndarray:
@@ -141,18 +136,20 @@ def _fit(
     values: np.ndarray,
     transform: Transform,
     corrects_bias: bool,
-    least_flow: float,
+    runs_dry: bool,
 ) -> Arrays:
     # Halfway to the flow that a small transformed error stands for: floods count, but not alone.
-    # A dry bed stands for none, yet it is most of some rivers' days.
-    at = np.maximum(given.forecast, transform.forward(np.array(least_flow)))
+    at, floors = given.forecast, None
+    if runs_dry:  # a dry bed stands for no flow at all, yet it is most of some rivers' days
+        at = np.maximum(at, transform.forward(transform.inverse(values).mean()))
+        floors = transform.forward(np.zeros(len(values))) - given.forecast
     weights = np.sqrt(transform.inverse(at + 0.01) - transform.inverse(at))
     limits = {
         "known_limits": np.array([given.known.min(axis=0), given.known.max(axis=0)]),
         "forecast_limits": np.array([given.forecast.min(), given.forecast.max()]),
     }
     tables = _tables(limits, given, corrects_bias)
-    mean, variance = least_crps(values - given.forecast, *tables, weights + 1e-9)
+    mean, variance = least_crps(values - given.forecast, *tables, weights + 1e-9, floors)
     return limits | {"mean": mean, "variance": variance}
 
 

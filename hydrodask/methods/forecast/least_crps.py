@@ -7,9 +7,17 @@ _LEAST_VARIANCE = 1e-8  # of the errors', so that a perfect fit keeps a gradient
 
 
 def least_crps(
-    errors: np.ndarray, of_mean: np.ndarray, of_variance: np.ndarray, weights: np.ndarray
+    errors: np.ndarray,
+    of_mean: np.ndarray,
+    of_variance: np.ndarray,
+    weights: np.ndarray,
+    floors: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the coefficients of the mean and of the variance. The latter are never negative."""
+    """Return the coefficients of the mean and of the variance. The latter are never negative.
+
+    With `floors`, the least that each error can be, the law is censored there: what it puts
+    below costs nothing.
+    """
     from scipy.optimize import minimize  # slow to import
 
     # The search is made on predictors of size one. Those that are always zero stay so.
@@ -25,8 +33,15 @@ def least_crps(
         deviation = np.sqrt(v @ roots**2 + _LEAST_VARIANCE)
         z = (y - x @ parameters[:count]) / deviation
         signed, rest = 2 * ndtr(z) - 1, np.sqrt(2 / np.pi) * np.exp(-z * z / 2) - np.pi**-0.5
+        scores = z * signed + rest
+        if floors is not None:  # less the integral of Φ² up to the floor
+            low = (floors / unit - x @ parameters[:count]) / deviation
+            below = ndtr(low)
+            tail = np.sqrt(2 / np.pi) * np.exp(-low * low / 2) * below
+            tail -= ndtr(np.sqrt(2) * low) / np.sqrt(np.pi)
+            scores, signed, rest = scores - low * below**2 - tail, signed - below**2, rest - tail
         slopes = np.concatenate([-(shares * signed) @ x, (shares * rest / deviation) @ v * roots])
-        return float(shares @ (deviation * (z * signed + rest))), slopes
+        return float(shares @ (deviation * scores)), slopes
 
     first = np.append(start / unit, np.full(v.shape[1], v.shape[1] ** -0.5))
     best = minimize(crps, first, jac=True, method="BFGS").x

@@ -32,6 +32,7 @@ class Faults(NamedTuple):
 
     chance: np.ndarray  # as it seemed on that day
     found: np.ndarray  # the faults, as they seem once the next reading is known
+    surprise: np.ndarray  # standard deviations from its forecast of the day before
 
 
 def find_faults(known: Errors, forecast: Forecast) -> Faults:
@@ -60,7 +61,7 @@ def find_faults(known: Errors, forecast: Forecast) -> Faults:
 
     chance = np.where(known.far_outside, _EVEN, np.interp(surprise, _SURPRISES, (0, _EVEN)))
     # Rounded, as the last digits of a matrix product depend on the other days in it.
-    return Faults(np.maximum(chance, known.days.stuck).round(2), found)
+    return Faults(np.maximum(chance, known.days.stuck).round(2), found, surprise.round(1))
 
 
 def _in_usual_flat_spells(days: Days) -> np.ndarray:

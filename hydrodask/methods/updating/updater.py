@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydrodask.features.series import trailing_mean
 from hydrodask.methods.contract import Saved
 from hydrodask.methods.perceptron import Network, read_network
 from hydrodask.methods.updating.errors import (
@@ -32,13 +33,15 @@ from hydrodask.scores.mixture import mixed_quantiles
 # The update fades between these ages of the last observation, in days.
 _FADING, FORGOTTEN = 45, 90
 HISTORY = FORGOTTEN + MEMORY  # the days before a forecast's valid day that can bear on it
-_FLOOD_MARGIN = 0.75
+WEEK = 7  # days of errors on which the start of a forecast mostly rests
+_FLOOD_MARGIN = 0.75  # of the upper half of a band, if the gauge is certainly stuck
 
 
 class Updated(NamedTuple):
     flows: np.ndarray  # by (forecast, level)
     last: np.ndarray  # the day of the observation that each starts from, or −1
     suspect: np.ndarray  # whether that observation is
+    likelihood: np.ndarray  # of the WEEK of observations up to it, as a logarithm
 
 
 def stretch_by(networks: Sequence[Network], given: Predictors) -> Stretch:
@@ -105,6 +108,8 @@ class Updater:
         values = known.transform.forward(bands)
         history = np.where(faults.found, np.nan, known.believed)
         sound = np.where(faults.chance > 0, np.nan, history)
+        # Student's law with four degrees of freedom, whose long tails forgive a fault.
+        likelihood = -2.5 * WEEK * trailing_mean(np.log1p(faults.surprise**2 / 4), WEEK)
         for delay in delays:
             last = last_observed(known.believed, valid, delay)
             last[(valid - last >= FORGOTTEN) | np.isnan(bands[:, 0])] = -1
@@ -118,7 +123,8 @@ class Updater:
                 both = ignoring, self._flows(known, known.believed, traits, *some)
                 weights = np.array([chance[doubted], 1 - chance[doubted]])
                 flows[doubted] = mixed_quantiles(np.stack(both), weights)
-            results.append(Updated(flows, last, chance >= SUSPECT_CHANCE))
+            fit = np.where(last >= 0, likelihood[last], 0)
+            results.append(Updated(flows, last, chance >= SUSPECT_CHANCE, fit))
         return results
 
     def update_members(
