@@ -14,7 +14,7 @@ from hydrodask.experiments.case import CatchmentSet
 from hydrodask.features.catchment import RECENT, Series, Site
 from hydrodask.features.series import trailing_mean
 from hydrodask.methods.updating.errors import POWER, Days
-from hydrodask.methods.updating.updater import WEEK, Updated
+from hydrodask.methods.updating.updater import HISTORY, WEEK, Updated
 from hydrodask.pipeline.bands import Bands
 from hydrodask.scores.mixture import mixed_quantiles
 from hydrodask.sources.forecasting import later
@@ -23,18 +23,16 @@ from hydrodask.store.axis import date_of, day_numbers, day_of_year, steps_a_year
 from hydrodask.store.tables import Row
 
 _RUNS = 40
-# The runs are ranked at each step, and cut here into groups. Rain is skewed, so most are wet ones.
-_CUTS = np.array([0, 18, 28, 34, 37, 39, _RUNS])
-_WEIGHTS = np.diff(_CUTS) / _RUNS
+_ROWS_AT_ONCE = 2048  # bands, each held for every run
 _SEASON, _YEARS = 45, 15  # days on each side of a gap's date, and years before it
-_NEGLIGIBLE = 0.02  # of the simulation's root, which is 6 % of the flow
+_NEGLIGIBLE = 0.02  # of the simulation's root in the wettest run, which is 6 % of the flow
 _EVIDENCE = 0.5  # the power of the flows' likelihood, as no run has the very rain that fell
 _NAMED_DAYS = 30  # before the first band, within which a gap is named
 
 
 @dataclass(frozen=True)
 class UnknownRain:
-    shifts: np.ndarray  # of the flow to the POWER, by (group of runs, step)
+    shifts: np.ndarray  # of the flow to the POWER, by (run, step)
 
     @classmethod
     def of(cls, block: CatchmentSet, site: Site, series: Series) -> "UnknownRain | None":
@@ -52,15 +50,14 @@ class UnknownRain:
             delay = block.lead.delay(site, block.layout.step_hours)
             seen = np.nan_to_num([later(run, delay) for run in shifts]) * (series[RECENT] == 1)
             shifts = np.maximum(shifts - seen, 0)
-        groups = np.add.reduceat(np.sort(shifts, axis=0), _CUTS[:-1]) / np.diff(_CUTS)[:, None]
-        groups[:, record] *= groups[-1, record] > _NEGLIGIBLE * plain
-        return cls(groups.astype(np.float32))
+        shifts[:, record] *= shifts[:, record].max(axis=0) > _NEGLIGIBLE * plain
+        return cls(shifts)
 
     def widened(self, bands: Bands) -> Bands:
-        flows, rows = bands.flows.copy(), self.shifts[-1, bands.steps] > 0
-        if rows.any():
-            moved = [_moved(flows[rows], own[bands.steps[rows], None]) for own in self.shifts]
-            flows[rows] = _mixed(moved, np.ones(rows.sum()))
+        flows = bands.flows.copy()
+        for rows in _in_parts(self.shifts[:, bands.steps].any(axis=0), _ROWS_AT_ONCE // 4):
+            moved = [_moved(flows[rows], own[bands.steps[rows]]) for own in self.shifts]
+            flows[rows] = mixed_quantiles(np.stack(moved))
         return Bands(bands.steps, flows)
 
     def updated(
@@ -76,16 +73,21 @@ class UnknownRain:
         for more the better it explains the last flows.
         """
         shifts = self.shifts[:, span.start : span.stop]
-        rows = trailing_mean(shifts[-1], WEEK)[valid] > 0
-        if not rows.any():
-            return plain
-        runs = [update(partial(_moved_days, shift=own), rows) for own in shifts]
-        for one, each in zip(plain, zip(*runs, strict=True), strict=True):
-            fits = np.array([own.likelihood for own in each])
-            weights = np.exp(_EVIDENCE * (fits - fits.max(axis=0)))
-            one.flows[rows] = _mixed([own.flows for own in each], weights)
-            one.suspect[rows] = np.all([own.suspect for own in each], axis=0)
+        is_affected = trailing_mean(shifts.max(axis=0), WEEK)[valid] > 0
+        for rows in _in_parts(is_affected, max(1, _ROWS_AT_ONCE // len(plain))):
+            needed = mask_of(((max(0, day - HISTORY), day) for day in valid[rows]), len(span))
+            runs = [update(partial(_moved_days, shift=own, needed=needed), rows) for own in shifts]
+            for one, each in zip(plain, zip(*runs, strict=True), strict=True):
+                fits = np.array([own.likelihood for own in each])
+                weights = np.exp(_EVIDENCE * (fits - fits.max(axis=0)))
+                one.flows[rows] = mixed_quantiles(np.stack([own.flows for own in each]), weights)
+                one.suspect[rows] = np.all([own.suspect for own in each], axis=0)
         return plain
+
+
+def _in_parts(mask: np.ndarray, size: int) -> Iterator[np.ndarray]:
+    rows = np.flatnonzero(mask)
+    return (rows[first : first + size] for first in range(0, len(rows), size))
 
 
 def _possible_rain(block: CatchmentSet, site: Site, precip: np.ndarray) -> Iterator[np.ndarray]:
@@ -113,16 +115,17 @@ def _possible_rain(block: CatchmentSet, site: Site, precip: np.ndarray) -> Itera
 
 
 def _moved(flows: np.ndarray, shift: np.ndarray) -> np.ndarray:
-    return np.where(shift, np.maximum(flows**POWER + shift, 0) ** (1 / POWER), flows)
+    """Move flows by (step, level) by each step's shift."""
+    flows, rows = flows.copy(), shift != 0
+    flows[rows] = np.maximum(flows[rows] ** POWER + shift[rows, None], 0) ** (1 / POWER)
+    return flows
 
 
-def _moved_days(days: Days, shift: np.ndarray) -> Days:
-    ceiling = _moved(days.ceiling, np.maximum(shift, 0))
-    return replace(days, bands=_moved(days.bands, shift[:, None]), ceiling=ceiling)
-
-
-def _mixed(runs: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
-    return mixed_quantiles(np.stack(runs), _WEIGHTS[:, None] * weights)
+def _moved_days(days: Days, shift: np.ndarray, needed: np.ndarray) -> Days:
+    """Flows that are not `needed` are left out, as weighing each would take most of the time."""
+    ceiling = _moved(days.ceiling[:, None], np.maximum(shift, 0))[:, 0]
+    q = np.where(needed, days.q, np.nan)
+    return replace(days, bands=_moved(days.bands, shift), q=q, ceiling=ceiling)
 
 
 def rain_cautions(catchments: CatchmentSet) -> Iterator[Row]:
