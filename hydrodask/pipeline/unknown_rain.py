@@ -55,7 +55,7 @@ class UnknownRain:
 
     def widened(self, bands: Bands) -> Bands:
         flows = bands.flows.copy()
-        for rows in _in_parts(self.shifts[:, bands.steps].any(axis=0), _ROWS_AT_ONCE // 4):
+        for rows in _in_parts(self.shifts[:, bands.steps].max(axis=0) > 0, _ROWS_AT_ONCE // 4):
             moved = [_moved(flows[rows], own[bands.steps[rows]]) for own in self.shifts]
             flows[rows] = mixed_quantiles(np.stack(moved))
         return Bands(bands.steps, flows)
